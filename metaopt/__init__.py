@@ -1,0 +1,37 @@
+"""Global optimization and parameter estimation with no starting guess."""
+
+from metaopt._api import least_squares, minimize, solve
+from metaopt._errors import InputError, ModelError, PluginWarning
+from metaopt._hooks import hookimpl
+from metaopt._problem import Block, Problem
+from metaopt._registry import list_problems, list_solvers, register, unregister
+from metaopt._result import Result, Turn
+from metaopt._search import Outcome, Population, Search
+from metaopt._solver import SolverSpec, tunable
+from metaopt._variables import Variable
+from metaopt._version import __version__
+
+__all__ = [
+    "Block",
+    "InputError",
+    "ModelError",
+    "Outcome",
+    "PluginWarning",
+    "Population",
+    "Problem",
+    "Result",
+    "Search",
+    "SolverSpec",
+    "Turn",
+    "Variable",
+    "__version__",
+    "hookimpl",
+    "least_squares",
+    "list_problems",
+    "list_solvers",
+    "minimize",
+    "register",
+    "solve",
+    "tunable",
+    "unregister",
+]

@@ -1,0 +1,53 @@
+"""Declares the extensions: pyx/PACKAGE/MODULE.pyx becomes PACKAGE.MODULE.
+
+Each .pyx names its own C files in a "# distutils: sources" comment.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+WINDOWS = sys.platform == "win32"
+NUMPY = Path(np.__file__).parent
+# No fused multiply-add unless the code asks for it, so every vector path rounds alike.
+FLAGS = ["/O2"] if WINDOWS else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        ".".join(source.relative_to("pyx").with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=["csrc", np.get_include()],
+        library_dirs=[str(NUMPY / "random" / "lib")],
+        libraries=["npyrandom"] if WINDOWS else ["npyrandom", "m"],
+        define_macros=[
+            ("Py_LIMITED_API", "0x030B0000"),
+            ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
+        ],
+        extra_compile_args=FLAGS + os.environ.get("METAOPT_CFLAGS", "").split(),
+        py_limited_api=True,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("pyx").rglob("*.pyx"))],
+        build_dir="build/cython",
+        include_path=[".", "pyx"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "initializedcheck": False,
+            "cdivision": True,
+        },
+    ),
+    options={
+        "bdist_wheel": {"py_limited_api": "cp311"},
+        "build_ext": {"parallel": os.cpu_count()},
+    },
+)
