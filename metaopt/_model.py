@@ -1,15 +1,6 @@
-"""Turns a user's functions into rows of numbers, wherever they are run.
+"""A problem's functions as one callable, which is what travels to workers."""
 
-A Model is what travels to workers. The row it gives for a whole evaluation is
-
-    objective, violation, number of inequalities, number of equalities,
-    the inequalities, the equalities, the residuals or pieces
-
-and for any other task just the numbers asked for. A lone NaN is a failed point in every task.
-"""
-
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,26 +8,18 @@ from metaopt._compiled import as_callable
 from metaopt._constraints import Constraints
 from metaopt._errors import InputError
 from metaopt._losses import soften
+from metaopt._outputs import (
+    HEADER,
+    INEQUALITIES,
+    OBJECTIVE,
+    VIOLATION,
+    Deliver,
+    Task,
+    stack_outputs,
+)
 from metaopt._problem import Problem
 from metaopt._types import Array
 from metaopt._values import as_numbers
-
-OBJECTIVE, VIOLATION, INEQUALITIES, EQUALITIES, HEADER = range(5)
-
-
-class Task(NamedTuple):
-    """What is wanted of the model: everything, the head of one block, or derivatives."""
-
-    kind: Literal["whole", "block", "jacobian"] = "whole"
-    block: int = 0
-    size: int = 0
-
-
-# deliver(index, rows) hands over the outputs of the points from `index` on, in any order and
-# each once. It returns False when no more are wanted.
-Deliver = Callable[[int, Array], bool]
-# Whatever runs evaluations: this process, a pool, a journal in front of either, or the user.
-Evaluator = Callable[[Task, Array, Deliver], None]
 
 
 class Model:
@@ -44,7 +27,9 @@ class Model:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.kind = next(k for k in ("cost", "residuals", "pieces") if getattr(problem, k) is not None)
+        self.kind = next(
+            k for k in ("cost", "residuals", "pieces") if getattr(problem, k) is not None
+        )
         self.function = as_callable(getattr(problem, self.kind), problem)
         self.constraints = Constraints(
             problem.constraints, len(problem.variables), problem.equality_tolerance
@@ -147,32 +132,7 @@ class Model:
         function: Any = self.problem.jacobian
         values = np.atleast_2d(as_numbers(function(point.copy(), *self.problem.args), "jacobian"))
         if values.ndim != 2 or values.shape[1] != len(point):
-            raise InputError(f"jacobian returned shape {values.shape}; it needs {len(point)} columns")
+            raise InputError(
+                f"jacobian returned shape {values.shape}; it needs {len(point)} columns"
+            )
         return self._weighted(values.T, slice(None)).T.reshape(1, -1)
-
-
-def stack_outputs(parts: list[tuple[int, Array]], count: int) -> Array:
-    """Join (index, rows) parts into `count` rows. Failed and missing points become NaN."""
-    if len(parts) == 1 and len(parts[0][1]) == count:
-        return parts[0][1]
-    outputs = np.full((count, max((rows.shape[1] for _, rows in parts), default=1)), np.nan)
-    for index, rows in parts:
-        if rows.shape[1] == outputs.shape[1]:
-            outputs[index : index + len(rows)] = rows
-        elif not np.isnan(rows[:, 0]).all():
-            raise InputError("the function or a constraint changed how many values it returns")
-    return outputs
-
-
-def split_outputs(outputs: Array, sample: Array | None) -> tuple[Array, Array, Array, Array]:
-    """Split whole evaluations into objective, terms, inequalities and equalities.
-
-    `sample` is any row that did not fail, which gives failed rows their shape.
-    """
-    if sample is None:
-        return outputs[:, OBJECTIVE], outputs[:, :0], outputs[:, :0], outputs[:, :0]
-    if outputs.shape[1] != len(sample):
-        outputs = stack_outputs([(0, outputs), (len(outputs), sample[None])], len(outputs) + 1)[:-1]
-    middle = HEADER + int(sample[INEQUALITIES])
-    end = middle + int(sample[EQUALITIES])
-    return outputs[:, OBJECTIVE], outputs[:, end:], outputs[:, HEADER:middle], outputs[:, middle:end]

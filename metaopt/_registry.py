@@ -51,7 +51,9 @@ class Registry:
             faults = [f"{type(error).__name__}: {error}"]
         if faults:
             self.faults[name] = "; ".join(faults)
-            warnings.warn(f"metaopt plugin {name}: {self.faults[name]}", PluginWarning, stacklevel=2)
+            warnings.warn(
+                f"metaopt plugin {name}: {self.faults[name]}", PluginWarning, stacklevel=2
+            )
 
     def remove(self, name: str) -> None:
         self.faults.pop(name, None)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from metaopt._gate import Scope
-from metaopt._model import Task, split_outputs
+from metaopt._outputs import Task, split_outputs
 from metaopt._relaxation import Relaxation
 from metaopt._types import Array
 
@@ -119,8 +119,8 @@ class Search(Scope):
         fresh = slice(int(self.best_cost < np.inf), None)
         outcome = self.examine(points[fresh])
         costs[fresh] = outcome.cost
-        self._population = Population(points, costs)
-        if outcome.equalities.size:
+        is_first, self._population = self._population is None, Population(points, costs)
+        if is_first and outcome.equalities.size:
             self._relaxation = Relaxation(self._population, outcome, fresh, self)
         return self._population
 

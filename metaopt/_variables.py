@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +33,7 @@ class Variable:
     periodic: bool = False
 
 
-BoundsLike = Sequence[Any] | Mapping[str, Any] | Bounds | Array
+BoundsLike: TypeAlias = Sequence[Any] | Mapping[str, Any] | Bounds | Array
 
 
 def as_variables(bounds: BoundsLike, integrality: ArrayLike | None = None) -> tuple[Variable, ...]:
@@ -44,7 +44,9 @@ def as_variables(bounds: BoundsLike, integrality: ArrayLike | None = None) -> tu
     try:
         whole = np.broadcast_to(0 if integrality is None else integrality, len(entries))
     except ValueError:
-        raise InputError(f"integrality: give one flag for each of {len(entries)} variables") from None
+        raise InputError(
+            f"integrality: give one flag for each of {len(entries)} variables"
+        ) from None
     if not np.isin(whole, (0, 1)).all():
         raise InputError("integrality: each flag must be true or false")
     variables = tuple(
@@ -75,7 +77,7 @@ def _as_variable(entry: Any, name: str, index: int) -> Variable:
         return replace(entry, name=name or entry.name or f"x[{index}]")
     name = name or f"x[{index}]"
     try:
-        low, high = () if isinstance(entry, str) else entry
+        low, high = [] if isinstance(entry, str) else entry
     except (TypeError, ValueError):
         raise InputError(f"bounds of {name}: expected a (low, high) pair, got {entry!r}") from None
     return Variable(low, high, name=name)

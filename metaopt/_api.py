@@ -1,0 +1,125 @@
+"""The front ends: they check their arguments and start a run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from metaopt._errors import InputError, unknown_name
+from metaopt._problem import Block, Problem
+from metaopt._result import Result
+from metaopt._run import run
+from metaopt._settings import Settings
+from metaopt._variables import BoundsLike, as_variables
+
+
+def minimize(
+    fun: Any,
+    bounds: BoundsLike,
+    *,
+    x0: ArrayLike | Mapping[str, float] | None = None,
+    args: tuple[Any, ...] = (),
+    method: str = "meta",
+    options: Mapping[str, Any] | None = None,
+    constraints: Any = (),
+    equality_tolerance: float = 1e-6,
+    integrality: ArrayLike | None = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    rng: Any = None,
+    vectorized: bool = False,
+    batch: int | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Find the global minimum of `fun(x, *args)` within bounds.
+
+    fun: a Python function of an array, or a compiled `double fun(int n, double *x)` as a
+        `scipy.LowLevelCallable`, a Numba cfunc or a ctypes pointer. NaN means "not evaluable".
+    bounds: (low, high) pairs or `Variable`s, in a sequence or by name; or `scipy.optimize.Bounds`.
+    x0: a point to evaluate first. None is needed.
+    method, options: a name from `list_solvers()`, and that solver's options.
+    constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
+    equality_tolerance: how far an equality may be missed at a feasible point.
+    integrality: which variables are whole numbers.
+    max_evals, max_time, target: stop at this many evaluations, seconds, or at or below this cost.
+        Without `max_evals` the run also stops when more effort has stopped paying.
+    rng: a seed or a `numpy.random.Generator`.
+    vectorized: `fun` takes a row for each point and returns a cost for each.
+    batch: how many points `meta` tries to offer at once.
+    callback: gets the best so far after each improvement, and at least every 100 evaluations.
+        Return True or raise StopIteration to stop.
+    progress: show progress on standard error.
+    """
+    problem = Problem(
+        as_variables(bounds, integrality),
+        cost=fun,
+        args=args,
+        vectorized=vectorized,
+        constraints=constraints,
+        equality_tolerance=equality_tolerance,
+    )
+    return solve(
+        problem,
+        x0=x0,
+        method=method,
+        options=options,
+        max_evals=max_evals,
+        max_time=max_time,
+        target=target,
+        rng=rng,
+        batch=batch,
+        callback=callback,
+        progress=progress,
+    )
+
+
+def least_squares(
+    residuals: Callable[..., ArrayLike],
+    bounds: BoundsLike,
+    *,
+    sigma: ArrayLike | None = None,
+    loss: str = "linear",
+    jacobian: Callable[..., ArrayLike] | None = None,
+    blocks: Sequence[Block] = (),
+    channels: Sequence[str] | None = None,
+    args: tuple[Any, ...] = (),
+    constraints: Any = (),
+    equality_tolerance: float = 1e-6,
+    integrality: ArrayLike | None = None,
+    vectorized: bool = False,
+    **settings: Any,
+) -> Result:
+    """Find the parameters that minimize the sum of `(residuals(x, *args) / sigma) ** 2`.
+
+    The result adds `chi2`, `stderr`, `cov` and `corr`. Without `sigma` the covariance is scaled by
+    the residual variance. `Problem` explains `loss`, `jacobian`, `blocks` and `channels`; every
+    other keyword is as for `minimize`.
+    """
+    problem = Problem(
+        as_variables(bounds, integrality),
+        residuals=residuals,
+        sigma=sigma,
+        loss=loss,
+        jacobian=jacobian,
+        blocks=blocks,
+        channels=channels,
+        args=args,
+        vectorized=vectorized,
+        constraints=constraints,
+        equality_tolerance=equality_tolerance,
+    )
+    return solve(problem, **settings)
+
+
+def solve(problem: Problem, **settings: Any) -> Result:
+    """Solve a `Problem`. The keywords are those of `minimize` that a Problem does not hold."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: expected a metaopt.Problem, got {type(problem).__name__}")
+    known = [field.name for field in fields(Settings)]
+    for keyword in settings:
+        if keyword not in known:
+            raise unknown_name("keyword", keyword, known)
+    return run(problem, Settings(**settings))

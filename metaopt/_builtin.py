@@ -1,0 +1,10 @@
+"""The plugin that the framework itself provides."""
+
+from metaopt import _meta
+from metaopt._hooks import hookimpl
+from metaopt._solver import SolverSpec
+
+
+@hookimpl
+def metaopt_solvers() -> list[SolverSpec]:
+    return [_meta.SPEC]

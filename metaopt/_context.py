@@ -1,0 +1,77 @@
+"""What all the solvers of one run share."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from metaopt._cube import Cube
+from metaopt._gate import INFEASIBLE, Gate
+from metaopt._model import Model
+from metaopt._result import Turn
+from metaopt._search import BlockShape
+from metaopt._types import Array
+
+# With no budget given, schedules assume the budget of the CEC competitions.
+NOMINAL_EVALUATIONS_PER_VARIABLE = 10_000
+MAX_TURNS = 2000
+
+
+class Context:
+    """The model, its gate, the random generator and the record of turns.
+
+    budgets: the budgets to plan for, one after another. A run that is resumed with a larger
+        budget has two, since it must first retrace the run it continues.
+    open_ended: the user set no budget, so the run has to decide when to stop.
+    active: the solver whose turn it is.
+    """
+
+    def __init__(self, model: Model, seed: int, x0: Array | None = None, batch: int = 1) -> None:
+        self.model, self.problem, self.seed, self.batch = model, model.problem, seed, batch
+        self.rng = np.random.default_rng(seed)
+        self.cube = Cube(self.problem.variables)
+        self.has_start = x0 is not None
+        start = self.rng.random(self.cube.dim) if x0 is None else self.cube.anchor(x0)
+        self.gate = Gate(self.cube, model.evaluate_here, start)
+        self.budgets: list[int] = []
+        self.open_ended = True
+        self.turns: list[Turn] = []
+        self.active = ""
+        self.blocks = tuple(
+            BlockShape(
+                slice(int(offset), int(offset) + block.size),
+                np.flatnonzero(np.isin(self.cube.free, block.variables)),
+                None if block.times is None else np.asarray(block.times),
+            )
+            for block, offset in zip(self.problem.blocks, model.offsets, strict=False)
+        )
+
+    def planned_budget(self) -> int:
+        """Return the number of evaluations at which the run now expects to end."""
+        made = self.gate.issued
+        nominal = max(NOMINAL_EVALUATIONS_PER_VARIABLE * self.cube.dim, 2 * made)
+        last = self.budgets[-1] if self.budgets and not self.open_ended else nominal
+        return next((budget for budget in self.budgets if budget > made), last)
+
+    def feasible_cost(self) -> float:
+        """Return the best objective of a feasible point, or infinity if there is none yet."""
+        cost = self.gate.best_cost
+        return np.inf if cost >= INFEASIBLE and "constraints" in self.model.features else cost
+
+    def record(self, turn: Turn) -> None:
+        """Add to the record, which is thinned so that memory stays flat in a long run."""
+        self.turns.append(turn)
+        if len(self.turns) > MAX_TURNS:
+            self.turns = _merged(self.turns[: MAX_TURNS // 2]) + self.turns[MAX_TURNS // 2 :]
+
+
+def _merged(turns: list[Turn]) -> list[Turn]:
+    """Fold each solver's turns within a stretch of the run into one, keeping its totals."""
+    stretch = (turns[-1].start + 1) / 20
+    merged: dict[tuple[int, str], Turn] = {}
+    for turn in turns:
+        key = int(turn.start / stretch), turn.solver
+        if first := merged.get(key):
+            before = turn.after + first.gain + turn.gain
+            turn = replace(turn, start=first.start, nfev=first.nfev + turn.nfev, before=before)
+        merged[key] = turn
+    return list(merged.values())

@@ -1,0 +1,89 @@
+"""How a run is to be made: the keywords that every entry point shares, checked."""
+
+import math
+import numbers
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaopt._errors import InputError
+from metaopt._types import Array
+from metaopt._variables import Variable
+
+
+@dataclass
+class Settings:
+    """See `metaopt.minimize` for the meaning of each."""
+
+    x0: ArrayLike | Mapping[str, float] | None = None
+    method: str = "meta"
+    options: Mapping[str, Any] | None = None
+    max_evals: int | None = None
+    max_time: float | None = None
+    target: float | None = None
+    rng: Any = None
+    batch: int | None = None
+    callback: Callable[[Any], Any] | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self.max_evals = whole_number("max_evals", self.max_evals)
+        self.batch = whole_number("batch", self.batch)
+        if self.max_time is not None and not (_is_number(self.max_time) and self.max_time > 0):
+            raise InputError(f"max_time: expected seconds above zero, got {self.max_time!r}")
+        if self.target is not None and not (_is_number(self.target) and self.target < math.inf):
+            raise InputError(f"target: expected a number, got {self.target!r}")
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback: expected a function, got {self.callback!r}")
+
+    def seed(self) -> int:
+        """Reduce `rng` to the one number that repeats the run. A Generator is drawn from."""
+        if self.rng is None:
+            return secrets.randbits(32)
+        if isinstance(self.rng, numbers.Integral) and int(self.rng) >= 0:
+            return int(self.rng)
+        try:
+            return int(np.random.default_rng(self.rng).integers(2**53))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"rng: expected a seed of zero or more, or a Generator; got {self.rng!r}"
+            ) from None
+
+    def start(self, variables: tuple[Variable, ...]) -> Array | None:
+        """Check `x0` against the variables."""
+        given: Any = self.x0
+        if given is None:
+            return None
+        if isinstance(given, Mapping):
+            if strays := set(given) ^ {variable.name for variable in variables}:
+                raise InputError(f"x0: its names differ from the variables' in {sorted(strays)}")
+            given = [given[variable.name] for variable in variables]
+        try:
+            start = np.array(given, dtype=float).reshape(len(variables))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"x0: give one number for each of {len(variables)} variables"
+            ) from None
+        for value, variable in zip(start, variables, strict=True):
+            if not variable.low <= value <= variable.high:
+                raise InputError(
+                    f"x0: {variable.name} = {value} is outside ({variable.low}, {variable.high})"
+                )
+        return np.where([variable.integer for variable in variables], start.round(), start)
+
+
+def whole_number(name: str, value: Any) -> int | None:
+    """Check an optional count of one or more. 1e5 is as good as 100000."""
+    if value is None:
+        return None
+    if not (_is_number(value) and 1 <= value < 2**62 and value == int(value)):
+        raise InputError(f"{name}: expected a whole number of 1 or more, got {value!r}")
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -1,0 +1,1 @@
+"""C functions for Cython solvers. capi.pxd declares them; Python sees nothing here."""

@@ -1,0 +1,3 @@
+from metaopt import SolverSpec
+
+SPECS: list[SolverSpec] = []
