@@ -41,6 +41,7 @@ class SolverSpec:
     prior: how much `meta` expects of it before it has run. 1 earns an early trial, less than 1
         a trial only when the others have stalled, and 0 keeps it out of the bank.
     max_dim: `meta` leaves it out above this many variables, where its own work costs too much.
+    bank_options: options that `meta` runs it with, for instance to turn its own restarts off.
     """
 
     name: str
@@ -53,6 +54,7 @@ class SolverSpec:
     local: bool = False
     prior: float = 1.0
     max_dim: int | None = None
+    bank_options: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if not dataclasses.is_dataclass(self.options):

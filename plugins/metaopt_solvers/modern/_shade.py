@@ -1,0 +1,37 @@
+"""L-SHADE (Tanabe and Fukunaga 2014): adaptive differential evolution whose population shrinks
+linearly to four as the budget is spent. csrc/modern/shade.c is one generation.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from metaopt import Search, tunable
+from metaopt_solvers.modern._kernels import Shade
+
+MEMBERS_PER_VARIABLE = 18
+EVALUATIONS_PER_MEMBER = 150
+MAX_NUMBERS_IN_POPULATION = 2_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    population: int | None = None
+    greed: float = tunable(0.11, low=0.05, high=0.3)
+    archive: float = tunable(2.6, low=0.0, high=3.0)
+    variant: Literal["l-shade", "jso"] = "l-shade"
+
+    def __post_init__(self) -> None:
+        if self.population is not None and not 4 <= self.population <= 100_000:
+            raise ValueError("population must be from 4 to 100,000")
+        if not 0 < self.greed <= 1:
+            raise ValueError("greed must be above 0 and at most 1")
+        if not 0 <= self.archive <= 10:
+            raise ValueError("archive must be from 0 to 10")
+
+
+def l_shade(search: Search, options: Options) -> Shade:
+    """Start with the paper's population, or with fewer if the budget could not evolve so many."""
+    affordable = min(search.budget // EVALUATIONS_PER_MEMBER, MAX_NUMBERS_IN_POPULATION // search.dim)
+    size = options.population or min(MEMBERS_PER_VARIABLE * search.dim, max(affordable, 16))
+    population = search.population(size)
+    return Shade(search, population, options.archive, options.greed, options.variant == "jso")
