@@ -1,0 +1,60 @@
+"""The conformance suite: call `check_solver` on your own solver, from any test runner or none."""
+
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from metaopt._errors import PluginWarning, unknown_name
+from metaopt._registry import registry
+from metaopt._solver import SolverSpec, make_options
+from metaopt.testing._checks import BY_NAME
+from metaopt.testing._subject import Fault, Subject, forms
+
+__all__ = ["CHECKS", "check_solver"]
+
+CHECKS = tuple(BY_NAME)
+
+
+def check_solver(
+    solver: SolverSpec | str,
+    *,
+    options: Mapping[str, Any] | None = None,
+    checks: Collection[str] = CHECKS,
+) -> None:
+    """Run a solver on awkward problems, and raise an AssertionError that lists every fault.
+
+    solver: a SolverSpec, registered or not, or the name of a registered solver. The problems offer
+        what it `needs`, and are posed again with what it `uses`.
+    options: the solver's options, as for `minimize`.
+    checks: which of `CHECKS` to run.
+    """
+    installed = registry()
+    spec = solver if isinstance(solver, SolverSpec) else installed.solver(solver)
+    make_options(spec, options)
+    names = [checks] if isinstance(checks, str) else checks
+    for name in names:
+        if name not in BY_NAME:
+            raise unknown_name("check", name, BY_NAME)
+    failures: dict[str, Exception] = {}
+    for features in forms(spec):
+        subject = Subject(spec, dict(options or {}), features)
+        form = f" (with {' and '.join(sorted(features))})" if features else ""
+        for name in names:
+            if error := _attempt(name, subject):
+                cause = error if isinstance(error, Fault) else f"{type(error).__name__}: {error}"
+                failures[f"{name}{form}: {subject.situation}: {cause}"] = error
+    if failures:
+        lines = "".join(f"\n- {line}" for line in failures)
+        crash = next((e for e in failures.values() if not isinstance(e, Fault)), None)
+        raise AssertionError(f"solver {spec.name} does not conform:{lines}") from crash
+
+
+def _attempt(name: str, subject: Subject) -> Exception | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.simplefilter("error", PluginWarning)
+        try:
+            BY_NAME[name](subject)
+        except Exception as error:
+            return error
+    return None
