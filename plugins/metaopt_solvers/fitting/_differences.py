@@ -8,7 +8,10 @@ Forward steps shrink until they change the residuals only slightly. When a desce
 replaced by central ones, each resized until its second difference is small beside its first.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from metaopt_solvers.fitting._arrow import Arrow
 from metaopt_solvers.fitting._window import Array, Mask, Window
@@ -116,7 +119,7 @@ class Differences:
         exact = (point + moves) - point
         return changes / self._spread(np.where(exact == 0, 1.0, exact), len(residuals), 1.0)
 
-    def _spread(self, values: Array, count: int, blank: float = 0.0) -> Array:
+    def _spread(self, values: NDArray[Any], count: int, blank: float = 0.0) -> NDArray[Any]:
         """Put each coordinate's value where its slopes lie."""
         rows, own, shared = self.layout
         if len(own) == 1:
