@@ -1,0 +1,60 @@
+/* The flights in progress, one in each lane of a vector register. */
+#ifndef METAOPT_FLIGHT_LANES_H
+#define METAOPT_FLIGHT_LANES_H
+
+#include <stdint.h>
+
+#include "flight.h"
+
+#define MAX_LANES 8
+#define PI 3.14159265358979323846
+#define GRAVITY 9.80665
+/* How far z may move, in metres, before the density's series is expanded afresh. */
+#define DENSITY_REACH 2.0
+/* A step that turns anything by more radians than this is no longer an approximation. */
+#define WILDEST_TURN 2.0
+
+/* Position since the last anchor and velocity in range axes, attitude quaternion, body rates. */
+enum { SX, SY, SZ, VX, VY, VZ, E0, E1, E2, E3, WP, WQ, WR, STATES };
+
+#if defined(__GNUC__)
+#define ALIGNED _Alignas(64)
+#else
+#define ALIGNED
+#endif
+
+typedef double per_lane[MAX_LANES];
+
+typedef struct {
+    ALIGNED per_lane state[STATES];
+    per_lane step;      /* the length of the next step */
+    per_lane remaining; /* the time to the next station or corner of the exposure */
+
+    /* Between two knots, a coefficient times its constant factors is level + slope * speed. */
+    per_lane level[FLIGHT_COEFFICIENTS], slope[FLIGHT_COEFFICIENTS];
+    per_lane slowest, fastest; /* the squared speeds at those knots */
+    per_lane speed2, speed2_rate;
+
+    per_lane density[3];    /* a series in state[SZ] */
+    per_lane gyroscopic[3]; /* (Iyy - Izz) / Ixx, and so on in turn */
+    per_lane yaw_ratio;     /* Iyy / Izz */
+
+    /* Between two corners the exposure is arch * sin(angle) + base + ramp * angle. */
+    per_lane arch, base, ramp, angle;
+    per_lane rate;  /* the mechanism's steady rate */
+    per_lane lag;   /* the angle that it has yet to lose while spinning up */
+    per_lane decay; /* what half of the next step leaves of `lag` */
+
+    int64_t calm[MAX_LANES]; /* nonzero where the next step can be like the last */
+    double full_step;
+    int has_trim, has_spoiler; /* whether any flight needs those terms */
+} flight_lanes;
+
+typedef struct {
+    int width;
+    void (*advance)(flight_lanes *lanes); /* steps until some lane is no longer calm */
+} flight_stepper;
+
+flight_stepper flight_stepper_for(int path, ptrdiff_t flights);
+
+#endif

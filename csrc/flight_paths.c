@@ -1,0 +1,61 @@
+/* The stepping code for each instruction set, and the choice among them. */
+#include <math.h>
+
+#include "flight_lanes.h"
+
+#if defined(__GNUC__)
+#define INLINE inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+
+/* Two lanes fill a NEON or an SSE2 register. */
+#define PORTABLE_WIDTH 2
+#define SQRT(x) ((vec){sqrt((x)[0]), sqrt((x)[1])})
+#else
+#define INLINE inline
+#define UNROLL
+#define PORTABLE_WIDTH 1
+#define SQRT sqrt
+#endif
+
+#define WIDTH PORTABLE_WIDTH
+#define TARGET
+#define NAMED(name) name##_portable
+#include "flight_step.h"
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <immintrin.h>
+
+#define WIDTH 4
+#define TARGET __attribute__((target("avx2")))
+#define NAMED(name) name##_avx2
+#define SQRT _mm256_sqrt_pd
+#include "flight_step.h"
+
+#define WIDTH 8
+#define TARGET __attribute__((target("avx512f,avx512dq")))
+#define NAMED(name) name##_avx512
+#define SQRT _mm512_sqrt_pd
+#include "flight_step.h"
+
+static const flight_stepper STEPPERS[] = {
+    {PORTABLE_WIDTH, advance_portable}, {4, advance_avx2}, {8, advance_avx512}};
+
+int flight_widest_path(void)
+{
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+        return FLIGHT_AVX512;
+    return __builtin_cpu_supports("avx2") ? FLIGHT_AVX2 : FLIGHT_PORTABLE;
+}
+#else
+static const flight_stepper STEPPERS[] = {{PORTABLE_WIDTH, advance_portable}};
+
+int flight_widest_path(void) { return FLIGHT_PORTABLE; }
+#endif
+
+flight_stepper flight_stepper_for(int path, ptrdiff_t flights)
+{
+    /* A wider step is a little slower, which only pays if the lanes are used. */
+    while (path > FLIGHT_AVX2 && flights <= STEPPERS[path - 1].width)
+        path--;
+    return STEPPERS[path];
+}

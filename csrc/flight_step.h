@@ -1,0 +1,161 @@
+/* Runge-Kutta steps for all lanes at once. flight_paths.c includes this for each vector width,
+ * with WIDTH, TARGET, NAMED and SQRT defined.
+ *
+ * The loads are those of Gross (2017), Eqs. 2.9 to 2.15. With k = pi rho d^2 / 8, b = p d / 2,
+ * speed V and exposure s, in body axes:
+ *
+ *   X = -k (CX0 V^2 + CX2 (v^2 + w^2)) + s dA
+ *   Y = -k (CY0 V^2 + CNa v V - CYpa w b)
+ *   Z = -k (CZ0 V^2 + CNa w V + CYpa v b) + s dN
+ *   L = k d (Cl0 V^2 + Clp b V)
+ *   M = k d (Cm0 V^2 + Cma w V + Cnpa v b + Cmq q d V / 2) + s dm
+ *   N = k d (Cn0 V^2 - Cma v V + Cnpa w b + Cmq r d V / 2)
+ *
+ * Nothing is divided by V, so a body may be at rest. Velocity is integrated in range axes, where
+ * it hardly changes, and attitude as a quaternion, which needs no trigonometry.
+ */
+
+#define vec NAMED(vec)
+#define mask NAMED(mask)
+#if WIDTH > 1
+typedef double vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+typedef int64_t mask __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+#else
+typedef double vec;
+typedef int64_t mask;
+#endif
+
+#define ALL(field) (*(vec *)lanes->field)
+#define AT_SPEED(c) (ALL(level[c]) + ALL(slope[c]) * speed)
+
+TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec exposure, vec *rate)
+{
+    /* A stage's quaternion is off unit length by the square of the step; 2 - n stands for 1 / n. */
+    vec e0 = s[E0], e1 = s[E1], e2 = s[E2], e3 = s[E3];
+    vec twice = 4.0 - 2.0 * ((e0 * e0 + e1 * e1) + (e2 * e2 + e3 * e3));
+    vec f1 = twice * e1, f2 = twice * e2, f3 = twice * e3;
+    vec r00 = 1.0 - (f2 * e2 + f3 * e3), r01 = f1 * e2 - f3 * e0, r02 = f1 * e3 + f2 * e0;
+    vec r10 = f1 * e2 + f3 * e0, r11 = 1.0 - (f1 * e1 + f3 * e3), r12 = f2 * e3 - f1 * e0;
+    vec r20 = f1 * e3 - f2 * e0, r21 = f2 * e3 + f1 * e0, r22 = 1.0 - (f1 * e1 + f2 * e2);
+
+    vec v = r01 * s[VX] + r11 * s[VY] + r21 * s[VZ];
+    vec w = r02 * s[VX] + r12 * s[VY] + r22 * s[VZ];
+    vec speed2 = s[VX] * s[VX] + s[VY] * s[VY] + s[VZ] * s[VZ];
+    vec speed = SQRT(speed2);
+    vec p = s[WP], q = s[WQ], r = s[WR];
+    vec density = ALL(density[0]) + s[SZ] * (ALL(density[1]) + s[SZ] * ALL(density[2]));
+    vec flux = density * speed;
+
+    vec normal = flux * AT_SPEED(CNA), stiffness = flux * AT_SPEED(CMA);
+    vec damping = flux * AT_SPEED(CMQ);
+    vec ax = density * (AT_SPEED(CX0) * speed2 + AT_SPEED(CX2) * (v * v + w * w));
+    vec ay = normal * v, az = normal * w;
+    vec roll = flux * (AT_SPEED(CL0) * speed + AT_SPEED(CLP) * p);
+    vec pitch = damping * q + stiffness * w, yaw = damping * r - stiffness * v;
+    if (lanes->has_trim) {
+        vec pressure = flux * speed, spin = density * p;
+        vec force = spin * AT_SPEED(CYPA), moment = spin * AT_SPEED(CNPA);
+        ay += pressure * AT_SPEED(CY0) - force * w;
+        az += pressure * AT_SPEED(CZ0) + force * v;
+        pitch += pressure * AT_SPEED(CM0) + moment * v;
+        yaw += pressure * AT_SPEED(CN0) + moment * w;
+    }
+    if (lanes->has_spoiler) {
+        ax += exposure * AT_SPEED(DA);
+        az += exposure * AT_SPEED(DN);
+        pitch += exposure * AT_SPEED(DM);
+    }
+
+    rate[SX] = s[VX];
+    rate[SY] = s[VY];
+    rate[SZ] = s[VZ];
+    rate[VX] = r00 * ax + r01 * ay + r02 * az;
+    rate[VY] = r10 * ax + r11 * ay + r12 * az;
+    rate[VZ] = r20 * ax + r21 * ay + (r22 * az + GRAVITY);
+    vec hp = 0.5 * p, hq = 0.5 * q, hr = 0.5 * r;
+    rate[E0] = -(e1 * hp + e2 * hq + e3 * hr);
+    rate[E1] = e0 * hp + e2 * hr - e3 * hq;
+    rate[E2] = e0 * hq + e3 * hp - e1 * hr;
+    rate[E3] = e0 * hr + e1 * hq - e2 * hp;
+    rate[WP] = roll + ALL(gyroscopic[0]) * q * r;
+    rate[WQ] = pitch + ALL(gyroscopic[1]) * r * p;
+    rate[WR] = yaw * ALL(yaw_ratio) + ALL(gyroscopic[2]) * p * q;
+}
+
+/* The sine is wanted only from 0 to pi, where the cosine's series about pi / 2 is exact. */
+TARGET static INLINE vec NAMED(exposure)(flight_lanes *lanes)
+{
+    vec x = ALL(angle) - PI / 2, x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
+    vec low = (1.0 - x2 * (1 / 2.0)) + x4 * (1 / 24.0 - x2 * (1 / 720.0));
+    vec middle = (1 / 40320.0 - x2 * (1 / 3628800.0))
+        + x4 * (1 / 479001600.0 - x2 * (1 / 87178291200.0));
+    vec high = 1 / 20922789888000.0 - x2 * (1 / 6402373705728000.0);
+    return ALL(arch) * (low + x8 * (middle + x8 * high)) + (ALL(base) + ALL(ramp) * ALL(angle));
+}
+
+TARGET static INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_step)
+{
+    vec lag = ALL(lag) * ALL(decay);
+    ALL(angle) += ALL(rate) * half_step + (lag - ALL(lag));
+    ALL(lag) = lag;
+    return NAMED(exposure)(lanes);
+}
+
+TARGET static INLINE void NAMED(take_step)(flight_lanes *lanes)
+{
+    vec step = ALL(step), half = 0.5 * step, sixth = step * (1 / 6.0);
+    vec early = step, midway = step, late = step; /* unused without a microspoiler */
+    if (lanes->has_spoiler) {
+        early = NAMED(exposure)(lanes);
+        midway = NAMED(turn_mechanism)(lanes, half);
+        late = NAMED(turn_mechanism)(lanes, half);
+    }
+    vec s[STATES], rate[STATES], sum[STATES];
+    UNROLL for (int i = 0; i < STATES; i++) s[i] = ALL(state[i]);
+    NAMED(rates)(lanes, s, early, sum);
+    UNROLL for (int i = 0; i < STATES; i++) s[i] = ALL(state[i]) + half * sum[i];
+    NAMED(rates)(lanes, s, midway, rate);
+    UNROLL for (int i = 0; i < STATES; i++) {
+        sum[i] += rate[i] + rate[i];
+        s[i] = ALL(state[i]) + half * rate[i];
+    }
+    NAMED(rates)(lanes, s, midway, rate);
+    UNROLL for (int i = 0; i < STATES; i++) {
+        sum[i] += rate[i] + rate[i];
+        s[i] = ALL(state[i]) + step * rate[i];
+    }
+    NAMED(rates)(lanes, s, late, rate);
+    UNROLL for (int i = 0; i < STATES; i++) s[i] = ALL(state[i]) + sixth * (sum[i] + rate[i]);
+
+    vec shrink = 1.5 - 0.5 * ((s[E0] * s[E0] + s[E1] * s[E1]) + (s[E2] * s[E2] + s[E3] * s[E3]));
+    UNROLL for (int i = E0; i <= E3; i++) s[i] *= shrink;
+    UNROLL for (int i = 0; i < STATES; i++) ALL(state[i]) = s[i];
+    ALL(remaining) -= step;
+    ALL(speed2) = s[VX] * s[VX] + s[VY] * s[VY] + s[VZ] * s[VZ];
+    ALL(speed2_rate) = 2.0 * (s[VX] * rate[VX] + s[VY] * rate[VY] + s[VZ] * rate[VZ]);
+}
+
+/* Step until some lane is no longer calm. Every comparison is false for NaN. */
+TARGET static void NAMED(advance)(flight_lanes *lanes)
+{
+    const double full = lanes->full_step;
+    const double wildest = WILDEST_TURN * WILDEST_TURN / (full * full);
+    for (int64_t all_calm = 1; all_calm;) {
+        NAMED(take_step)(lanes);
+        vec p = ALL(state[WP]), q = ALL(state[WQ]), r = ALL(state[WR]), z = ALL(state[SZ]);
+        vec ahead = ALL(speed2) + full * ALL(speed2_rate);
+        *(mask *)lanes->calm = (mask)((ALL(step) == full) & (ALL(remaining) > full)
+            & (ahead >= ALL(slowest)) & (ahead <= ALL(fastest))
+            & (z * z < DENSITY_REACH * DENSITY_REACH) & (p * p + q * q + r * r < wildest));
+        UNROLL for (int k = 0; k < WIDTH; k++) all_calm &= lanes->calm[k];
+    }
+}
+
+#undef vec
+#undef mask
+#undef ALL
+#undef AT_SPEED
+#undef WIDTH
+#undef TARGET
+#undef NAMED
+#undef SQRT

@@ -1,0 +1,179 @@
+"""The keys of a spark-range case file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
+
+from metaopt_flight._model import DENSITY, SOUND_SPEED, exposure_corners, mach_knots
+
+MAX_SHOTS = 500
+LARGEST = 1e15
+
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, ge=1 / LARGEST, le=LARGEST)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Span(Table):
+    """A value to estimate between two bounds, or a known one if they are equal."""
+
+    min: Number
+    max: Number
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_number(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(given, int | float) and not isinstance(given, bool):
+            if not abs(given) <= LARGEST:
+                raise ValueError(f"{given} is not a finite number of ordinary size")
+            given = {"min": given, "max": given}
+        if not isinstance(given, dict | cls):
+            raise ValueError(f"expected a number or {{ min = ..., max = ... }}, got {given!r}")
+        span = handler(given)
+        if span.min > span.max:
+            raise ValueError(f"min ({span.min}) is above max ({span.max})")
+        return span
+
+
+def _one_or_many(given: Any, handler: ValidatorFunctionWrapHandler) -> tuple[Span] | list[Span]:
+    # A lone value comes back in a tuple, so that a list of one can be told from it.
+    if hasattr(given, "tolist"):
+        given = given.tolist()
+    return handler(given) if isinstance(given, list | tuple) else (Span.model_validate(given),)
+
+
+def _positive(span: Span) -> Span:
+    if span.min < 1 / LARGEST:
+        raise ValueError(f"{span.min} is not positive")
+    return span
+
+
+def _not_negative(spans: list[Span]) -> list[Span]:
+    if any(span.min < 0 for span in spans):
+        raise ValueError("must be zero or more")
+    return spans
+
+
+Size = Annotated[Span, AfterValidator(_positive)]
+# One value for all shots or knots, or a list with one for each.
+Spans = Annotated[list[Span], WrapValidator(_one_or_many)]
+
+
+class Body(Table):
+    mass: Size
+    diameter: Size
+    inertia: Annotated[list[Size], Field(min_length=3, max_length=3)]
+
+
+class Air(Table):
+    sound_speed: Positive = SOUND_SPEED
+    density: Positive = DENSITY
+
+
+class Sigma(Table):
+    x: Positive | None = None
+    y: Positive | None = None
+    z: Positive | None = None
+    phi: Positive | None = None
+    theta: Positive | None = None
+    psi: Positive | None = None
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not self.model_dump(exclude_none=True):
+            raise ValueError("give a sigma for each column to fit: x, y, z, phi, theta or psi")
+        return self
+
+
+class Data(Table):
+    files: Annotated[
+        list[str],
+        BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+        Field(max_length=MAX_SHOTS),
+    ] = []
+    sigma: Sigma
+
+
+class Coefficients(Table):
+    mach: list[Number] = []
+    CX0: Spans | None = None
+    CX2: Spans | None = None
+    CNa: Spans | None = None
+    Cl0: Spans | None = None
+    Clp: Spans | None = None
+    Cma: Spans | None = None
+    Cmq: Spans | None = None
+    CY0: Spans | None = None
+    CZ0: Spans | None = None
+    CYpa: Spans | None = None
+    Cm0: Spans | None = None
+    Cn0: Spans | None = None
+    Cnpa: Spans | None = None
+    dA: Spans | None = None
+    dN: Spans | None = None
+    dm: Spans | None = None
+
+    @field_validator("mach")
+    @classmethod
+    def _ascending(cls, knots: list[float]) -> list[float]:
+        mach_knots(knots)
+        return knots
+
+
+class Microspoiler(Table):
+    phase: Spans
+    rate: Annotated[Spans, AfterValidator(_not_negative)]
+    tau: Annotated[Spans, AfterValidator(_not_negative)]
+    active: list[Annotated[bool, Field(strict=True)]] | None = None
+    exposure: list[tuple[Number, Number]] | None = None
+
+    @field_validator("exposure")
+    @classmethod
+    def _one_period(cls, pairs: Any) -> Any:
+        exposure_corners(pairs)
+        return pairs
+
+
+class Initial(Table):
+    at: Literal["launch", "first-station"] = "launch"
+    t0: Spans | None = None
+    x: Spans | None = None
+    y: Spans | None = None
+    z: Spans | None = None
+    phi: Spans | None = None
+    theta: Spans | None = None
+    psi: Spans | None = None
+    u: Spans | None = None
+    v: Spans | None = None
+    w: Spans | None = None
+    p: Spans | None = None
+    q: Spans | None = None
+    r: Spans | None = None
+
+
+class Integration(Table):
+    step: Positive | None = None
+
+
+class Settings(Table):
+    body: Body
+    air: Air = Air()
+    data: Data
+    coefficients: Coefficients
+    microspoiler: Microspoiler | None = None
+    initial: Initial
+    integration: Integration = Integration()
