@@ -41,6 +41,7 @@ class Context:
                 slice(int(offset), int(offset) + block.size),
                 np.flatnonzero(np.isin(self.cube.free, block.variables)),
                 None if block.times is None else np.asarray(block.times),
+                block.residuals is not None,
             )
             for block, offset in zip(self.problem.blocks, model.offsets, strict=False)
         )

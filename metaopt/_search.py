@@ -48,11 +48,15 @@ class Outcome(NamedTuple):
 
 
 class BlockShape(NamedTuple):
-    """Where a block lies among the residuals, the coordinates it depends on, and its times."""
+    """Where a block lies among the residuals, the coordinates it depends on, and its times.
+
+    separate: the model can evaluate it without the other blocks, and so more cheaply.
+    """
 
     rows: slice
     variables: NDArray[np.intp]
     times: Array | None
+    separate: bool
 
 
 class Search(Scope):
@@ -85,8 +89,10 @@ class Search(Scope):
         radius: float = WHOLE_BOX,
         budget: int | None = None,
         supply: Callable[[int], Population] | None = None,
+        axes: NDArray[np.intp] | None = None,
     ) -> None:
-        super().__init__(context.gate, start, cost)
+        super().__init__(context.gate, start, cost, axes)
+        whole, seen = axes is None, slice(None) if axes is None else axes
         self._context = context
         self._budget = budget
         self._supply = supply
@@ -94,10 +100,10 @@ class Search(Scope):
         self.radius = radius
         self.rng: np.random.Generator = context.rng
         self.batch: int = context.batch
-        self.features: frozenset[str] = context.model.features
-        self.periodic: NDArray[np.bool_] = context.cube.periodic
-        self.cell: Array = context.cube.cell
-        self.blocks: tuple[BlockShape, ...] = context.blocks
+        self.features: frozenset[str] = context.model.features if whole else frozenset()
+        self.periodic: NDArray[np.bool_] = context.cube.periodic[seen]
+        self.cell: Array = context.cube.cell[seen]
+        self.blocks: tuple[BlockShape, ...] = context.blocks if whole else ()
         self.sigma_known: bool = context.problem.sigma is not None
         self.equality_tolerance: float = context.problem.equality_tolerance
 

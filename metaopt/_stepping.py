@@ -131,15 +131,19 @@ def suitable(spec: SolverSpec, context: Context) -> SolverSpec:
 
 @contextmanager
 def recorded_turn(
-    context: Context, solver: str, probabilities: Mapping[str, float]
+    context: Context, solver: str, probabilities: Mapping[str, float], search: Search | None = None
 ) -> Iterator[None]:
-    """Enter the evaluations made inside the block in the run's record, however it ends."""
+    """Enter the evaluations made inside the block in the run's record, however it ends.
+
+    With `search`, only its own are counted, since other turns may be under way at the same time.
+    """
     start, before = context.gate.nfev, context.feasible_cost()
+    used = search.used if search else start
     context.active = solver
     try:
         yield
     finally:
-        nfev, after = context.gate.nfev - start, context.feasible_cost()
+        nfev, after = (search.used if search else context.gate.nfev) - used, context.feasible_cost()
         if nfev:
             context.record(Turn(solver, start, nfev, before, after, dict(probabilities)))
             logger.debug("%s made %d evaluations; best cost %g", solver, nfev, after)

@@ -12,7 +12,7 @@ cdef class Best:
 
 cdef class Gate(Best):
     cdef readonly Cube cube
-    cdef readonly Py_ssize_t nfev, issued, improved_at
+    cdef readonly Py_ssize_t nfev, issued, failed, improved_at
     cdef readonly object best_output, reason, error
     cdef public Py_ssize_t limit, group, pulse
     cdef public double target, deadline
@@ -27,9 +27,13 @@ cdef class Gate(Best):
     cdef inline double record(self, const double *unit, double cost) noexcept nogil
     cdef int call_python(self, const double *units, Py_ssize_t count, double *costs) except -1
     cdef int call_compiled(self, const double *units, Py_ssize_t count, double *costs) except -1
-    cdef int run_direct(self, const double *units, Py_ssize_t count, double *costs) except -1
-    cdef run(self, task, const double *units, Py_ssize_t count, double *costs)
-    cdef dispatch(self, task, const double *units, Py_ssize_t count, double *costs)
+    cdef int run_direct(
+        self, const double *units, Py_ssize_t count, double *costs, Py_ssize_t *used
+    ) except -1
+    cdef run(self, task, const double *units, Py_ssize_t count, double *costs, Py_ssize_t *used)
+    cdef dispatch(
+        self, task, const double *units, Py_ssize_t count, double *costs, Py_ssize_t *used
+    )
 
 
 cdef class Scope(Best):
@@ -37,7 +41,10 @@ cdef class Scope(Best):
     cdef public Py_ssize_t _ceiling
     cdef public object _relaxation
     cdef Gate _gate
-    cdef cnp.ndarray _units
+    cdef double _lowest, _highest
+    cdef cnp.ndarray _units, _base, _axes
 
     cdef cnp.ndarray as_points(self, points)
+    cdef bint embed(self, const double *point, double *unit) noexcept nogil
+    cdef void note(self, const double *unit, double cost) noexcept nogil
     cdef send(self, task, const double *points, Py_ssize_t count, double *costs)

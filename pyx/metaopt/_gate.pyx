@@ -54,6 +54,7 @@ cdef class Gate(Best):
     observer: called after an improvement, and otherwise every `pulse` evaluations.
     frozen: the best point is final, and evaluations only describe it.
     issued: evaluations made or under way. Another lane may enter while one waits for results.
+    failed: whole evaluations that gave no finite cost.
     error: what the user's code raised, which no solver may swallow.
     """
 
@@ -112,6 +113,7 @@ cdef class Gate(Best):
     cdef inline double record(self, const double *unit, double cost) noexcept nogil:
         self.nfev += 1
         if not isfinite(cost):
+            self.failed += 1
             return INFINITY
         if cost < self.best_cost and not self.frozen:
             self.consider(unit, cost)
@@ -156,7 +158,9 @@ cdef class Gate(Best):
             PyErr_CheckSignals()
         return 0
 
-    cdef int run_direct(self, const double *units, Py_ssize_t count, double *costs) except -1:
+    cdef int run_direct(
+        self, const double *units, Py_ssize_t count, double *costs, Py_ssize_t *used
+    ) except -1:
         """Evaluate a plain cost in this thread, with nothing between the solver and the call."""
         cdef Py_ssize_t before = self.nfev, allowed = self.admit(count)
         try:
@@ -168,13 +172,14 @@ cdef class Gate(Best):
                     self.call_python(units, allowed, costs)
             finally:
                 self.issued = self.nfev
+                used[0] += self.nfev - before
             self.settle(self.nfev - before == count)
         except BaseException as error:
             self.fail(error)
             raise
         return 0
 
-    cdef run(self, task, const double *units, Py_ssize_t count, double *costs):
+    cdef run(self, task, const double *units, Py_ssize_t count, double *costs, Py_ssize_t *used):
         """Have the evaluator do a task. `costs` is NULL unless it is a whole evaluation."""
         cdef bint grouped = costs != NULL and self.group and self.target > -INFINITY
         cdef Py_ssize_t start, size = self.group if grouped else count
@@ -186,6 +191,7 @@ cdef class Gate(Best):
                     units + start * self.cube.dim,
                     min(size, count - start),
                     costs + start if costs else NULL,
+                    used,
                 )
                 parts.append((start, rows))
             return stack_outputs(parts, count)
@@ -193,7 +199,9 @@ cdef class Gate(Best):
             self.fail(error)
             raise
 
-    cdef dispatch(self, task, const double *units, Py_ssize_t count, double *costs):
+    cdef dispatch(
+        self, task, const double *units, Py_ssize_t count, double *costs, Py_ssize_t *used
+    ):
         cdef Py_ssize_t row, index, width, done = 0, dim = self.cube.dim
         cdef Py_ssize_t allowed = self.admit(count)
         cdef cnp.ndarray rows, x = new_matrix(allowed, self.cube.size)
@@ -219,6 +227,7 @@ cdef class Gate(Best):
                     if self.improved_at == self.nfev:
                         self.best_output = rows[row - index].copy()
             self.issued -= allowed - done
+            used[0] += done
         self.settle(done == count)
         return stack_outputs(tray.parts, count)
 
@@ -239,13 +248,23 @@ cdef class Tray:
 
 
 cdef class Scope(Best):
-    """The compiled half of Search: one solver's count, best point and slice."""
+    """The compiled half of Search: one solver's count, best point and slice.
 
-    def __init__(self, Gate gate, start, double cost):
-        self._gate, self.dim = gate, gate.cube.dim
-        self._best, self.best_cost = np.array(start, dtype=float).reshape(self.dim), cost
-        self._units = new_matrix(1, self.dim)
-        self._ceiling = PY_SSIZE_T_MAX
+    With `axes`, the solver sees only those coordinates, and the others stay as they are in `start`.
+    """
+
+    def __init__(self, Gate gate, start, double cost, axes=None):
+        self._gate, self._base = gate, np.array(start, dtype=float).reshape(gate.cube.dim)
+        self._axes = None if axes is None else np.array(axes, dtype=np.intp)
+        self._best, self.best_cost = self._base.copy() if axes is None else self._base[axes], cost
+        self.dim = len(self._best)
+        self._ceiling, self._lowest, self._highest = PY_SSIZE_T_MAX, INFINITY, -INFINITY
+
+    def _take_range(self):
+        """Return the lowest and highest cost seen since the last call."""
+        seen = self._lowest, self._highest
+        self._lowest, self._highest = INFINITY, -INFINITY
+        return seen
 
     def evaluate(self, points):
         """Return the cost of each row of `points`. A single point counts as one row."""
@@ -280,35 +299,56 @@ cdef class Scope(Best):
             raise ValueError(f"points must have {self.dim} columns, not {cnp.PyArray_DIM(rows, 1)}")
         return rows
 
+    cdef bint embed(self, const double *point, double *unit) noexcept nogil:
+        """Make a point of the run's cube from the solver's. Return whether it was free of NaN."""
+        cdef Py_ssize_t j
+        if self._axes is None:
+            return self._gate.cube.confine(point, unit)
+        memcpy(unit, doubles(self._base), self._gate.cube.dim * sizeof(double))
+        for j in range(self.dim):
+            unit[(<cnp.npy_intp *>cnp.PyArray_DATA(self._axes))[j]] = point[j]
+        return self._gate.cube.confine(unit, unit)
+
+    cdef void note(self, const double *unit, double cost) noexcept nogil:
+        cdef Py_ssize_t j
+        if cost < INFINITY:
+            self._lowest, self._highest = min(self._lowest, cost), max(self._highest, cost)
+        if self._axes is None:
+            self.consider(unit, cost)
+        elif cost < self.best_cost:
+            self.best_cost = cost
+            for j in range(self.dim):
+                doubles(self._best)[j] = unit[(<cnp.npy_intp *>cnp.PyArray_DATA(self._axes))[j]]
+
     cdef send(self, task, const double *points, Py_ssize_t count, double *costs):
-        """Pass points to the gate. With no task, return nothing and relax the costs if due."""
+        """Pass points to the gate, and return their outputs if it made any.
+
+        With no task, it is a whole evaluation whose costs are relaxed if that is due.
+        """
         cdef Gate gate = self._gate
-        cdef Py_ssize_t row, dim = self.dim
+        cdef Py_ssize_t row, dim = self.dim, width = gate.cube.dim
         cdef bint sound = True
         if count <= 0:
             return None
         if self.used >= self._ceiling:
             raise Stop
-        # The buffer is taken out while in use, since lanes may share one scope.
-        cdef cnp.ndarray units = self._units
-        if units is None or cnp.PyArray_DIM(units, 0) < count:
-            units = new_matrix(count, dim)
-        self._units = None
+        if self._units is None or cnp.PyArray_DIM(self._units, 0) < count:
+            self._units = new_matrix(count, width)
+        cdef cnp.ndarray buffer = self._units
+        cdef double *units = doubles(buffer)
         for row in range(count):
-            sound &= gate.cube.confine(points + row * dim, doubles(units) + row * dim)
+            sound &= self.embed(points + row * dim, units + row * width)
         outputs = None
         if costs and gate.function is not None:
-            gate.run_direct(doubles(units), count, costs)
+            gate.run_direct(units, count, costs, &self.used)
         else:
-            outputs = gate.run(task or WHOLE, doubles(units), count, costs)
-        self._units = units
-        self.used += count
+            outputs = gate.run(task or WHOLE, units, count, costs, &self.used)
         if not costs:
             return outputs
         for row in range(count):
-            self.consider(doubles(units) + row * dim, costs[row])
+            self.note(units + row * width, costs[row])
             # A row with NaN was evaluated on the boundary; that cost is not the row's own.
-            if not sound and not gate.cube.confine(points + row * dim, doubles(units) + row * dim):
+            if not sound and not self.embed(points + row * dim, units + row * width):
                 costs[row] = INFINITY
         if task is None and self._relaxation is not None:
             relax(self._relaxation, points, count, dim, outputs, costs)
