@@ -1,6 +1,7 @@
 """Global optimization and parameter estimation with no starting guess."""
 
 from metaopt._api import least_squares, minimize, solve
+from metaopt._bench.specs import Peer, Suite
 from metaopt._errors import InputError, ModelError, PluginWarning
 from metaopt._hooks import hookimpl
 from metaopt._problem import Block, Problem
@@ -16,12 +17,14 @@ __all__ = [
     "InputError",
     "ModelError",
     "Outcome",
+    "Peer",
     "PluginWarning",
     "Population",
     "Problem",
     "Result",
     "Search",
     "SolverSpec",
+    "Suite",
     "Turn",
     "Variable",
     "__version__",

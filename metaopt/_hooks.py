@@ -12,6 +12,7 @@ import pluggy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from metaopt._bench.specs import Peer, Suite
     from metaopt._result import Result
     from metaopt._solver import SolverSpec
     from metaopt.cases import ProblemSpec, Study
@@ -40,4 +41,10 @@ def metaopt_figures(study: "Study", result: "Result | None") -> "list[Figure] | 
 
     `result` is None when the study had nothing to optimize. Each figure's label is its caption.
     """
+    raise NotImplementedError
+
+
+@hookspec
+def metaopt_bench() -> "list[Suite | Peer]":
+    """Return suites of test functions, and other libraries' optimizers, for `metaopt bench`."""
     raise NotImplementedError

@@ -1,0 +1,95 @@
+"""Prints the tables of a finished bench, and writes them and its plots."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from metaopt._bench import store, summary
+from metaopt._bench.specs import Suite
+from metaopt._bench.summary import Contest, Overall, Standing
+from metaopt._bench.trials import TARGETS, Score, Trial
+
+
+def report(
+    suite: Suite, contests: list[Contest], scores: Mapping[Trial, Score], out: Path, detail: bool
+) -> None:
+    keys = ("format", "suite", "dim", "budget")
+    totals: list[Sequence[object]] = [(*keys, *Overall._fields)]
+    details: list[Sequence[object]] = [(*keys, "function", "solver", *Standing._fields)]
+    can_plot = find_spec("matplotlib") is not None
+    for contest in contests:
+        standings = summary.by_function(contest, scores, suite.precision)
+        rows = summary.overall(standings)
+        totals += [(store.FORMAT, suite.name, contest.dim, contest.budget, *row) for row in rows]
+        for function, own in standings.items():
+            key = store.FORMAT, suite.name, contest.dim or suite.functions[function], contest.budget
+            details += [(*key, function, solver, *standing) for solver, standing in own.items()]
+        if detail:
+            _print_functions(contest, standings)
+        _print_overall(contest, rows)
+        if can_plot:
+            size = "" if contest.dim is None else f"-{contest.dim}d"
+            _plot_ecdf(contest, scores, out / f"{suite.name}-ecdf{size}-{contest.budget}.png")
+    store.write_rows(out / f"{suite.name}-summary.csv", totals)
+    store.write_rows(out / f"{suite.name}-functions.csv", details)
+    hint = "" if can_plot else " For plots: pip install 'metaopt-bank[plot]'"
+    Console(stderr=True, soft_wrap=True).print(Text(f"Results are in {out}.{hint}"))
+
+
+def _print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    columns = [
+        Column(Text(name), justify="right" if index else "left", overflow="fold")
+        for index, name in enumerate(header)
+    ]
+    table = Table(*columns, title=Text(title), title_justify="left", box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    console.width = console.width if console.is_terminal else 1000  # a file has no edge
+    console.print(table)
+
+
+def _print_overall(contest: Contest, rows: list[Overall]) -> None:
+    cells = [
+        (solver, f"{rank:.2f}", f"{success:.0%}", f"{targets:.3f}", f"{seconds:.3f}")
+        for solver, rank, success, targets, seconds in rows
+    ]
+    _print_table(contest.title, ("Solver", "Mean rank", "Success", "Targets", "CPU s/run"), cells)
+
+
+def _print_functions(contest: Contest, standings: Mapping[int, Mapping[str, Standing]]) -> None:
+    cells = [
+        (str(function), *(f"{one.targets:.2f} {one.success:4.0%}" for one in own.values()))
+        for function, own in standings.items()
+    ]
+    solvers = next(iter(standings.values()))
+    _print_table(f"{contest.title}: targets and success", ("Function", *solvers), cells)
+
+
+def _plot_ecdf(contest: Contest, scores: Mapping[Trial, Score], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    runs = defaultdict(list)
+    for trial in contest.trials:
+        runs[trial.solver].append(scores[trial].hits)
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    axes = figure.subplots()
+    evaluations = np.geomspace(1, contest.budget, 400)
+    for index, (solver, own) in enumerate(runs.items()):
+        reached = np.searchsorted(np.sort(np.concatenate(own)), evaluations, side="right")
+        style = ("-", "--", ":", "-.")[index // 10 % 4]  # the colours repeat after ten
+        axes.plot(evaluations, reached / (len(own) * len(TARGETS)), style, label=solver)
+    axes.set(xscale="log", xlabel="Evaluations", ylabel="Share of targets reached", ylim=(0, 1.01))
+    axes.set_title(contest.title, parse_math=False)
+    axes.margins(x=0)
+    axes.grid(alpha=0.3)
+    for text in figure.legend(loc="outside right upper", frameon=False).get_texts():
+        text.set_parse_math(False)
+    figure.savefig(path, dpi=130)

@@ -1,0 +1,72 @@
+# distutils: sources = csrc/test_functions.c
+# distutils: depends = csrc/test_functions.h
+"""The compiled test problems."""
+
+import numpy as np
+
+cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_New
+from libc.math cimport NAN
+
+cnp.import_array()
+
+ctypedef double (*cost_function)(int, const double *, const double *) noexcept nogil
+
+cdef extern from "test_functions.h" nogil:
+    double shifted_rosenbrock(int, const double *, const double *) noexcept
+    double shifted_rastrigin(int, const double *, const double *) noexcept
+    double shifted_griewank(int, const double *, const double *) noexcept
+    double shifted_levy(int, const double *, const double *) noexcept
+    double shifted_ackley(int, const double *, const double *) noexcept
+    double shifted_schaffer(int, const double *, const double *) noexcept
+    double shifted_griewank_rosenbrock(int, const double *, const double *) noexcept
+    double shifted_elliptic(int, const double *, const double *) noexcept
+
+cdef cost_function[8] EQUATIONS = [
+    shifted_rosenbrock, shifted_rastrigin, shifted_griewank, shifted_levy, shifted_ackley,
+    shifted_schaffer, shifted_griewank_rosenbrock, shifted_elliptic,
+]
+
+
+cdef struct Sized:
+    cost_function function
+    int size
+    double *optimum
+
+
+cdef double guarded(int size, double *x, void *data) noexcept nogil:
+    # The caller chooses the size, and a wrong one would read past the optimum.
+    cdef Sized *sized = <Sized *>data
+    return sized.function(size, x, sized.optimum) if size == sized.size else NAN
+
+
+cdef class Shifted:
+    """Equation 5.(index + 1) of the dissertation, with its minimum moved to `optimum`."""
+
+    cdef Sized sized
+    cdef int index
+    cdef cnp.ndarray optimum
+
+    def __init__(self, int index, optimum):
+        self.index, self.optimum = index, np.array(optimum, dtype=float).ravel()
+        if not 0 <= index < 8 or self.optimum.size < 2:
+            raise ValueError("there are 8 equations, each of 2 or more variables")
+        self.sized = Sized(
+            EQUATIONS[index], self.optimum.size, <double *>cnp.PyArray_DATA(self.optimum)
+        )
+
+    def __call__(self, point):
+        cdef cnp.ndarray x = cnp.PyArray_FROMANY(
+            point, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY
+        )
+        if cnp.PyArray_DIM(x, 0) != self.sized.size:
+            raise ValueError(f"expected {self.sized.size} variables, got {x.size}")
+        return guarded(self.sized.size, <double *>cnp.PyArray_DATA(x), &self.sized)
+
+    def __reduce__(self):
+        return Shifted, (self.index, self.optimum)
+
+    def pointers(self):
+        """The function's capsule and its data's address, valid for as long as this object."""
+        capsule = PyCapsule_New(<void *>guarded, "double (int, double *, void *)", NULL)
+        return capsule, <size_t>&self.sized
