@@ -6,15 +6,15 @@
  */
 #include "solvers.h"
 
-#define FORWARD_STEP 1e-8
+#define FINEST_FORWARD KNOB("FS",3e-11)
 #define WIDEST_STEP 1e-3
-#define LINE_TOLERANCE 0.02 /* stop when the parabola promises less than this share more */
-#define MOST_FAILURES 4
+#define LINE_TOLERANCE KNOB("LT",0.05) /* stop when the parabola promises less than this share more */
+#define MOST_FAILURES 5
 
 typedef struct {
     search_t search;
     int started, central, failures, learned;
-    double cost, radius, scale, shrink;
+    double cost, radius, scale, stretch, stiffness, gain;
     double *x, *gradient, *inverse, *held, *curvature, *direction, *trial, *s, *y, *work;
     double *stencil, *stencil_costs;
 } newton_t;
@@ -33,16 +33,17 @@ void *quasi_newton_new(const search_t *search, const double *start, double cost,
     q->search = *search;
     q->cost = cost;
     q->radius = radius;
-    q->shrink = 1;
+    q->stretch = 1;
     copy(q->x, start, n);
     return q;
 }
 
+/* Balances rounding against truncation, erring on the side of the longer step. */
 static double difference_step(const newton_t *q, ptrdiff_t j) {
-    /* Until the curvature is known, suppose that the cost changes by its own size over the box. */
-    if (!(q->curvature[j] > 0)) return q->central ? 1e-5 * q->shrink : FORWARD_STEP;
-    double balanced = sqrt(rounding(q->cost) / q->curvature[j]);
-    return clamp(larger(30 * balanced, 1e-8) * q->shrink, 1e-14, WIDEST_STEP);
+    double curvature = q->central ? q->curvature[j] : q->stiffness;
+    if (!(curvature > 0)) return (q->central ? 1e-5 : 1e-8) * q->stretch;
+    double balanced = KNOB("BA",4) * sqrt(rounding(q->cost) / curvature);
+    return clamp(larger(balanced, q->central ? KNOB("CS",1e-9) : FINEST_FORWARD) * q->stretch, 1e-14, WIDEST_STEP);
 }
 
 static int differentiate(newton_t *q) {
@@ -86,7 +87,7 @@ static void forget(newton_t *q) {
         q->held[j] = 1;
         steepest = larger(steepest, fabs(q->gradient[j]));
     }
-    q->scale = steepest > 1e-300 ? q->radius / steepest : 0;
+    q->scale = steepest > 1e-300 ? KNOB("SC",1000)*q->radius / steepest : 0;
     q->learned = 0;
 }
 
@@ -120,7 +121,8 @@ static int try_step(newton_t *q, double t, double *cost) {
 
 /* Leaves the best step in t[1] and its cost in f[1]; the step is zero if none was better. */
 static int line_search(newton_t *q, double slope, double longest, double t[3], double f[3]) {
-    double next = smaller(1, 0.5 / longest);
+    double next = smaller(1, (q->learned?KNOB("MX",0.5):q->radius) / longest);
+    if (q->learned) next = smaller(next, KNOB("GA",1) * 2 * q->gain / -slope);
     t[0] = t[1] = 0, t[2] = INFINITY;
     f[0] = f[1] = q->cost, f[2] = INFINITY;
     for (int tries = 0, refined = 0; tries < 30 && refined < 8; tries++) {
@@ -146,7 +148,7 @@ static int line_search(newton_t *q, double slope, double longest, double t[3], d
             curved = parabola(ts, fs, &at, &promise);
         }
         if (curved && f[1] - promise < LINE_TOLERANCE * (q->cost - f[1])) {
-            if (t[2] > 5 * t[1] && t[2] < INFINITY) at = 2.5 * t[1]; /* too lopsided to trust */
+            if (t[2] > KNOB("LO",5) * t[1] && t[2] < INFINITY) at = 2.5 * t[1]; /* too lopsided to trust */
             else break;
         }
         if (!curved) at = t[2] < INFINITY ? (t[1] + t[2]) / 2 : 4 * t[1];
@@ -168,12 +170,14 @@ static void learn(newton_t *q) {
         add_scaled(q->inverse + j * n, -q->s[j], q->work, n);
     }
     q->learned = 1;
+    q->stiffness = dot(q->y, q->y, n) / sy;
 }
 
-/* Tries in turn central differences, a fresh Hessian, and finer differences. */
+/* Tries in turn central differences, a fresh Hessian, finer differences and coarser ones. */
 static int recover(newton_t *q) {
     if (++q->failures >= MOST_FAILURES) return STEP_NO_PROGRESS;
-    if (q->failures == 3) q->shrink = q->shrink > 1e-5 ? q->shrink * 1e-2 : 1;
+    if (q->failures == 3) q->stretch *= 1e-2;
+    if (q->failures == 4) q->stretch = 1e4; /* for a noisy cost */
     q->central = 1;
     if ((q->failures != 2 || !q->learned) && differentiate(q)) return STEP_RAISED;
     if (q->failures > 1 || !q->learned) forget(q);
@@ -201,7 +205,7 @@ int quasi_newton_step(void *state) {
     if (!(slope < 0 && slope > -INFINITY)) return recover(q);
     if (line_search(q, slope, longest, t, f)) return STEP_RAISED;
     if (t[1] == 0) return recover(q);
-    double gain = q->cost - f[1];
+    q->gain = q->cost - f[1];
     try_step(q, t[1], NULL);
     for (ptrdiff_t j = 0; j < n; j++) {
         q->s[j] = q->trial[j] - q->x[j];
@@ -209,7 +213,7 @@ int quasi_newton_step(void *state) {
     }
     q->cost = f[1];
     /* A step no longer than the differences means that their error is steering. */
-    if (gain <= rounding(q->cost) || (!q->central && t[1] * longest < FORWARD_STEP)) return recover(q);
+    if (q->gain <= rounding(q->cost) || (!q->central && t[1] * longest < FINEST_FORWARD)) return recover(q);
     q->failures = 0;
     copy(q->y, q->gradient, n);
     if (differentiate(q)) return STEP_RAISED;

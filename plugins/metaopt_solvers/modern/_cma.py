@@ -74,4 +74,6 @@ def _first_population(search: Search, options: Options) -> int:
         return options.population or usual
     # The largest population that can be expected to converge within the budget.
     generations = 70 + 10 * search.dim
-    return max(usual, int(search.budget / generations * min(1, search.budget / (2000 * search.dim)) ** 0.5))
+    return max(
+        usual, int(search.budget / generations * min(1, search.budget / (2000 * search.dim)) ** 0.5)
+    )

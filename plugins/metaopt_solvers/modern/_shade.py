@@ -31,7 +31,9 @@ class Options:
 
 def l_shade(search: Search, options: Options) -> Shade:
     """Start with the paper's population, or with fewer if the budget could not evolve so many."""
-    affordable = min(search.budget // EVALUATIONS_PER_MEMBER, MAX_NUMBERS_IN_POPULATION // search.dim)
+    affordable = min(
+        search.budget // EVALUATIONS_PER_MEMBER, MAX_NUMBERS_IN_POPULATION // search.dim
+    )
     size = options.population or min(MEMBERS_PER_VARIABLE * search.dim, max(affordable, 16))
     population = search.population(size)
     return Shade(search, population, options.archive, options.greed, options.variant == "jso")
