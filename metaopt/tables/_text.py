@@ -1,6 +1,7 @@
 """From a file's bytes to its text, whatever saved it."""
 
 import codecs
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -10,6 +11,9 @@ from pathlib import Path
 from metaopt._errors import InputError
 
 MAX_BYTES = 128 * 2**20
+
+logger = logging.getLogger("metaopt.tables")
+logger.addHandler(logging.NullHandler())
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -60,7 +64,11 @@ def decodings(path: str | PathLike[str], content: bytes) -> Iterator[str]:
     if text is not None:
         yield _tidy(path, text)
         return
-    for page in dict.fromkeys([_likeliest_page(content), *_WINDOWS_PAGES, *_OLDER_PAGES]):
+    likeliest = _likeliest_page(content)
+    if likeliest != "cp1252":
+        advice = "if a name looks wrong, save the file as UTF-8"
+        logger.warning("%s: its code page had to be guessed; %s", path, advice)
+    for page in dict.fromkeys([likeliest, *_WINDOWS_PAGES, *_OLDER_PAGES]):
         try:
             yield _tidy(path, content.decode(page))
         except UnicodeDecodeError:
