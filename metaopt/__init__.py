@@ -7,6 +7,7 @@ from metaopt._hooks import hookimpl
 from metaopt._problem import Block, Problem
 from metaopt._registry import list_problems, list_solvers, register, unregister
 from metaopt._result import Result, Turn
+from metaopt._scipy_method import scipy_method
 from metaopt._search import Outcome, Population, Search
 from metaopt._solver import SolverSpec, tunable
 from metaopt._variables import Variable
@@ -34,6 +35,7 @@ __all__ = [
     "list_solvers",
     "minimize",
     "register",
+    "scipy_method",
     "solve",
     "tunable",
     "unregister",
