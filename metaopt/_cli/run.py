@@ -1,0 +1,108 @@
+"""The `metaopt run` command."""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from metaopt import _run
+from metaopt._cli.catalogue import example_path
+from metaopt._cli.settings import as_settings, chosen_settings
+from metaopt._cli.terminal import FAILED, stdout_kept_clean, tell
+from metaopt._errors import InputError, ModelError
+from metaopt._report.document import FORMAT, dumps
+from metaopt._report.folder import Folder
+from metaopt._report.record import Record, provenance
+from metaopt._report.summary import estimates, facts_as_text
+from metaopt._report.tabular import as_text, printable
+from metaopt.cases import Case
+
+# These grow with the run or the data, so only the output folder has them.
+BULKY_KEYS = ("history", "residuals")
+
+
+def _flag(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def run(
+    case_file: Annotated[Path | None, Argument(metavar="CASE", help="A TOML file.")] = None,
+    example: Annotated[str | None, _flag("NAME", "Run a bundled example instead.")] = None,
+    json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    out: Annotated[Path | None, _flag("DIR", "Write JSON, CSV and a web page here.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace results in DIR.")] = False,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
+    seed: Annotated[int | None, _flag("N", "Repeat the run that had this seed.")] = None,
+    method: Annotated[str | None, _flag("NAME", "A solver from `metaopt list`.")] = None,
+    option: Annotated[list[str] | None, _flag("NAME=VALUE", "An option of the method.")] = None,
+    max_evals: Annotated[float | None, _flag("N", "Stop after this many evaluations.")] = None,
+    max_time: Annotated[float | None, _flag("SECONDS", "Stop after this long.")] = None,
+    target: Annotated[float | None, _flag("COST", "Stop at or below this cost.")] = None,
+    batch: Annotated[int | None, _flag("N", "Points to offer at once.")] = None,
+) -> None:
+    """Run a case file. Flags override its [run] table."""
+    if (case_file is None) == (example is None):
+        raise InputError("give either a case file or --example NAME; `metaopt example` lists them")
+    flags = {
+        "seed": seed,
+        "method": method,
+        "max_evals": int(max_evals) if max_evals and max_evals.is_integer() else max_evals,
+        "max_time": max_time,
+        "target": target,
+        "batch": batch,
+    }
+    case = Case.read(case_file or example_path(example or ""))
+    chosen = chosen_settings(case, flags, option or [])
+    try:
+        with stdout_kept_clean() if json else nullcontext():
+            record = Record(case, case.study())
+            folder = None if out is None else Folder(out, overwrite)
+            origin = {} if out is None else provenance(case, chosen)
+            if record.study.problem is not None:
+                settings = as_settings(chosen, progress=not quiet)
+                record.result = _run.run(record.study.problem, settings)
+            _interpret(record)
+    except (ModelError, OSError) as error:
+        if json:
+            print(dumps({"format": FORMAT, "success": False, "message": str(error)}))
+        raise
+    try:
+        _show(record, json)
+    finally:  # a closed pipe must not cost the user the files
+        if folder is not None:
+            print(f"Wrote {folder.write(record, origin)}", file=sys.stderr)
+    if not record.success:
+        raise Exit(FAILED)
+
+
+def _interpret(record: Record) -> None:
+    try:
+        record.findings = record.study.findings(record.result)
+    except ModelError as error:
+        if record.result is None:
+            raise
+        record.failure = str(error)  # the optimizer's result is still worth keeping
+
+
+def _show(record: Record, json: bool) -> None:
+    result, findings = record.result, record.findings
+    if json:
+        document = record.document()
+        bulky = [key for key in BULKY_KEYS if key not in findings.values]
+        print(
+            dumps({key: value for key, value in document.items() if key not in bulky}), flush=True
+        )
+    else:
+        parts = [as_text(listing) for listing in findings.listings]
+        if result is not None:
+            parts.insert(0, as_text(estimates(result), len(result.x)))
+        parts.append("\n".join(map(printable, findings.notes)))
+        if result is not None:
+            parts.append(facts_as_text(result))
+        print("\n\n".join(filter(None, parts)), flush=True)
+    for warning in record.warnings:
+        tell("warning", warning)
+    if not record.success:
+        tell("error", record.document()["message"])
