@@ -86,6 +86,14 @@ class Arrow:
             step[index] = np.linalg.solve(u, right[index][:, :, None])[:, :, 0]
         return step[:-1] / np.where(free[:-1], self.norms, 1.0)
 
+    def shared_root(self) -> Array:
+        """Return R with RᵀR = S: what is known of the shared coordinates, whatever the rest are."""
+        shared = self.layout.shared
+        u = self._u + 1e-12 * np.eye(self._u.shape[1])
+        schur = self._v - np.einsum("kis,kit->st", self._w, np.linalg.solve(u, self._w))
+        values, vectors = np.linalg.eigh(schur)
+        return np.sqrt(values.clip(0))[:, None] * vectors.T * self.norms[shared]
+
 
 def _unit_columns(matrix: Array) -> tuple[Array, Array]:
     """Return the columns scaled to unit length, and their lengths. Unusable ones become zero."""

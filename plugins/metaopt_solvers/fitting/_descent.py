@@ -36,6 +36,7 @@ class Descent:
         self.point = self._confined(point)
         self.residuals = window.residuals(self.point[None])[0]
         self.cost = sum_of_squares(self.residuals)
+        self.arrow: Arrow | None = None
 
     def run(
         self, tolerance: float, iterations: int, careful: bool = True

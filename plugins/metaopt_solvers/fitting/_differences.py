@@ -115,14 +115,14 @@ class Differences:
         points = np.tile(point, (len(groups), 1))
         points[row, moved] += moves[moved]
         changes = np.zeros((len(residuals), self.groups))
-        changes[:, groups] = (self.window.residuals(points) - residuals).T
+        changes[:, groups] = (self.window.residuals(points, (point, residuals)) - residuals).T
         exact = (point + moves) - point
         return changes / self._spread(np.where(exact == 0, 1.0, exact), len(residuals), 1.0)
 
     def _spread(self, values: NDArray[Any], count: int, blank: float = 0.0) -> NDArray[Any]:
         """Put each coordinate's value where its slopes lie."""
         rows, own, shared = self.layout
-        if len(own) == 1:
+        if not any(map(len, own[1:])):
             return values[np.concatenate((own[0], shared))]
         table = np.full((count, self.groups), blank, dtype=values.dtype)
         table[:, self.group[shared]] = values[shared]

@@ -7,6 +7,7 @@ import numpy as np
 
 from metaopt import Search
 from metaopt_solvers.fitting._descent import Descent
+from metaopt_solvers.fitting._staged import StagedFit
 from metaopt_solvers.fitting._window import Window
 
 DRAWS_FOR_A_START = 1000
@@ -43,7 +44,10 @@ class LevenbergMarquardt:
 
     def _fit(self) -> Generator[None, None, str]:
         search, window = self.search, Window(self.search)
-        descent = Descent(window, search.best)
+        start = search.best
+        if search.blocks and search.best_cost == np.inf:
+            start = yield from StagedFit(search).run(start)
+        descent = Descent(window, start)
         for _ in range(DRAWS_FOR_A_START):
             if descent.cost < np.inf:
                 break
