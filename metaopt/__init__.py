@@ -1,8 +1,12 @@
 """Global optimization and parameter estimation with no starting guess."""
 
+from metaopt import landscape
 from metaopt._api import least_squares, minimize, solve
 from metaopt._bench.specs import Peer, Suite
+from metaopt._curve_fit import curve_fit
 from metaopt._errors import InputError, ModelError, PluginWarning
+from metaopt._estimation._bootstrap import bootstrap
+from metaopt._estimation._profile import profile_intervals
 from metaopt._hooks import hookimpl
 from metaopt._problem import Block, Problem
 from metaopt._registry import list_problems, list_solvers, register, unregister
@@ -29,11 +33,15 @@ __all__ = [
     "Turn",
     "Variable",
     "__version__",
+    "bootstrap",
+    "curve_fit",
     "hookimpl",
+    "landscape",
     "least_squares",
     "list_problems",
     "list_solvers",
     "minimize",
+    "profile_intervals",
     "register",
     "scipy_method",
     "solve",

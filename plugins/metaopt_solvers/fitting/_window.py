@@ -43,9 +43,10 @@ class Window:
 
     def __init__(self, search: Search) -> None:
         self.search = search
+        self.counts: Mapping[int, int] = block_sizes(search)
         self.has_jacobian = "jacobian" in search.features
         if search.blocks:
-            self.layout = block_layout(search, block_sizes(search))
+            self.layout = block_layout(search, self.counts)
         else:
             self.layout = Layout([slice(None)], [np.arange(search.dim)], np.arange(0))
 
@@ -81,7 +82,7 @@ class Heads(Window):
             [b.rows.start + np.arange(n) for b, n in zip(blocks, counts.values(), strict=True)]
         )
         is_whole = len(self.rows) == search.blocks[-1].rows.stop
-        self.is_separate = not is_whole and all(getattr(b, "separate", True) for b in blocks)
+        self.is_separate = not is_whole and all(block.separate for block in blocks)
         self.has_jacobian = "jacobian" in search.features and (
             not self.is_separate or len(blocks) == len(search.blocks)
         )
