@@ -13,7 +13,7 @@ makes the one of rank k with probability ∝ k^−τ, whether or not it is an im
 Departures:
 - geo and geo-var use a Gray code, in which no step to a neighbouring level is forbidden.
   `gray=False` gives the paper's plain binary code.
-- geo-es makes 8 mutations of each variable by default; the paper's thruster study made 3.
+- geo-es makes 12 mutations of each variable by default; the paper's thruster study made 3.
 - "Without progress" is F ≥ F_ref − 0.01 |F_ref|, which also holds for negative costs.
 - A base that leaves its range is redrawn uniformly within it.
 - Ties are ranked at random, and the point that results from several mutations is evaluated.
@@ -41,8 +41,8 @@ class GeoOptions:
     gray: use a Gray code, not the plain binary one.
     """
 
-    tau: float = tunable(1.25, low=0.5, high=4.0)
-    bits: int = 16
+    tau: float = tunable(1.5, low=0.5, high=4.0)
+    bits: int = 20
     gray: bool = True
 
     def __post_init__(self) -> None:
@@ -54,7 +54,7 @@ class GeoOptions:
 class GeoVarOptions(GeoOptions):
     """As for geo. Every variable moves at once, so it needs a greedier choice."""
 
-    tau: float = tunable(2.5, low=1.0, high=6.0)
+    tau: float = tunable(2.0, low=1.0, high=6.0)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Geo4Options:
 
     tau: float = tunable(3.0, low=1.0, high=6.0)
     base: float = tunable(2.0, low=1.2, high=6.0)
-    mutations: int = 16
+    mutations: int = 20
     per_variable: bool = False
 
     def __post_init__(self) -> None:
@@ -85,7 +85,7 @@ class GeoEsOptions:
     min_base, max_base: the base's range. It starts at the least, where mutations are largest.
     """
 
-    mutations: int = 8
+    mutations: int = 12
     learning_rate: float = tunable(0.3, low=0.05, high=2.0)
     bias: float = tunable(0.0, low=0.0, high=0.3)
     min_base: float = 1.05

@@ -13,11 +13,14 @@ Departures:
 - By default r is infinite: F_r ranks feasible points first, as in every other solver.
 - The second stage passes over the child and the member that the first stage used.
 - mga too uses UNDX below three variables, where the paper's does not apply.
-- gmga measures progress over a window of generations, since most single ones make none.
+- gmga measures progress over a window of generations, since most single ones make none, and in
+  the median member as well as the best, since a lucky point can lead for a long time.
 - A coordinate that leaves the box is redrawn between the first parent's and the bound it crossed.
 """
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from metaopt import Population, Search, tunable
 from metaopt_solvers.evolutionary._common import (
@@ -76,8 +79,8 @@ class MgaOptions(_Options):
 
 @dataclass(frozen=True)
 class GmgaOptions(_Options):
-    """accuracy, window: stop when the best F_r falls by no more than `accuracy` in `window`
-    generations. The window is by default 20 times the population."""
+    """accuracy, window: stop when neither the best F_r nor the median falls by more than
+    `accuracy` in `window` generations. The window is by default 20 times the population."""
 
     accuracy: float = 0.0
     window: int | None = None
@@ -149,14 +152,18 @@ class Gmga(_Generations):
         super().__init__(search, options)
         self.accuracy = options.accuracy
         self.window = options.window or 20 * len(self.population.costs)
-        self.mark, self.marked_at = float(self.population.costs.min()), 0
+        self.marks, self.marked_at = self._levels(), 0
 
     def step(self) -> str | None:
         left = self.marked_at + self.window - self.generation
         outcome = self.run(min(self.per_step, left), whole=True)
-        best = float(self.population.costs.min())
-        if self.mark - best > self.accuracy:
-            self.mark, self.marked_at = best, self.generation
+        levels = self._levels()
+        if (levels + self.accuracy < self.marks).any():
+            self.marks, self.marked_at = levels, self.generation
         elif self.generation - self.marked_at >= self.window:
             return "progress over the window is within the accuracy"
         return outcome
+
+    def _levels(self) -> Array:
+        costs = np.sort(self.population.costs)
+        return costs[[0, len(costs) // 2]]
