@@ -3,7 +3,8 @@
  * Each lane keeps its own time. It takes full steps, and one short step to land on each event: a
  * station, a corner of the microspoiler's exposure, or a Mach knot. So no step spans a kink and
  * nothing is interpolated, which keeps RK4's fourth order. The short step varies continuously
- * with the inputs, and therefore so does the result: it can be differenced.
+ * with the inputs, and therefore so does the result: it can be differenced. (A knot is met only
+ * to within a forecast, which leaves seams, but far below the error of the steps themselves.)
  */
 #include <math.h>
 #include <string.h>
@@ -49,12 +50,11 @@ static ptrdiff_t input_size(const flight_model *model)
     return IN_COEFFICIENTS + FLIGHT_COEFFICIENTS * model->knots;
 }
 
-static int uses(const flight_model *model, const double *input, int first, int last)
+static int uses_spoiler(const flight_model *model, const double *input)
 {
-    const double *values = input + IN_COEFFICIENTS;
-    for (ptrdiff_t i = first * model->knots; i < (last + 1) * model->knots; i++)
-        if (values[i] != 0)
-            return 1;
+    for (ptrdiff_t i = IN_COEFFICIENTS + DA * model->knots; i < input_size(model); i++)
+        if (input[i] != 0)
+            return model->has_spoiler;
     return 0;
 }
 
@@ -71,12 +71,25 @@ static void rotation(const double e[4], double r[3][3])
     }
 }
 
+/* Turn a vector's y and z from the frame's axes to those of a body rolled within it. */
+static void roll_axes(double yz[2], double roll)
+{
+    double c = cos(roll), s = sin(roll), y = yz[0];
+    yz[0] = c * y + s * yz[1];
+    yz[1] = c * yz[1] - s * y;
+}
+
 static void set_state(flight_lanes *lanes, int k, const double *input)
 {
-    double c[3], s[3], r[3][3];
+    double state[IN_LAUNCH], c[3], s[3], r[3][3];
+    memcpy(state, input, sizeof state);
+    double roll = (1 - lanes->frame_roll) * state[IN_PHI] * DEGREE;
+    state[IN_PHI] *= lanes->frame_roll;
+    roll_axes(state + IN_V, -roll);
+    roll_axes(state + IN_Q, -roll);
     for (int i = 0; i < 3; i++) {
-        c[i] = cos(input[IN_PHI + i] * (DEGREE / 2));
-        s[i] = sin(input[IN_PHI + i] * (DEGREE / 2));
+        c[i] = cos(state[IN_PHI + i] * (DEGREE / 2));
+        s[i] = sin(state[IN_PHI + i] * (DEGREE / 2));
     }
     const double e[4] = {
         c[0] * c[1] * c[2] + s[0] * s[1] * s[2], s[0] * c[1] * c[2] - c[0] * s[1] * s[2],
@@ -87,27 +100,40 @@ static void set_state(flight_lanes *lanes, int k, const double *input)
     for (int i = 0; i < 3; i++) {
         lanes->state[SX + i][k] = 0;
         lanes->state[VX + i][k] =
-            r[i][0] * input[IN_U] + r[i][1] * input[IN_V] + r[i][2] * input[IN_W];
-        lanes->state[WP + i][k] = input[IN_P + i];
+            r[i][0] * state[IN_U] + r[i][1] * state[IN_V] + r[i][2] * state[IN_W];
+        lanes->state[WP + i][k] = state[IN_P + i];
     }
+    lanes->state[ROLL][k] = roll;
 }
 
-static void report(const flight_lanes *lanes, int k, flight *f)
+/* In degrees. Most angles here are small, and for those atan is much the quicker. */
+static double angle_of(double y, double x)
 {
-    double e[4], r[3][3], *out = f->report;
+    return (x > 0 ? atan(y / x) : atan2(y, x)) * (1 / DEGREE);
+}
+
+static void report(const flight_lanes *lanes, int k, flight *f, int outputs)
+{
+    double e[4], r[3][3], *out = f->report, roll = lanes->state[ROLL][k];
     for (int i = 0; i < 4; i++)
         e[i] = lanes->state[E0 + i][k];
     rotation(e, r);
-    for (int i = 0; i < 3; i++) {
+    for (int i = 0; i < 3; i++)
         out[IN_X + i] = f->anchor[i] + lanes->state[SX + i][k];
-        out[IN_U + i] = r[0][i] * lanes->state[VX][k] + r[1][i] * lanes->state[VY][k]
-            + r[2][i] * lanes->state[VZ][k];
-        out[IN_P + i] = lanes->state[WP + i][k];
+    double phi = angle_of(r[2][1], r[2][2]) + roll * (1 / DEGREE);
+    out[IN_PHI] = phi > 180 ? phi - 360 : phi < -180 ? phi + 360 : phi;
+    out[IN_THETA] = angle_of(-r[2][0], sqrt(r[0][0] * r[0][0] + r[1][0] * r[1][0]));
+    out[IN_PSI] = angle_of(r[1][0], r[0][0]);
+    if (outputs > IN_U) {
+        for (int i = 0; i < 3; i++) {
+            out[IN_U + i] = r[0][i] * lanes->state[VX][k] + r[1][i] * lanes->state[VY][k]
+                + r[2][i] * lanes->state[VZ][k];
+            out[IN_P + i] = lanes->state[WP + i][k];
+        }
+        roll_axes(out + IN_V, roll);
+        roll_axes(out + IN_Q, roll);
     }
-    out[IN_PHI] = atan2(r[2][1], r[2][2]) * (1 / DEGREE);
-    out[IN_THETA] = atan(-r[2][0] / sqrt(r[0][0] * r[0][0] + r[1][0] * r[1][0])) * (1 / DEGREE);
-    out[IN_PSI] = atan2(r[1][0], r[0][0]) * (1 / DEGREE);
-    f->report += FLIGHT_OUTPUTS;
+    f->report += outputs;
     f->times++;
     f->unreported--;
 }
@@ -187,18 +213,20 @@ static double corner_angle(const flight_model *model, ptrdiff_t corner)
     return model->corners ? model->exposure[2 * corner] * DEGREE : PI * (double)corner;
 }
 
-/* When the mechanism has turned by `angle`: Eq. 6.2 solved by Newton's method. The curve is
-   convex and the guess lies above the root, so the iterates fall until rounding stops them. */
+/* When the mechanism has turned by `angle`: Eq. 6.2 solved by Halley's method, whose error is the
+   cube of the last change. */
 static double time_to_turn(double angle, double rate, double tau)
 {
-    double steady = angle / rate;
+    double steady = angle / rate, per_tau = 1 / tau;
     if (!(steady > 0 && steady < INFINITY))
         return steady > 0 || rate == 0 ? INFINITY : 0;
     double t = steady + (2 * steady < tau ? sqrt(2 * tau * steady) : tau);
     for (int i = 0; i < 50; i++) {
-        double spun = -expm1(-t / tau), change = (t - tau * spun - steady) / spun;
+        double x = t * per_tau, spun = x < 0.5 ? -expm1(-x) : x < 40 ? 1 - exp(-x) : 1;
+        double miss = t - tau * spun - steady;
+        double change = miss * spun / (spun * spun - 0.5 * miss * (1 - spun) * per_tau);
         t -= change;
-        if (!(change > 1e-7 * t))
+        if (!(fabs(change) > 1e-5 * t))
             break;
     }
     return t;
@@ -253,9 +281,9 @@ static void start_mechanism(fleet *all, int k)
 
 /* Lanes */
 
-static void abandon(flight *f)
+static void abandon(flight *f, int outputs)
 {
-    for (ptrdiff_t i = 0; i < f->unreported * FLIGHT_OUTPUTS; i++)
+    for (ptrdiff_t i = 0; i < f->unreported * outputs; i++)
         f->report[i] = NAN;
     f->unreported = 0;
 }
@@ -266,7 +294,7 @@ static int can_fly(const flight_model *model, const flight *f)
     for (ptrdiff_t i = 0; i < input_size(model); i++)
         if (!isfinite(input[i]) || (i >= IN_MASS && i <= IN_IZZ && input[i] <= 0))
             return 0;
-    if (f->spoiled && !(input[IN_RATE] >= 0 && input[IN_RATE] * model->step < WILDEST_TURN))
+    if (f->spoiled && !(input[IN_RATE] >= 0 && input[IN_RATE] * model->step < 2 * PI))
         return 0;
     return f->unreported > 0 && f->times[0] - input[IN_LAUNCH] >= f->stop;
 }
@@ -298,8 +326,9 @@ static void launch(fleet *all, int k)
     set_state(lanes, k, input);
     memcpy(f->anchor, input + IN_X, sizeof f->anchor);
     expand_density(all, k);
-    for (int i = 0; i < 3; i++)
-        lanes->gyroscopic[i][k] = (inertia[(i + 1) % 3] - inertia[(i + 2) % 3]) / inertia[i];
+    lanes->gyroscopic[0][k] = (inertia[1] - inertia[2]) / inertia[0];
+    lanes->gyroscopic[1][k] = (lanes->frame_roll * inertia[2] - inertia[0]) / inertia[1];
+    lanes->gyroscopic[2][k] = (inertia[0] - lanes->frame_roll * inertia[1]) / inertia[2];
     lanes->yaw_ratio[k] = inertia[1] / inertia[2];
     double u = input[IN_U], v = input[IN_V], w = input[IN_W];
     double mach = sqrt(u * u + v * v + w * w) / model->sound_speed;
@@ -323,14 +352,14 @@ static void refill(fleet *all, int k)
         *f = (flight){
             .input = input, .times = batch->times + batch->firsts[index],
             .report = all->next_report, .unreported = batch->counts[index],
-            .stop = input[IN_DELAY], .spoiled = uses(all->model, input, DA, DM),
+            .stop = input[IN_DELAY], .spoiled = uses_spoiler(all->model, input),
             .corner = INFINITY};
-        all->next_report += f->unreported * FLIGHT_OUTPUTS;
+        all->next_report += f->unreported * batch->outputs;
         if (can_fly(all->model, f)) {
             launch(all, k);
             return;
         }
-        abandon(f);
+        abandon(f, all->batch->outputs);
     }
     f->input = NULL;
     all->busy--;
@@ -338,7 +367,8 @@ static void refill(fleet *all, int k)
 
 static int has_diverged(const flight_lanes *lanes, int k)
 {
-    double p = lanes->state[WP][k], q = lanes->state[WQ][k], r = lanes->state[WR][k];
+    double p = lanes->frame_roll * lanes->state[WP][k];
+    double q = lanes->state[WQ][k], r = lanes->state[WR][k];
     double turn2 = (p * p + q * q + r * r) * lanes->full_step * lanes->full_step;
     return !(turn2 < WILDEST_TURN * WILDEST_TURN && isfinite(lanes->speed2[k]));
 }
@@ -350,7 +380,7 @@ static void arrive(fleet *all, int k)
     double now = f->stop, launched = f->input[IN_LAUNCH];
     move_anchor(lanes, k, f, 0);
     while (f->unreported && f->times[0] - launched <= now)
-        report(lanes, k, f);
+        report(lanes, k, f, all->batch->outputs);
     if (!f->unreported)
         return;
     if (f->corner <= now)
@@ -370,7 +400,7 @@ static void attend(fleet *all, int k)
         return;
     }
     if (has_diverged(lanes, k))
-        abandon(f);
+        abandon(f, all->batch->outputs);
     else if (lanes->remaining[k] <= 0)
         arrive(all, k);
     if (!f->unreported) {
@@ -396,15 +426,12 @@ static void attend(fleet *all, int k)
 
 void flight_integrate(const flight_model *model, const flight_batch *batch, int path)
 {
-    flight_stepper stepper = flight_stepper_for(path, batch->size);
+    flight_stepper stepper = flight_stepper_for(path);
     fleet all = {
-        .lanes = {.full_step = model->step}, .model = model, .batch = batch,
-        .next_report = batch->states, .busy = stepper.width};
-    for (ptrdiff_t i = 0; i < batch->size; i++) {
-        const double *input = batch->inputs + i * input_size(model);
-        all.lanes.has_trim |= uses(model, input, CY0, CNPA);
-        all.lanes.has_spoiler |= uses(model, input, DA, DM);
-    }
+        .lanes = {
+            .full_step = model->step, .frame_roll = !model->axisymmetric,
+            .has_trim = model->has_trim, .has_spoiler = model->has_spoiler},
+        .model = model, .batch = batch, .next_report = batch->states, .busy = stepper.width};
     for (int k = 0; k < stepper.width; k++)
         refill(&all, k);
     while (all.busy) {

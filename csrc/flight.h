@@ -11,8 +11,7 @@ enum flight_input {
     IN_DELAY,  /* the time from launch to the given state */
     IN_PHASE, IN_RATE, IN_TAU,
     IN_MASS, IN_DIAMETER, IN_IXX, IN_IYY, IN_IZZ,
-    IN_COEFFICIENTS, /* each coefficient in turn, with a value for every Mach knot */
-    FLIGHT_OUTPUTS = IN_LAUNCH
+    IN_COEFFICIENTS /* each coefficient in turn, with a value for every Mach knot */
 };
 
 enum flight_coefficient {
@@ -35,6 +34,8 @@ typedef struct {
        With no corners the exposure is max(0, sin). */
     const double *exposure;
     ptrdiff_t corners;
+    int axisymmetric;          /* Iyy is Izz in every flight */
+    int has_trim, has_spoiler; /* if not, those coefficients are taken to be zero */
 } flight_model;
 
 /* Flight k is reported at the counts[k] ascending clock readings that begin at times[firsts[k]].
@@ -46,9 +47,10 @@ typedef struct {
     const ptrdiff_t *firsts;
     const ptrdiff_t *counts;
     double *states;
+    int outputs; /* how much of a state to report: IN_U for position and attitude, or IN_LAUNCH */
 } flight_batch;
 
-/* The widest path that this processor runs. All paths give the same bits. */
+/* The widest path that this processor runs. Paths differ only in rounding. */
 int flight_widest_path(void);
 
 /* A flight's states are NaN from where it diverges, or if it is asked for before it starts. */

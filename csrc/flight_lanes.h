@@ -14,8 +14,9 @@
 /* A step that turns anything by more radians than this is no longer an approximation. */
 #define WILDEST_TURN 2.0
 
-/* Position since the last anchor and velocity in range axes, attitude quaternion, body rates. */
-enum { SX, SY, SZ, VX, VY, VZ, E0, E1, E2, E3, WP, WQ, WR, STATES };
+/* In range axes, the position since the last anchor and the velocity. Then the frame's quaternion,
+   the body's rates in that frame, and how far the body has rolled within it. */
+enum { SX, SY, SZ, VX, VY, VZ, E0, E1, E2, E3, WP, WQ, WR, ROLL, STATES };
 
 #if defined(__GNUC__)
 #define ALIGNED _Alignas(64)
@@ -36,7 +37,7 @@ typedef struct {
     per_lane speed2, speed2_rate;
 
     per_lane density[3];    /* a series in state[SZ] */
-    per_lane gyroscopic[3]; /* (Iyy - Izz) / Ixx, and so on in turn */
+    per_lane gyroscopic[3]; /* the factors of q r, r p and p q in Euler's equations */
     per_lane yaw_ratio;     /* Iyy / Izz */
 
     /* Between two corners the exposure is arch * sin(angle) + base + ramp * angle. */
@@ -47,7 +48,8 @@ typedef struct {
 
     int64_t calm[MAX_LANES]; /* nonzero where the next step can be like the last */
     double full_step;
-    int has_trim, has_spoiler; /* whether any flight needs those terms */
+    double frame_roll; /* 1 if the frame rolls with the body, 0 if it does not roll */
+    int has_trim, has_spoiler;
 } flight_lanes;
 
 typedef struct {
@@ -55,6 +57,6 @@ typedef struct {
     void (*advance)(flight_lanes *lanes); /* steps until some lane is no longer calm */
 } flight_stepper;
 
-flight_stepper flight_stepper_for(int path, ptrdiff_t flights);
+flight_stepper flight_stepper_for(int path);
 
 #endif

@@ -1,4 +1,13 @@
 /* The stepping code for each instruction set, and the choice among them. */
+
+/* Fused multiply-add is worth a third of the time here. One processor always takes one path, and
+   every lane runs the same instructions, so a flight's result does not depend on its batch. */
+#if defined(__clang__)
+#pragma clang fp contract(fast)
+#elif defined(__GNUC__)
+#pragma GCC optimize("fp-contract=fast", "no-math-errno")
+#endif
+
 #include <math.h>
 
 #include "flight_lanes.h"
@@ -26,13 +35,13 @@
 #include <immintrin.h>
 
 #define WIDTH 4
-#define TARGET __attribute__((target("avx2")))
+#define TARGET __attribute__((target("avx2,fma")))
 #define NAMED(name) name##_avx2
 #define SQRT _mm256_sqrt_pd
 #include "flight_step.h"
 
 #define WIDTH 8
-#define TARGET __attribute__((target("avx512f,avx512dq")))
+#define TARGET __attribute__((target("avx512f,avx512dq,fma")))
 #define NAMED(name) name##_avx512
 #define SQRT _mm512_sqrt_pd
 #include "flight_step.h"
@@ -44,7 +53,9 @@ int flight_widest_path(void)
 {
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
         return FLIGHT_AVX512;
-    return __builtin_cpu_supports("avx2") ? FLIGHT_AVX2 : FLIGHT_PORTABLE;
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        return FLIGHT_AVX2;
+    return FLIGHT_PORTABLE;
 }
 #else
 static const flight_stepper STEPPERS[] = {{PORTABLE_WIDTH, advance_portable}};
@@ -52,10 +63,4 @@ static const flight_stepper STEPPERS[] = {{PORTABLE_WIDTH, advance_portable}};
 int flight_widest_path(void) { return FLIGHT_PORTABLE; }
 #endif
 
-flight_stepper flight_stepper_for(int path, ptrdiff_t flights)
-{
-    /* A wider step is a little slower, which only pays if the lanes are used. */
-    while (path > FLIGHT_AVX2 && flights <= STEPPERS[path - 1].width)
-        path--;
-    return STEPPERS[path];
-}
+flight_stepper flight_stepper_for(int path) { return STEPPERS[path]; }

@@ -12,7 +12,9 @@
  *   N = k d (Cn0 V^2 - Cma v V + Cnpa w b + Cmq r d V / 2)
  *
  * Nothing is divided by V, so a body may be at rest. Velocity is integrated in range axes, where
- * it hardly changes, and attitude as a quaternion, which needs no trigonometry.
+ * it hardly changes, and attitude as a quaternion, which needs no trigonometry. For an
+ * axisymmetric body that is the attitude of a frame that does not roll, with roll as an angle of
+ * its own. The equations are the same motion's, but the step need no longer resolve the spin.
  */
 
 #define vec NAMED(vec)
@@ -27,6 +29,33 @@ typedef int64_t mask;
 
 #define ALL(field) (*(vec *)lanes->field)
 #define AT_SPEED(c) (ALL(level[c]) + ALL(slope[c]) * speed)
+
+/* Taylor series, exact to rounding within a right angle of zero. */
+TARGET static INLINE vec NAMED(cosine)(vec x)
+{
+    vec x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
+    vec low = (1.0 - x2 * (1 / 2.0)) + x4 * (1 / 24.0 - x2 * (1 / 720.0));
+    vec middle = (1 / 40320.0 - x2 * (1 / 3628800.0))
+        + x4 * (1 / 479001600.0 - x2 * (1 / 87178291200.0));
+    vec high = 1 / 20922789888000.0 - x2 * (1 / 6402373705728000.0);
+    return low + x8 * (middle + x8 * high);
+}
+
+TARGET static INLINE vec NAMED(sine)(vec x)
+{
+    vec x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
+    vec low = (1.0 - x2 * (1 / 6.0)) + x4 * (1 / 120.0 - x2 * (1 / 5040.0));
+    vec middle = (1 / 362880.0 - x2 * (1 / 39916800.0))
+        + x4 * (1 / 6227020800.0 - x2 * (1 / 1307674368000.0));
+    vec high = 1 / 355687428096000.0 - x2 * (1 / 121645100408832000.0);
+    return x * (low + x8 * (middle + x8 * high));
+}
+
+/* Adding 1.5 * 2^52 rounds to a whole number. */
+TARGET static INLINE vec NAMED(wrapped)(vec angle)
+{
+    return angle - 2 * PI * ((angle * (1 / (2 * PI)) + 0x1.8p52) - 0x1.8p52);
+}
 
 TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec exposure, vec *rate)
 {
@@ -52,18 +81,28 @@ TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec ex
     vec ay = normal * v, az = normal * w;
     vec roll = flux * (AT_SPEED(CL0) * speed + AT_SPEED(CLP) * p);
     vec pitch = damping * q + stiffness * w, yaw = damping * r - stiffness * v;
-    if (lanes->has_trim) {
-        vec pressure = flux * speed, spin = density * p;
-        vec force = spin * AT_SPEED(CYPA), moment = spin * AT_SPEED(CNPA);
-        ay += pressure * AT_SPEED(CY0) - force * w;
-        az += pressure * AT_SPEED(CZ0) + force * v;
-        pitch += pressure * AT_SPEED(CM0) + moment * v;
-        yaw += pressure * AT_SPEED(CN0) + moment * w;
-    }
-    if (lanes->has_spoiler) {
+    if (lanes->has_trim || lanes->has_spoiler) {
+        /* These loads are fixed in the body, and so are turned by its roll within the frame. */
+        vec half = 0.5 * NAMED(wrapped)(s[ROLL]), half_sine = NAMED(sine)(half);
+        vec cosine = 1.0 - 2.0 * half_sine * half_sine;
+        vec sine = 2.0 * half_sine * NAMED(cosine)(half);
+        vec down = exposure * AT_SPEED(DN), nose_up = exposure * AT_SPEED(DM);
         ax += exposure * AT_SPEED(DA);
-        az += exposure * AT_SPEED(DN);
-        pitch += exposure * AT_SPEED(DM);
+        if (lanes->has_trim) {
+            vec pressure = flux * speed, spin = density * p;
+            vec right = pressure * AT_SPEED(CY0), nose_right = pressure * AT_SPEED(CN0);
+            vec force = spin * AT_SPEED(CYPA), moment = spin * AT_SPEED(CNPA);
+            down += pressure * AT_SPEED(CZ0);
+            nose_up += pressure * AT_SPEED(CM0);
+            ay += cosine * right - force * w;
+            az += sine * right + force * v;
+            pitch += moment * v - sine * nose_right;
+            yaw += moment * w + cosine * nose_right;
+        }
+        ay -= sine * down;
+        az += cosine * down;
+        pitch += cosine * nose_up;
+        yaw += sine * nose_up;
     }
 
     rate[SX] = s[VX];
@@ -72,7 +111,7 @@ TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec ex
     rate[VX] = r00 * ax + r01 * ay + r02 * az;
     rate[VY] = r10 * ax + r11 * ay + r12 * az;
     rate[VZ] = r20 * ax + r21 * ay + (r22 * az + GRAVITY);
-    vec hp = 0.5 * p, hq = 0.5 * q, hr = 0.5 * r;
+    vec hp = 0.5 * lanes->frame_roll * p, hq = 0.5 * q, hr = 0.5 * r;
     rate[E0] = -(e1 * hp + e2 * hq + e3 * hr);
     rate[E1] = e0 * hp + e2 * hr - e3 * hq;
     rate[E2] = e0 * hq + e3 * hp - e1 * hr;
@@ -80,17 +119,13 @@ TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec ex
     rate[WP] = roll + ALL(gyroscopic[0]) * q * r;
     rate[WQ] = pitch + ALL(gyroscopic[1]) * r * p;
     rate[WR] = yaw * ALL(yaw_ratio) + ALL(gyroscopic[2]) * p * q;
+    rate[ROLL] = (1 - lanes->frame_roll) * p;
 }
 
-/* The sine is wanted only from 0 to pi, where the cosine's series about pi / 2 is exact. */
 TARGET static INLINE vec NAMED(exposure)(flight_lanes *lanes)
 {
-    vec x = ALL(angle) - PI / 2, x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
-    vec low = (1.0 - x2 * (1 / 2.0)) + x4 * (1 / 24.0 - x2 * (1 / 720.0));
-    vec middle = (1 / 40320.0 - x2 * (1 / 3628800.0))
-        + x4 * (1 / 479001600.0 - x2 * (1 / 87178291200.0));
-    vec high = 1 / 20922789888000.0 - x2 * (1 / 6402373705728000.0);
-    return ALL(arch) * (low + x8 * (middle + x8 * high)) + (ALL(base) + ALL(ramp) * ALL(angle));
+    vec angle = ALL(angle);
+    return ALL(arch) * NAMED(cosine)(angle - PI / 2) + (ALL(base) + ALL(ramp) * angle);
 }
 
 TARGET static INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_step)
@@ -104,7 +139,7 @@ TARGET static INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_ste
 TARGET static INLINE void NAMED(take_step)(flight_lanes *lanes)
 {
     vec step = ALL(step), half = 0.5 * step, sixth = step * (1 / 6.0);
-    vec early = step, midway = step, late = step; /* unused without a microspoiler */
+    vec early = {0}, midway = {0}, late = {0};
     if (lanes->has_spoiler) {
         early = NAMED(exposure)(lanes);
         midway = NAMED(turn_mechanism)(lanes, half);
@@ -129,6 +164,7 @@ TARGET static INLINE void NAMED(take_step)(flight_lanes *lanes)
 
     vec shrink = 1.5 - 0.5 * ((s[E0] * s[E0] + s[E1] * s[E1]) + (s[E2] * s[E2] + s[E3] * s[E3]));
     UNROLL for (int i = E0; i <= E3; i++) s[i] *= shrink;
+    s[ROLL] = NAMED(wrapped)(s[ROLL]);
     UNROLL for (int i = 0; i < STATES; i++) ALL(state[i]) = s[i];
     ALL(remaining) -= step;
     ALL(speed2) = s[VX] * s[VX] + s[VY] * s[VY] + s[VZ] * s[VZ];
@@ -142,8 +178,8 @@ TARGET static void NAMED(advance)(flight_lanes *lanes)
     const double wildest = WILDEST_TURN * WILDEST_TURN / (full * full);
     for (int64_t all_calm = 1; all_calm;) {
         NAMED(take_step)(lanes);
-        vec p = ALL(state[WP]), q = ALL(state[WQ]), r = ALL(state[WR]), z = ALL(state[SZ]);
-        vec ahead = ALL(speed2) + full * ALL(speed2_rate);
+        vec p = lanes->frame_roll * ALL(state[WP]), q = ALL(state[WQ]), r = ALL(state[WR]);
+        vec z = ALL(state[SZ]), ahead = ALL(speed2) + full * ALL(speed2_rate);
         *(mask *)lanes->calm = (mask)((ALL(step) == full) & (ALL(remaining) > full)
             & (ahead >= ALL(slowest)) & (ahead <= ALL(fastest))
             & (z * z < DENSITY_REACH * DENSITY_REACH) & (p * p + q * q + r * r < wildest));

@@ -51,7 +51,8 @@ class Fit:
         times = np.linspace(start, stations[-1], samples)
         first, count = np.array([[0], [samples]], dtype=np.intp)
         row = inputs[None, : model.width]
-        return times, model.integrate(row, times, first, count, self.residuals.step)
+        step = self.residuals.step
+        return times, model.integrate(row, times, first, count, step, whole_states=True)
 
     def mach_and_yaw(self, shot: int) -> tuple[Array, Array]:
         """Return the Mach number and the total angle of attack in degrees along a flight."""

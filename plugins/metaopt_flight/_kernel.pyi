@@ -12,6 +12,10 @@ def integrate(
     exposure: NDArray[np.float64],
     sound_speed: float,
     density: float,
+    axisymmetric: bool,
+    has_trim: bool,
+    has_spoiler: bool,
     step: float,
-    path: str = ...,
+    whole_states: bool,
+    path: str,
 ) -> NDArray[np.float64]: ...

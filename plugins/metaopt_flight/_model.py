@@ -1,7 +1,7 @@
 """The kernel as Python sees it: the layout of a flight's inputs, and the choice of step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -18,10 +18,11 @@ ANGLES = CHANNELS[3:]
 STATES = (*CHANNELS, "u", "v", "w", "p", "q", "r")
 MECHANISM = ("phase", "rate", "tau")
 BODY = ("mass", "diameter", "Ixx", "Iyy", "Izz")
+TRIM_AND_MAGNUS = ("CY0", "CZ0", "CYpa", "Cm0", "Cn0", "Cnpa")
 SPOILER_LOADS = ("dA", "dN", "dm")
 COEFFICIENTS = (
     *("CX0", "CX2", "CNa", "Cl0", "Clp", "Cma", "Cmq"),
-    *("CY0", "CZ0", "CYpa", "Cm0", "Cn0", "Cnpa"),
+    *TRIM_AND_MAGNUS,
     *SPOILER_LOADS,
 )
 # The order of csrc/flight.h. The coefficients follow, each with a value for every knot.
@@ -29,6 +30,8 @@ SLOT = {name: slot for slot, name in enumerate((*STATES, "t0", "delay", *MECHANI
 
 SOUND_SPEED = 341.0
 DENSITY = 1.22566578494891
+FORCING_WEIGHT = 0.2
+LARGEST = 1e15  # of any input, so that products of several cannot overflow
 MAX_STEPS = 10_000_000
 MAX_KNOTS = 200
 MAX_CORNERS = 1000
@@ -42,6 +45,9 @@ class Model:
     exposure: Array
     sound_speed: float
     density: float
+    axisymmetric: bool = False
+    has_trim: bool = True
+    has_spoiler: bool = True
 
     @property
     def width(self) -> int:
@@ -53,6 +59,17 @@ class Model:
         first = len(SLOT) + COEFFICIENTS.index(coefficient) * len(self.mach)
         return slice(first, first + len(self.mach))
 
+    def narrowed(self, low: Array, high: Array) -> "Model":
+        """Drop the terms that no flight needs whose inputs lie between two rows."""
+        transverse = slice(SLOT["Iyy"], SLOT["Izz"] + 1)
+        used = (low != 0) | (high != 0)
+        return replace(
+            self,
+            axisymmetric=bool(low[transverse].min() == high[transverse].max()),
+            has_trim=any(used[self.slots(name)].any() for name in TRIM_AND_MAGNUS),
+            has_spoiler=any(used[self.slots(name)].any() for name in SPOILER_LOADS),
+        )
+
     def integrate(
         self,
         inputs: Array,
@@ -60,19 +77,25 @@ class Model:
         firsts: Indices,
         counts: Indices,
         step: float,
+        *,
+        whole_states: bool = False,
         path: str = _kernel.PATHS[-1],
     ) -> Array:
-        """Fly each row of inputs to its own run of times; return the states one after another."""
-        air = self.sound_speed, self.density
+        """Fly each row of inputs to its own run of times, and return a row for each time.
+
+        A row holds the CHANNELS, or all the STATES.
+        """
+        shared = self.mach, self.exposure, self.sound_speed, self.density
+        terms = self.axisymmetric, self.has_trim, self.has_spoiler
         return _kernel.integrate(
-            inputs, times, firsts, counts, self.mach, self.exposure, *air, step, path
+            inputs, times, firsts, counts, *shared, *terms, step, whole_states, path
         )
 
     def fastest_rate(self, low: Array, high: Array, duration: float) -> float:
         """Estimate the fastest motion, in rad/s, of flights whose inputs lie between two rows.
 
-        It is the sum of the roll rate, the pitching frequency and the rates of decay, taken at
-        the starting speed.
+        It sums the pitching frequency, the rates of decay and the turning that the integrator
+        must follow, all at the starting speed.
         """
         most = np.maximum(np.abs(low), np.abs(high))
         least = np.where(low * high > 0, np.minimum(np.abs(low), np.abs(high)), 0.0)
@@ -87,12 +110,16 @@ class Model:
         damping = flux * diameter**2 / 2
         settling = damping * least[self.slots("Clp")].min() / axial
         spin_up = -np.expm1(-settling * duration) / settling if settling else duration
-        spin = flux * speed * diameter * size("Cl0") / axial * spin_up
-        turning = np.linalg.norm(most[SLOT["p"] : SLOT["t0"]]) + spin
+        spin = most[SLOT["p"]] + flux * speed * diameter * size("Cl0") / axial * spin_up
+        turning = np.hypot(most[SLOT["q"]], most[SLOT["r"]])
+        turning += spin * (most[SLOT["Ixx"]] / transverse if self.axisymmetric else 1)
         pitching = np.sqrt(flux * speed * diameter * size("Cma") / transverse)
         decay = damping * (size("Clp") / axial + size("Cmq") / transverse)
         decay += flux * (size("CX0") + size("CNa")) / least[SLOT["mass"]]
-        return float(max(turning, most[SLOT["rate"]]) + pitching + decay + 1 / duration)
+        # A load that turns with the body is only summed, so its errors do not build up.
+        fixed_in_body = any(map(size, ("CY0", "CZ0", "Cm0", "Cn0", *SPOILER_LOADS)))
+        forcing = FORCING_WEIGHT * (spin + most[SLOT["rate"]]) if fixed_in_body else 0.0
+        return float(max(turning + pitching + decay, forcing) + 1 / duration)
 
 
 def check_step(step: float, duration: float, fail: Callable[[str], InputError]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from metaopt_flight._model import CHANNELS, SLOT, STATES, Array, Indices, Model, wrapped
+from metaopt_flight._model import CHANNELS, SLOT, Array, Indices, Model, wrapped
 from metaopt_flight._shots import Shot
 from metaopt_flight._unknowns import Recipe
 
@@ -21,7 +21,7 @@ class Readings:
         grid = np.column_stack([shot.readings[c] if c in fitted else missing for c in CHANNELS])
         self.stations, self.channels = np.nonzero(np.isfinite(grid))
         self.values: Array = grid[self.stations, self.channels]
-        self.cells = self.stations * len(STATES) + self.channels
+        self.cells = self.stations * len(CHANNELS) + self.channels
         self.is_angle = self.channels >= CHANNELS.index("phi")
 
     def __len__(self) -> int:

@@ -15,10 +15,9 @@ from pydantic import (
     model_validator,
 )
 
-from metaopt_flight._model import DENSITY, SOUND_SPEED, exposure_corners, mach_knots
+from metaopt_flight._model import DENSITY, LARGEST, SOUND_SPEED, exposure_corners, mach_knots
 
 MAX_SHOTS = 500
-LARGEST = 1e15
 
 Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, ge=1 / LARGEST, le=LARGEST)]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from metaopt import InputError
 from metaopt.tables import Column, read_table
-from metaopt_flight._model import ANGLES, CHANNELS, Array
+from metaopt_flight._model import ANGLES, CHANNELS, LARGEST, Array
 
 MAX_STATIONS = 10_000
 UNITS = {"t": "s"} | {name: "deg" if name in ANGLES else "m" for name in CHANNELS}
@@ -103,7 +103,7 @@ def _arranged(
     if len(columns["t"]) > MAX_STATIONS:
         raise fail(None, "t", f"{len(columns['t']):,} rows; the limit is {MAX_STATIONS:,}")
     for key, column in columns.items():
-        for row in np.flatnonzero(np.abs(column) > 1e15)[:1]:
+        for row in np.flatnonzero(np.abs(column) > LARGEST)[:1]:
             raise fail(int(row), key, f"{column[row]} is too large to be a reading")
     times, slack = _with_missed_times(columns, sigma)
     useful = np.isfinite([columns[key] for key in sigma]).any(axis=0)

@@ -17,6 +17,7 @@ from metaopt_flight._model import (
     CHANNELS,
     COEFFICIENTS,
     DENSITY,
+    LARGEST,
     MECHANISM,
     SLOT,
     SOUND_SPEED,
@@ -87,6 +88,7 @@ def simulate(
     if len(inputs) * clock.size > MAX_REPORTS:
         raise InputError(f"times: flights times readings is past the limit of {MAX_REPORTS:,}")
     low, high = inputs.min(axis=0), inputs.max(axis=0)
+    model = model.narrowed(low, high)
     if clock.min() < high[SLOT["t0"]]:
         raise InputError(f"times: {clock.min()} is before the launch at t0 = {high[SLOT['t0']]}")
     duration = clock.max() - low[SLOT["t0"]]
@@ -94,7 +96,7 @@ def simulate(
         step = TURN_PER_STEP / model.fastest_rate(low, high, duration or 1.0)
     check_step(_positive("step", step), duration, lambda cause: InputError(f"step: {cause}"))
     firsts, counts = np.zeros(len(inputs), np.intp), np.full(len(inputs), clock.size, np.intp)
-    states = model.integrate(inputs, clock.ravel(), firsts, counts, step)
+    states = model.integrate(inputs, clock.ravel(), firsts, counts, step, whole_states=True)
     return {name: states[:, k].reshape(shape + clock.shape) for k, name in enumerate(STATES)}
 
 
@@ -220,13 +222,13 @@ def _checked(where: str, convert: Callable[[Any], Any], given: Any) -> Any:
 
 def _numbers(where: str, given: ArrayLike) -> Array:
     values = _checked(where, lambda raw: np.array(raw, dtype=float), given)
-    if not np.isfinite(values).all():
-        raise InputError(f"{where}: every value must be finite")
+    if not (np.abs(values) <= LARGEST).all():
+        raise InputError(f"{where}: every value must be finite, and at most {LARGEST:g} in size")
     return values
 
 
 def _positive(where: str, given: float) -> float:
     value = _numbers(where, given)
-    if value.ndim or value <= 0:
+    if value.ndim or value < 1 / LARGEST:
         raise InputError(f"{where}: {given} is not a positive number")
     return float(value)

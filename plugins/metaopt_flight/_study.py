@@ -36,6 +36,8 @@ class SparkRange:
             settings.air.density,
         )
         self.unknowns = Unknowns(case, settings, model, shots)
+        corners = [row[: model.width] for r in self.unknowns.recipes for row in (r.low, r.high)]
+        model = model.narrowed(np.min(corners, axis=0), np.max(corners, axis=0))
         readings = [Readings(shot, self.sigma) for shot in shots]
         step = min(self._step(case, model, recipe) for recipe in self.unknowns.recipes)
         self.residuals = Residuals(

@@ -11,7 +11,7 @@ import numpy as np
 
 cdef extern from "flight.h" nogil:
     enum:
-        IN_LAUNCH, IN_DELAY, IN_COEFFICIENTS, FLIGHT_OUTPUTS, FLIGHT_COEFFICIENTS
+        IN_U, IN_LAUNCH, IN_DELAY, IN_COEFFICIENTS, FLIGHT_COEFFICIENTS
 
     ctypedef struct flight_model:
         double step, sound_speed, density
@@ -19,6 +19,7 @@ cdef extern from "flight.h" nogil:
         ptrdiff_t knots
         const double *exposure
         ptrdiff_t corners
+        bint axisymmetric, has_trim, has_spoiler
 
     ctypedef struct flight_batch:
         ptrdiff_t size
@@ -27,6 +28,7 @@ cdef extern from "flight.h" nogil:
         const ptrdiff_t *firsts
         const ptrdiff_t *counts
         double *states
+        int outputs
 
     int flight_widest_path()
     void flight_integrate(const flight_model *model, const flight_batch *batch, int path)
@@ -47,8 +49,12 @@ def integrate(
     const double[:, ::1] exposure,
     double sound_speed,
     double density,
+    bint axisymmetric,
+    bint has_trim,
+    bint has_spoiler,
     double step,
-    str path=PATHS[len(PATHS) - 1],
+    bint whole_states,
+    str path,
 ):
     """Return the states of all flights, one after another. flight.h explains the arguments."""
     cdef ptrdiff_t k, flights = inputs.shape[0], rows = 0, begun = 0
@@ -67,7 +73,8 @@ def integrate(
         if firsts[k] < 0 or not 0 < counts[k] <= times.shape[0] - firsts[k]:
             raise ValueError("a flight's times lie outside the array")
         rows += counts[k]
-    result = np.empty((rows, FLIGHT_OUTPUTS))
+    cdef int outputs = IN_LAUNCH if whole_states else IN_U
+    result = np.empty((rows, outputs))
 
     cdef double[:, ::1] states = result
     cdef flight_model model
@@ -78,7 +85,8 @@ def integrate(
     model.exposure, model.corners = NULL, exposure.shape[0]
     if model.corners:
         model.exposure = &exposure[0, 0]
-    batch.times = &times[0]
+    model.axisymmetric, model.has_trim, model.has_spoiler = axisymmetric, has_trim, has_spoiler
+    batch.times, batch.outputs = &times[0], outputs
     rows = 0
     while begun < flights:
         batch.inputs, batch.states = &inputs[begun, 0], &states[rows, 0]
