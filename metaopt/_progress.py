@@ -1,5 +1,6 @@
 """Shows a run's progress on standard error."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -24,8 +25,9 @@ def show_progress(budget: int | None) -> Iterator[Callable[[Result], None]]:
         if now < due:
             return
         count = f"{state.nfev:,} of {budget:,}" if budget else f"{state.nfev:,}"
+        best = "no best yet" if math.isnan(state.fun) else f"best {state.fun:.8g}"
         violation = f" (violation {state.maxcv:.3g})" if state.maxcv > 0 else ""
-        show(f"evaluation {count}, best {state.fun:.8g}{violation}, running {state.solver}")
+        show(f"evaluation {count}, {best}{violation}, running {state.solver}")
         # A log's lines thin out, so that a week's run does not fill a disk.
         shortest, longest = SECONDS_BETWEEN_LINES
         wait = min(max(shortest, (now - start) / 10), longest)

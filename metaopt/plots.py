@@ -1,6 +1,7 @@
 """The report's plots as Matplotlib figures. They need the `plot` extra, and leave pyplot alone.
 
-Each figure's label is its caption. Save one with `figure.savefig("name.png")`.
+Each figure's label is its caption. Save one with `figure.savefig("name.png")`. A fit that was saved
+and loaded has forgotten its bounds and channels; give `problem` to have them drawn.
 """
 
 import logging
@@ -15,8 +16,10 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
+from scipy.special import stdtrit
 
 from metaopt._errors import InputError
+from metaopt._estimation._refit import problem_of
 from metaopt._problem import Problem
 from metaopt._registry import registry
 from metaopt._report.summary import rounded
@@ -28,7 +31,6 @@ __all__ = ["convergence", "correlations", "estimates", "model", "residuals", "se
 _WIDTH = 9.0
 _MAX_PARAMETERS = 120
 _MAX_CHANNELS = 12
-_Z95 = 1.959964
 _BLUE, _RED, _GREY = "#1f6fb4", "#c0392b", "#8a93a0"
 
 _logger = logging.getLogger("metaopt")
@@ -36,7 +38,7 @@ _logger = logging.getLogger("metaopt")
 
 def convergence(result: Result) -> Figure:
     """The best cost against evaluations, coloured by the solver whose turn it was."""
-    figure = _figure("The best cost so far, coloured by the solver that had the turn.", 3.8)
+    figure = _figure("The best cost after each turn, coloured by the solver that had it.", 3.8)
     axes, colours = figure.subplots(), _colours(result, {turn.solver for turn in result.history})
     turns = [turn for turn in result.history if np.isfinite(turn.after)]
     x = np.array([[turn.start, turn.start + turn.nfev] for turn in turns]).reshape(-1, 2)
@@ -55,6 +57,8 @@ def convergence(result: Result) -> Figure:
             axes.set_yscale("log")
         else:
             axes.set_yscale("symlog", linthresh=max(positive.min(), 1e-30 * positive.max()))
+    elif y.size and np.ptp(y) < 1e-4 * np.abs(y).max():  # rounding is no progress to magnify
+        axes.set_ylim(y.min() - 0.05 * abs(y.min()), y.max() + 0.05 * abs(y.max()))
     _against_evaluations(axes, result, "best cost", colours)
     axes.grid(alpha=0.25)
     return figure
@@ -76,17 +80,20 @@ def selection(result: Result) -> Figure:
 
 
 def estimates(result: Result, problem: Problem | None = None) -> Figure:
-    """A fit's 95% intervals: within each parameter's bounds, or without `problem`, in percent."""
+    """A fit's 95% intervals, each within its parameter's bounds."""
     _require(result, "stderr")
+    problem = _fitted(result, problem)
     count = min(len(result.x), _MAX_PARAMETERS)
-    x, half = result.x[:count], _Z95 * result.stderr[:count]
+    is_known = problem is not None and problem.sigma is not None
+    multiple = stdtrit(1e9 if is_known else max(result.dof, 1), 0.975)
+    x, half = result.x[:count], multiple * result.stderr[:count]
     if problem is None:
         origin, span, scale = x, np.abs(x) / 100, "as a percentage of each estimate"
     else:
         origin, high = np.array([[v.low, v.high] for v in problem.variables[:count]]).T
         span, scale = high - origin, "each between the bounds that it was sought in"
     span = np.where(span > 0, span, np.inf)
-    caption = f"Estimates with 95% intervals (±1.96 standard errors), {scale}."
+    caption = f"Estimates with 95% intervals (±{multiple:.2f} standard errors), {scale}."
     figure = _figure(caption + _first(count, len(result.x)), 0.8 + 0.19 * count)
     axes, rows, known = figure.subplots(), np.arange(count), ~np.isinf(half)
     place = (x - origin) / span
@@ -101,7 +108,8 @@ def estimates(result: Result, problem: Problem | None = None) -> Figure:
         axes.set_xticks([0, 0.5, 1], ["lower bound", "middle", "upper bound"])
     axes.set_ylim(count - 0.4, -0.6)
     axes.set_yticks(rows, _short(result.names[:count]), parse_math=False, fontsize=8.5)
-    texts = [" ± ".join(filter(None, rounded(*pair))) for pair in zip(x, half, strict=True)]
+    pairs = (rounded(result, i, multiple) for i in range(count))
+    texts = [f"{v} ± {e}" if e[:1].isdigit() else f"{v}  {e}" for v, e in pairs]
     axes.secondary_yaxis("right").set_yticks(rows, texts, fontsize=8.5)
     axes.grid(alpha=0.25)
     return figure
@@ -128,8 +136,9 @@ def correlations(result: Result) -> Figure:
 
 
 def residuals(result: Result, problem: Problem | None = None) -> Figure:
-    """A fit's residuals in the order of the data; with `problem`, a panel for each channel."""
+    """A fit's residuals in the order of the data, a panel for each channel."""
     _require(result, "residuals")
+    problem = _fitted(result, problem)
     values = np.asarray(result.residuals)
     has_channels = problem is not None and problem.channels is not None
     labels = np.asarray(problem.channels if problem and has_channels else [""] * len(values))
@@ -180,8 +189,17 @@ def _figure(caption: str, height: float, width: float = _WIDTH) -> Figure:
 
 
 def _require(result: Result, key: str) -> None:
-    if key not in result:
+    if result.get(key) is None:
         raise InputError(f"result: it has no {key}; this plot is of a least-squares fit")
+
+
+def _fitted(result: Result, given: Problem | None) -> Problem | None:
+    try:
+        return problem_of(result, given)
+    except InputError:
+        if given is None:
+            return None
+        raise
 
 
 def _colours(result: Result, solvers: set[str]) -> dict[str, str]:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from metaopt._bench.command import bench
 from metaopt._cli.catalogue import example, list_offers
 from metaopt._cli.new_plugin import new_plugin
 from metaopt._cli.run import run
@@ -16,6 +17,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "example": example,
     "list": list_offers,
     "new-plugin": new_plugin,
+    "bench": bench,
 }
 
 

@@ -17,7 +17,7 @@ from metaopt._report.folder import Folder
 from metaopt._report.record import Record, provenance
 from metaopt._report.summary import estimates, facts_as_text
 from metaopt._report.tabular import as_text, printable
-from metaopt.cases import Case
+from metaopt.cases import Case, Listing
 
 # These grow with the run or the data, so only the output folder has them.
 BULKY_KEYS = ("history", "residuals")
@@ -86,6 +86,13 @@ def _interpret(record: Record) -> None:
         record.failure = str(error)  # the optimizer's result is still worth keeping
 
 
+def _excerpt(listing: Listing, is_the_answer: bool) -> str:
+    """A long table is cut short, so that it does not push the estimates off the screen."""
+    if len(listing.rows) <= (200 if is_the_answer else 40):
+        return as_text(listing, len(listing.rows))
+    return f"{as_text(listing, 20 if is_the_answer else 5)}; --out writes them all"
+
+
 def _show(record: Record, json: bool) -> None:
     result, findings = record.result, record.findings
     if json:
@@ -95,9 +102,9 @@ def _show(record: Record, json: bool) -> None:
             dumps({key: value for key, value in document.items() if key not in bulky}), flush=True
         )
     else:
-        parts = [as_text(listing) for listing in findings.listings]
+        parts = [_excerpt(listing, result is None) for listing in findings.listings]
         if result is not None:
-            parts.insert(0, as_text(estimates(result), len(result.x)))
+            parts.append(as_text(estimates(result), len(result.x)))
         parts.append("\n".join(map(printable, findings.notes)))
         if result is not None:
             parts.append(facts_as_text(result))

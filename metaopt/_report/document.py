@@ -46,11 +46,12 @@ def read_result(text: str | bytes) -> dict[str, Any]:
         document.pop("parameters", None)
         history = [_turn(turn) for turn in document.pop("history", ())]
         result = {key: _restored(value) for key, value in document.items()}
-        if "stderr" in result:
-            unknown = np.flatnonzero(np.isnan(result["stderr"]))
-            result["stderr"][unknown] = np.inf
-            if "cov" in result:
-                result["cov"][unknown, unknown] = np.inf
+        if document.get("corr"):
+            # An error that was never computed is NaN, and so is its correlation with itself.
+            unknown = np.flatnonzero(np.isnan(result["stderr"]) & (np.diag(result["corr"]) == 1))
+            result["stderr"][unknown] = result["cov"][unknown, unknown] = np.inf
+        elif "corr" in document:
+            result["cov"] = result["corr"] = None
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
@@ -78,7 +79,7 @@ def _restored(value: Any) -> Any:
         return {key: _restored(item) for key, item in value.items()}
     if isinstance(value, list):
         items = [_restored(item) for item in value]
-        is_numeric = all(isinstance(item, int | float | np.ndarray) for item in items)
+        is_numeric = all(isinstance(item, float | np.ndarray) for item in items)
         is_array = is_numeric and len({getattr(item, "shape", ()) for item in items}) == 1
         return np.array(items) if is_array else items
     return math.nan if value is None else value

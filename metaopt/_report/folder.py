@@ -118,6 +118,6 @@ def _result_tables(result: Result) -> Iterator[Listing]:
     yield Listing("parameters", "", ["parameter", "value", "stderr"], rows)
     turns = [[t.solver, t.start, t.nfev, t.before, t.after] for t in result.history]
     yield Listing("history", "", ["solver", "start", "nfev", "before", "after"], turns)
-    if "corr" in result:
+    if result.get("corr") is not None:
         matrix = [[name, *row] for name, row in zip(result.names, result.corr, strict=True)]
         yield Listing("correlations", "", ["parameter", *result.names], matrix)

@@ -34,6 +34,7 @@ def render(record: Record, provenance: Mapping[str, Any]) -> str:
         answer, fit, search = [estimates(result)], [], []
         if "stderr" in result:
             fit = [draw(result, study.problem) for draw in (plots.estimates, plots.residuals)]
+        if result.get("corr") is not None and len(result.x) > 1:
             fit.append(plots.correlations(result))
         if result.history:
             search = [plots.convergence(result)]

@@ -31,10 +31,13 @@ def facts(result: Result) -> dict[str, str]:
     return lines | {key: str(result[key]) for key in ("method", "seed") if key in result}
 
 
-def rounded(value: float, error: float) -> tuple[str, str]:
-    """Write an uncertainty to two digits, and its value to the same decimal place."""
-    if not (0 < error < math.inf and math.isfinite(value)):
-        return f"{value:.8g}", "undetermined" if error == math.inf else ""
+def rounded(result: Result, index: int, multiple: float = 1.0) -> tuple[str, str]:
+    """Write a multiple of one standard error to two digits, and the estimate to match."""
+    value, error = result.x[index], multiple * result.stderr[index]
+    if result.names[index] in result.get("at_bound", ()):
+        return f"{value:.6g}", "on a bound"
+    if not 0 < error < math.inf:
+        return f"{value:.6g}", "undetermined" if error == math.inf else ""
     last = math.floor(math.log10(error)) - 1
     if -8 <= last <= 4 and abs(value) < 1e7:
         return f"{value:.{max(-last, 0)}f}", f"{error:.{max(-last, 0)}f}"
@@ -47,10 +50,7 @@ def estimates(result: Result) -> Listing:
     if "stderr" not in result:
         rows = [[name, Numeral(f"{x:.8g}")] for name, x in zip(result.names, result.x, strict=True)]
         return Listing("parameters", "Best point", ["parameter", "value"], rows)
-    rows = [
-        [name, *map(Numeral, rounded(value, error))]
-        for name, value, error in zip(result.names, result.x, result.stderr, strict=True)
-    ]
+    rows = [[name, *map(Numeral, rounded(result, i))] for i, name in enumerate(result.names)]
     return Listing("parameters", "Estimates", ["parameter", "estimate", "standard error"], rows)
 
 

@@ -23,15 +23,6 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def shown(cell: Any) -> str:
-    """Write one cell for people."""
-    if isinstance(cell, numbers.Integral):
-        return f"{cell}"
-    if isinstance(cell, numbers.Real):
-        return "" if math.isnan(cell) else f"{cell:.6g}"
-    return "" if cell is None else printable(str(cell))
-
-
 def as_text(listing: Listing, limit: int = 100) -> str:
     """Lay out a listing's first `limit` rows in columns, under its title."""
     cells, numeric, rest = _excerpt(listing, limit)
@@ -78,13 +69,29 @@ def _csv_cell(cell: Any) -> Any:
 def _excerpt(listing: Listing, limit: int) -> tuple[list[list[str]], list[bool], str]:
     """The header and first rows as text, which columns are numbers, and a word on the rest."""
     rows, size = listing.rows[:limit], len(listing.header)
-    cells = [[*map(shown, row), *[""] * size][:size] for row in [listing.header, *rows]]
-    numeric = [
-        any(isinstance(cell, numbers.Real | Numeral) for row in rows for cell in row[i : i + 1])
-        for i in range(size)
-    ]
+    columns = [[row[i] if i < len(row) else None for row in rows] for i in range(size)]
+    texts = [_shown([name, *column]) for name, column in zip(listing.header, columns, strict=True)]
+    cells = [list(row) for row in zip(*texts, strict=True)]
+    numeric = [any(isinstance(cell, numbers.Real | Numeral) for cell in one) for one in columns]
     more = len(listing.rows) - limit
     return cells, numeric, f"... and {more:,} more rows" if more > 0 else ""
+
+
+def _shown(column: Sequence[Any]) -> list[str]:
+    """Write a column to six digits, with its decimal points in line if its sizes allow."""
+    sizes = [abs(cell) for cell in column if isinstance(cell, float) and 0 < abs(cell) < math.inf]
+    style = ".6g"
+    if sizes and 1e-3 <= max(sizes) < min(1e9, 1e4 * min(sizes)):
+        most = max(5 - math.floor(math.log10(max(sizes))), 0)
+        needed = max(len(f"{size:.{most}f}".partition(".")[2].rstrip("0")) for size in sizes)
+        style = f".{needed}f"
+
+    def text(cell: Any) -> str:
+        if cell is None or cell != cell:
+            return ""
+        return format(cell, style) if isinstance(cell, float) else printable(str(cell))
+
+    return [text(cell) for cell in column]
 
 
 def _width(text: str) -> int:
