@@ -3,17 +3,17 @@
 1. All blocks are fitted together to their earliest residuals, where a wrong frequency or rate has
    had no time to slip a cycle, and the horizon is then moved out in stages. A block that falls far
    behind the others is left out, so that it does not drag the shared coordinates along.
-2. Each block whose χ² is implausible gets new starts alone, each with its own growing horizon.
-   The blocks that fit well stand in as a Gaussian prior on the shared coordinates, so one block's
-   repair costs the same however many there are.
+2. Each block gets new starts alone, each with its own growing horizon: a second opinion if its χ²
+   is plausible, and many if not. The blocks that fit well stand in as a Gaussian prior on the
+   shared coordinates, so one block's repair costs the same however many there are.
 
 A χ² is plausible if noise of the current level could give it. The level is 1 where sigma is known
-and some block bears it out. Otherwise it is the mean square of the best block, once new starts
-have failed to better it.
+and some block bears it out. Otherwise it is the most variance that the best block's residuals
+allow, once new starts have failed to better them.
 """
 
 from collections.abc import Generator, Iterable, Iterator
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import chdtri
@@ -40,10 +40,21 @@ LAST_STAGE_TOLERANCE = 1e-3
 FALSE_ALARMS = 1e-3
 FAR_BEHIND = 10.0
 ROUNDS = 3
-STARTS = 24
-# How often new starts must end at a block's best before its misfit is taken to be real.
-CONFIRMATIONS = 2
-CONFIRMATIONS_AGAINST_EVIDENCE = 5
+NEAR_THE_MINIMUM = 1e-2
+SAME_COST = 0.01
+SAME_POINT = 1e-4
+
+
+class Effort(NamedTuple):
+    """A block gets at most so many new starts, and fewer once so many have ended at its best."""
+
+    starts: int
+    repeats: int
+
+
+WHEN_PLAUSIBLE = Effort(3, 1)
+WHEN_IN_DOUBT = Effort(24, 2)
+WHEN_WORSE_THAN_PEERS = Effort(24, 5)
 
 
 class StagedFit:
@@ -56,71 +67,72 @@ class StagedFit:
         self.costs = np.full(len(self.sizes), np.inf)
         self.freedom = np.maximum([n - len(self.own[k]) for k, n in self.sizes.items()], 1)
         self.level = 1.0 if search.sigma_known else 0.0
-        self.confirmed: set[int] = set()
 
     def run(self, start: Array) -> Steps[Array]:
         """Return a point near the best fit that could be found."""
-        fit = yield from self._grow(self.sizes, start, None)
-        self.point = fit.point
-        self._note_costs(fit)
+        self._adopt((yield from self._grow(self.sizes, start, None)))
+        suspects = list(self.sizes)
         for _ in range(ROUNDS):
-            if not self._suspects():
+            point, cost = self.point, self.costs.sum()
+            yield from self._revisit(suspects)
+            self._adopt((yield from self._refit(self.sizes, None)))
+            if self.costs.sum() > cost:
+                return point
+            suspects = [k for k in self.sizes if not self._is_plausible(k)]
+            if not suspects or not self.costs.sum() < (1 - SAME_COST) * cost:
                 break
-            before = self.point, self.costs.copy()
-            yield from self._repair_suspects()
-            fit = Descent(Heads(self.search, self.sizes, None), self.point)
-            yield from self._settle(fit, is_last=True)
-            self.point = fit.point
-            self._note_costs(fit)
-            if not fit.cost < 0.99 * before[1].sum():
-                return self.point if fit.cost <= before[1].sum() else before[0]
         return self.point
 
-    def _repair_suspects(self) -> Steps[None]:
-        suspects, prior = self._suspects(), None
-        sound = {k: n for k, n in self.sizes.items() if self._is_plausible(k)}
+    def _revisit(self, blocks: list[int]) -> Steps[None]:
+        """Give blocks new starts, the best first, so that each can lean on those before it."""
+        sound, prior = {k: n for k, n in self.sizes.items() if self._is_plausible(k)}, None
         if sound and self.shared.size:
-            fit = Descent(Heads(self.search, sound, None), self.point)
-            yield from self._settle(fit, is_last=True)
+            fit = yield from self._refit(sound, None)
             self.point, prior = fit.point, self._prior(fit)
-        for block in suspects:
-            has_peers = any(map(self._is_plausible, self.sizes))
-            fit = yield from self._repair(block, prior, has_peers)
+        has_peers = bool(sound)
+        for block in sorted(blocks, key=lambda k: self.costs[k] / self.freedom[k]):
+            fit = yield from self._best_of_starts(block, prior, has_peers)
             self.costs[block] = fit.cost
-            if not self._is_plausible(block):
-                self.confirmed.add(block)
-                if not has_peers and fit.cost < np.inf:
-                    self.level = max(self.level, 2 * fit.cost / self.freedom[block])
-            if self._is_plausible(block):
-                if not self.search.sigma_known:
-                    self.level = min(self.level, 2 * fit.cost / self.freedom[block])
+            if fit.cost < np.inf:
+                ceiling = fit.cost / chdtri(self.freedom[block], 1 - FALSE_ALARMS)
+                if has_peers or self._is_plausible(block):
+                    ceiling = min(ceiling, self.level)
+                self.level, has_peers = max(ceiling, self.search.sigma_known), True
+            if self._is_plausible(block) and block not in sound:
                 self.point, prior = fit.point, self._prior(fit) or prior
             else:
                 self.point = self.point.copy()
                 self.point[self.own[block]] = fit.point[self.own[block]]
 
-    def _repair(self, block: int, prior: Prior | None, has_peers: bool) -> Steps[Descent]:
-        """Fit one block from where it stands, and then from new starts until it is plausible."""
+    def _best_of_starts(self, block: int, prior: Prior | None, has_peers: bool) -> Steps[Descent]:
+        """Fit one block from where it stands, then from new starts until they bear the best out."""
         search, whole = self.search, {block: self.sizes[block]}
-        best = Descent(Heads(search, whole, prior), self.point)
-        yield from self._settle(best, is_last=True)
+        best = yield from self._refit(whole, prior)
         drawn = self.own[block] if prior else search.blocks[block].variables
-        needed = CONFIRMATIONS_AGAINST_EVIDENCE if has_peers else CONFIRMATIONS
-        confirmations = 0
-        for _ in range(STARTS if len(drawn) else 0):
-            if best.cost <= self._limit(self.freedom[block]) or confirmations == needed:
+        starts = repeats = 0
+        while len(drawn):
+            effort = WHEN_WORSE_THAN_PEERS if has_peers else WHEN_IN_DOUBT
+            if best.cost <= self._limit(block):
+                effort = WHEN_PLAUSIBLE
+            if starts >= effort.starts or repeats >= effort.repeats:
                 break
-            start = self.point.copy()
+            start, starts = self.point.copy(), starts + 1
             start[drawn] = search.rng.random(len(drawn))
             fit = yield from self._grow(whole, start, prior, best.cost)
-            if fit.window.counts != whole:
+            if fit.window.counts != whole or fit.cost == np.inf:
                 continue
-            if fit.cost < 0.99 * best.cost:
-                confirmations = 0
-            elif fit.cost < 1.01 * best.cost:
-                confirmations += 1
+            is_near = np.abs(fit.point - best.point).max() < SAME_POINT
+            if is_near or abs(fit.cost - best.cost) < SAME_COST * fit.cost:
+                repeats += 1
+            elif fit.cost < best.cost:
+                repeats = 0
             best = min(best, fit, key=lambda each: each.cost)
         return best
+
+    def _refit(self, counts: dict[int, int], prior: Prior | None) -> Steps[Descent]:
+        fit = Descent(Heads(self.search, counts, prior), self.point, NEAR_THE_MINIMUM)
+        yield from self._settle(fit, is_last=True)
+        return fit
 
     def _grow(
         self, blocks: Iterable[int], point: Array, prior: Prior | None, rival: float = np.inf
@@ -180,19 +192,14 @@ class StagedFit:
         runs = fit.window.layout.rows[: len(fit.window.counts)]
         return np.array([sum_of_squares(fit.residuals[rows]) for rows in runs])
 
-    def _note_costs(self, fit: Descent) -> None:
-        self.costs[:] = np.inf
+    def _adopt(self, fit: Descent) -> None:
+        self.point, self.costs[:] = fit.point, np.inf
         for (k, count), cost in zip(fit.window.counts.items(), self._block_costs(fit), strict=True):
             if count == self.sizes[k]:
                 self.costs[k] = cost
 
-    def _suspects(self) -> list[int]:
-        """Return the blocks that deserve new starts, the best of them first."""
-        order = np.argsort(self.costs / self.freedom, kind="stable").tolist()
-        return [k for k in order if not (self._is_plausible(k) or k in self.confirmed)]
-
     def _is_plausible(self, block: int) -> bool:
-        return bool(self.costs[block] <= self._limit(self.freedom[block]))
+        return bool(self.costs[block] <= self._limit(block))
 
-    def _limit(self, freedom: int) -> float:
-        return float(self.level * chdtri(freedom, FALSE_ALARMS / len(self.sizes)))
+    def _limit(self, block: int) -> float:
+        return float(self.level * chdtri(self.freedom[block], FALSE_ALARMS / len(self.sizes)))
