@@ -70,6 +70,7 @@ class StagedFit:
 
     def run(self, start: Array) -> Steps[Array]:
         """Return a point near the best fit that could be found."""
+        self.search.evaluate(start)  # so that a run which is cut short has a result
         self._adopt((yield from self._grow(self.sizes, start, None)))
         suspects = list(self.sizes)
         for _ in range(ROUNDS):
@@ -155,6 +156,8 @@ class StagedFit:
                 continue
             if is_last or fit.cost > rival or not keeping_up:
                 return fit
+            if len(horizons) == len(self.sizes):
+                self.search.evaluate(point)
             counts = {k: next(horizons[k], counts[k]) for k in keeping_up}
 
     def _horizons(self, block: int) -> Iterator[int]:
