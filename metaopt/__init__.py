@@ -2,12 +2,14 @@
 
 from metaopt import landscape
 from metaopt._api import least_squares, minimize, solve
+from metaopt._ask_tell import AskTell
 from metaopt._bench.specs import Peer, Suite
 from metaopt._curve_fit import curve_fit
 from metaopt._errors import InputError, ModelError, PluginWarning
 from metaopt._estimation._bootstrap import bootstrap
 from metaopt._estimation._profile import profile_intervals
 from metaopt._hooks import hookimpl
+from metaopt._journal import JournalError, JournalWarning
 from metaopt._problem import Block, Problem
 from metaopt._registry import list_problems, list_solvers, register, unregister
 from metaopt._result import Result, Turn
@@ -18,8 +20,11 @@ from metaopt._variables import Variable
 from metaopt._version import __version__
 
 __all__ = [
+    "AskTell",
     "Block",
     "InputError",
+    "JournalError",
+    "JournalWarning",
     "ModelError",
     "Outcome",
     "Peer",

@@ -1,12 +1,13 @@
 """The front ends: they check their arguments and start a run."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
-from typing import Any
+from concurrent.futures import Executor
+from os import PathLike
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from metaopt._errors import InputError, unknown_name
+from metaopt._errors import InputError
 from metaopt._problem import Block, Problem
 from metaopt._result import Result
 from metaopt._run import run
@@ -30,8 +31,12 @@ def minimize(
     target: float | None = None,
     rng: Any = None,
     vectorized: bool = False,
+    workers: int | Executor = 1,
     batch: int | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    eval_timeout: float | None = None,
     callback: Callable[[Result], Any] | None = None,
+    journal: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Result:
     """Find the global minimum of `fun(x, *args)` within bounds.
@@ -48,10 +53,16 @@ def minimize(
         Without `max_evals` the run also stops when more effort has stopped paying.
     rng: a seed or a `numpy.random.Generator`.
     vectorized: `fun` takes a row for each point and returns a cost for each.
-    batch: how many points `meta` tries to offer at once.
+    workers: how many processes evaluate at once (-1 for every CPU), an Executor, or a Dask client.
+    batch: how many points `meta` tries to offer at once; by default, as many as there are workers.
+    on_error: "skip" counts an exception from `fun` as a failed point, where "raise" ends the run.
+    eval_timeout: seconds after which an evaluation is killed, and counted as a failed point.
     callback: gets the best so far after each improvement, and at least every 100 evaluations.
         Return True or raise StopIteration to stop.
+    journal: a file that records every evaluation. The same call again resumes from it.
     progress: show progress on standard error.
+
+    Ctrl-C ends the run and returns the best point so far, with `interrupted` set.
     """
     problem = Problem(
         as_variables(bounds, integrality),
@@ -70,8 +81,12 @@ def minimize(
         max_time=max_time,
         target=target,
         rng=rng,
+        workers=workers,
         batch=batch,
+        on_error=on_error,
+        eval_timeout=eval_timeout,
         callback=callback,
+        journal=journal,
         progress=progress,
     )
 
@@ -118,8 +133,4 @@ def solve(problem: Problem, **settings: Any) -> Result:
     """Solve a `Problem`. The keywords are those of `minimize` that a Problem does not hold."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected a metaopt.Problem, got {type(problem).__name__}")
-    known = [field.name for field in fields(Settings)]
-    for keyword in settings:
-        if keyword not in known:
-            raise unknown_name("keyword", keyword, known)
-    return run(problem, Settings(**settings))
+    return run(problem, Settings.of(settings))

@@ -1,119 +1,254 @@
 """One run from a Problem and Settings to a Result."""
 
 import math
-from collections.abc import Callable
-from contextlib import ExitStack
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from time import monotonic
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from metaopt import _estimation
 from metaopt._context import Context
 from metaopt._driver import drive
+from metaopt._errors import Stop
+from metaopt._execution import open_source
+from metaopt._execution.failures import KINDS, Source, Tally
+from metaopt._execution.interrupts import Interrupts
+from metaopt._journal import Departure, JournalWarning
 from metaopt._model import Model
 from metaopt._outputs import OBJECTIVE, split_outputs
 from metaopt._problem import Problem
 from metaopt._registry import registry
 from metaopt._result import Result
+from metaopt._search import Search
 from metaopt._settings import Settings
 from metaopt._solver import make_options
-from metaopt._stepping import suitable
+from metaopt._stepping import recorded_turn, suitable
+
+if TYPE_CHECKING:
+    from metaopt._journal.journal import Journal
 
 GATE_REASONS = {
     "target": "the target was reached",
     "budget": "the budget of evaluations was spent",
     "time": "the time limit was reached",
     "callback": "the callback asked to stop",
+    "hopeless": "the run was stopped early",
+    "interrupted": "the run was interrupted",
 }
 
 
-def run(problem: Problem, settings: Settings) -> Result:
-    """Solve a problem."""
-    spec = registry().solver(settings.method)
-    options = make_options(spec, settings.options)
-    model = Model(problem)
-    context = Context(
-        model, settings.seed(), settings.start(problem.variables), settings.batch or 1
-    )
-    suitable(spec, context)
-    _set_limits(context, settings)
-    gate = context.gate
-    if model.kind == "cost" and not (model.constraints or problem.vectorized or context.batch > 1):
-        gate.function, gate.args = model.function, problem.args
-    with ExitStack() as stack:
-        gate.observer = _observer(context, settings, stack)
-        verdict = drive(context, spec, options)
-    result = _result(context, settings, verdict)
-    if model.kind == "residuals" and math.isfinite(gate.best_cost):
-        gate.reopen(settings.max_evals or 2**62)
-        _estimation.describe_fit(context, result)
-        result.nfev = gate.nfev
-    return result
+def run(problem: Problem, settings: Settings, inputs: Sequence[Path] = ()) -> Result:
+    """Solve a problem. `inputs` are the files that it was read from, which a journal watches."""
+    return Run(Model(problem), settings).execute(inputs)
 
 
-def _set_limits(context: Context, settings: Settings) -> None:
-    gate = context.gate
-    gate.group = 0 if context.problem.vectorized else context.batch
-    context.open_ended = settings.max_evals is None
-    if settings.max_evals is not None:
-        gate.limit = settings.max_evals - _estimation.reserve(context, settings.max_evals)
-        context.budgets = [gate.limit]
-    if settings.max_time is not None:
-        gate.deadline = monotonic() + settings.max_time
-    if settings.target is not None:
-        gate.target = settings.target
+class Run:
+    """Joins a method to whatever runs the evaluations, and reports on the outcome."""
 
+    context: Context
+    tally: Tally
 
-def _observer(context: Context, settings: Settings, stack: ExitStack) -> Callable[[], None] | None:
-    watchers = [] if settings.callback is None else [settings.callback]
-    if settings.progress:
-        from metaopt._progress import show_progress
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+        self.spec = registry().solver(settings.method)
+        self.options = make_options(self.spec, settings.options)
+        self.seed, self.start = settings.seed(), settings.start(model.problem.variables)
+        self.batch = settings.batch or 1
+        self.journal: Journal | None = None
+        self.inherited: Counter[str | None] = Counter()
+        self.interrupts = Interrupts()
+        self.deadline = monotonic() + (settings.max_time or math.inf)
 
-        watchers.append(stack.enter_context(show_progress(settings.max_evals)))
-
-    def observe() -> None:
-        snapshot = _snapshot(context)
-        snapshot.solver = context.active
-        for watcher in watchers:
+    def execute(self, inputs: Sequence[Path] = (), source: Source | None = None) -> Result:
+        """Make the run. A `source` of outputs takes the place of the model's functions."""
+        settings = self.settings
+        expensive = settings.journal is not None or not settings.in_calling_thread
+        plain = not (expensive or source or settings.on_error == "skip")
+        with closing(self.interrupts), ExitStack() as stack:
+            if source is None:
+                source, size = open_source(self.model, settings, stack)
+                self.batch = settings.batch or size
+            if settings.journal is not None:
+                source = self._open_journal(Path(settings.journal), source, inputs, stack)
+            observer = self._observer(stack)
+            self.interrupts.listen(terminable=expensive)
             try:
-                answer = watcher(snapshot)
-            except StopIteration:
-                answer = True
-            if answer is True or answer is np.True_:
-                context.gate.stop("callback")
+                verdict = self._search(source, plain, observer)
+            except Departure as departure:
+                assert self.journal is not None
+                self.journal.depart(*departure.args)
+                verdict = self._search(source, plain, observer)
+            result = self._result(verdict)
+            if self.journal is not None:
+                self.journal.finish(result.message)
+        if self.interrupts.caught and not result.interrupted:  # it came while all was being closed
+            result.update(interrupted=True, success=False)
+        return result
 
-    return observe if watchers else None
+    def snapshot(self) -> Result:
+        """Return the best point so far."""
+        gate = self.context.gate
+        state = Result(x=self.context.cube.to_user(gate.best), fun=gate.best_cost)
+        state.update(nfev=gate.nfev + self.inherited.total(), maxcv=0.0)
+        if gate.best_cost == math.inf:
+            state.fun = math.nan
+        elif gate.best_output is not None and gate.function is None:
+            _, _, inequalities, equalities = split_outputs(gate.best_output[None], gate.best_output)
+            state.fun = float(gate.best_output[OBJECTIVE])
+            state.maxcv = float(np.max(np.append(inequalities, np.abs(equalities)), initial=0.0))
+        return state
 
+    def _open_journal(
+        self, path: Path, source: Source, inputs: Sequence[Path], stack: ExitStack
+    ) -> Source:
+        from metaopt._journal.journal import Journal
 
-def _snapshot(context: Context) -> Result:
-    gate = context.gate
-    state = Result(x=context.cube.to_user(gate.best), fun=gate.best_cost, nfev=gate.nfev, maxcv=0.0)
-    if gate.best_cost == math.inf:
-        state.fun = math.nan
-    elif gate.best_output is not None and gate.function is None:
-        _, _, inequalities, equalities = split_outputs(gate.best_output[None], gate.best_output)
-        state.fun = float(gate.best_output[OBJECTIVE])
-        state.maxcv = float(np.max(np.append(inequalities, np.abs(equalities)), initial=0.0))
-    return state
+        self.journal = Journal(path, self.model, source, inputs)
+        self.journal.open(stack)
+        if last := self.journal.last:
+            if self.settings.rng is None:
+                self.seed = int(last.seed)
+            if self.settings.batch is None:
+                if self.batch > last.batch:
+                    message = (
+                        f"{path}: the run keeps the journal's batch of {last.batch}, so workers "
+                        f"may stand idle; give batch={self.batch} to go on from its best point"
+                    )
+                    warnings.warn(message, JournalWarning, stacklevel=6)
+                self.batch = last.batch
+        return self.journal
 
+    def _search(
+        self, source: Source, plain: bool, observer: Callable[[], None] | None
+    ) -> str | None:
+        """Run the method from its start. In a plain run, the gate calls the model itself."""
+        journal, model = self.journal, self.model
+        # A run that inherits points has its own stream, or it would draw the same ones again.
+        seed = self.seed + (journal.origin << 64 if journal else 0)
+        self.inherited = journal.inherited if journal else Counter()
+        context = self.context = Context(model, seed, self.start, self.batch)
+        suitable(self.spec, context)
+        self._set_limits()
+        gate = context.gate
+        gate.observer = observer
+        self.tally = Tally(context, source)
+        if not plain:
+            gate.evaluator = self.tally
+        elif model.kind == "cost" and not (
+            model.constraints or model.problem.vectorized or self.batch > 1
+        ):
+            gate.function, gate.args = model.function, model.problem.args
+        verdict = None
+        with self.interrupts.armed(gate):
+            if journal is not None:
+                journal.begin(context, self.seed, self.settings.method)
+                if journal.origin:
+                    self._inherit(journal)
+            if gate.issued < gate.limit:
+                verdict = drive(context, self.spec, self.options)
+        if journal is not None and journal.replaying and gate.reason in ("time", "interrupted"):
+            self._adopt(journal, inherited_only=False)
+        return verdict
 
-def _result(context: Context, settings: Settings, verdict: str | None) -> Result:
-    gate, result = context.gate, _snapshot(context)
-    message = GATE_REASONS[gate.reason] if gate.reason else verdict or GATE_REASONS["budget"]
-    success = False
-    if gate.best_cost == math.inf:
-        message = f"the function was NaN or infinite at all {gate.nfev} points tried; {message}"
-    elif context.feasible_cost() == math.inf:
-        message = f"no feasible point was found (violation {result.maxcv:.3g}); {message}"
-    else:
-        success = True
-    result.update(
-        success=success,
-        message=f"{message[0].upper()}{message[1:]}.",
-        constr_violation=result.maxcv,
-        names=context.problem.names,
-        method=settings.method,
-        seed=context.seed,
-        history=context.turns,
-    )
-    return result
+    def _set_limits(self) -> None:
+        context, gate, settings = self.context, self.context.gate, self.settings
+        gate.group = 0 if context.problem.vectorized else context.batch
+        gate.deadline = self.deadline
+        context.open_ended = settings.max_evals is None
+        if settings.max_evals is not None:
+            reserve = _estimation.reserve(context, settings.max_evals)
+            gate.limit = max(0, settings.max_evals - reserve - self.inherited.total())
+            context.budgets = [gate.limit]
+        if settings.target is not None:
+            gate.target = settings.target
+
+    def _inherit(self, journal: "Journal") -> None:
+        """Start from the best of the stored points and x0."""
+        context = self.context
+        if self.start is not None and not journal.inherits(self.start):
+            with suppress(Stop), recorded_turn(context, "x0", {}):
+                Search(context, context.gate.best).evaluate(context.gate.best)
+        context.has_start = False
+        self._adopt(journal, inherited_only=True)
+        if context.gate.best_cost <= context.gate.target:
+            context.gate.stop("target")
+
+    def _adopt(self, journal: "Journal", inherited_only: bool) -> None:
+        gate, cube = self.context.gate, self.context.cube
+        if best := journal.best(inherited_only):
+            x, outputs = best
+            before = gate.best_cost
+            if gate.adopt(cube.to_unit(x), outputs) < before:
+                cube.anchor(x)
+
+    def _observer(self, stack: ExitStack) -> Callable[[], None] | None:
+        watchers = [] if self.settings.callback is None else [self.settings.callback]
+        if self.settings.progress:
+            from metaopt._progress import show_progress
+
+            watchers.append(stack.enter_context(show_progress(self.settings.max_evals)))
+
+        def observe() -> None:
+            snapshot = self.snapshot()
+            snapshot.solver = self.context.active
+            for watcher in watchers:
+                try:
+                    answer = watcher(snapshot)
+                except StopIteration:
+                    answer = True
+                if answer is True or answer is np.True_:
+                    self.context.gate.stop("callback")
+
+        return observe if watchers else None
+
+    def _result(self, verdict: str | None) -> Result:
+        context, gate, result = self.context, self.context.gate, self.snapshot()
+        message = GATE_REASONS[gate.reason] if gate.reason else verdict or GATE_REASONS["budget"]
+        if self.interrupts.caught:
+            message = f"{GATE_REASONS['interrupted']} by {self.interrupts.caught}"
+        interrupted = bool(self.interrupts.caught) or gate.reason == "interrupted"
+        success, first = False, self.tally.first
+        if gate.best_cost == math.inf and first is not None:
+            message = f"all {result.nfev} evaluations failed; {message}. The first error: {first}"
+        elif gate.best_cost == math.inf and result.nfev:
+            message = (
+                f"the function was NaN or infinite at all {result.nfev} points tried; {message}"
+            )
+        elif gate.best_cost == math.inf:
+            message = f"no point was evaluated; {message}"
+        elif context.feasible_cost() == math.inf:
+            message = f"no feasible point was found (violation {result.maxcv:.3g}); {message}"
+        else:
+            success = not interrupted
+        opening = message[0] if message.startswith(f"{self.spec.name} ") else message[0].upper()
+        result.update(
+            success=success,
+            message=f"{opening}{message[1:].removesuffix('.')}.",
+            interrupted=interrupted,
+            constr_violation=result.maxcv,
+            names=context.problem.names,
+            method=self.settings.method,
+            seed=self.seed,
+            batch=self.batch,
+            history=context.turns,
+        )
+        if self.model.kind == "residuals" and math.isfinite(gate.best_cost):
+            self._describe_fit(result)
+        failures = {kind: self.tally.counts[kind] + self.inherited[kind] for kind in KINDS}
+        result.failures = {"nan": gate.failed - self.tally.whole, **failures}
+        result.first_error = self.tally.first
+        return result
+
+    def _describe_fit(self, result: Result) -> None:
+        gate, inherited = self.context.gate, self.inherited.total()
+        gate.reopen(0 if result.interrupted else (self.settings.max_evals or 2**62) - inherited)
+        if self.journal is not None:
+            self.tally.source = self.journal.for_error_bars()
+        with self.interrupts.armed(gate):
+            _estimation.describe_fit(self.context, result)
+        result.nfev = gate.nfev + inherited

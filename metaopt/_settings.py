@@ -2,17 +2,21 @@
 
 import math
 import numbers
+import os
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metaopt._errors import InputError
+from metaopt._errors import InputError, unknown_name
 from metaopt._types import Array
 from metaopt._variables import Variable
+
+MAX_WORKERS = 512
+ON_ERROR = ("raise", "skip")
 
 
 @dataclass
@@ -26,19 +30,44 @@ class Settings:
     max_time: float | None = None
     target: float | None = None
     rng: Any = None
+    workers: Any = 1
     batch: int | None = None
+    on_error: str = "raise"
+    eval_timeout: float | None = None
+    journal: str | os.PathLike[str] | None = None
     callback: Callable[[Any], Any] | None = None
     progress: bool = False
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Settings":
+        """Build settings from keywords, whose names are checked too."""
+        known = [field.name for field in fields(cls)]
+        for keyword in keywords:
+            if keyword not in known:
+                raise unknown_name("keyword", keyword, known)
+        return cls(**keywords)
 
     def __post_init__(self) -> None:
         self.max_evals = whole_number("max_evals", self.max_evals)
         self.batch = whole_number("batch", self.batch)
-        if self.max_time is not None and not (_is_number(self.max_time) and self.max_time > 0):
-            raise InputError(f"max_time: expected seconds above zero, got {self.max_time!r}")
+        self.workers = _checked_workers(self.workers)
+        for name in ("max_time", "eval_timeout"):
+            seconds = getattr(self, name)
+            if seconds is not None and not (_is_number(seconds) and seconds > 0):
+                raise InputError(f"{name}: expected seconds above zero, got {seconds!r}")
+        if self.on_error not in ON_ERROR:
+            raise unknown_name("value of on_error:", self.on_error, ON_ERROR)
+        if self.journal == "" or not isinstance(self.journal, str | os.PathLike | None):
+            raise InputError(f"journal: expected a path, got {self.journal!r}")
         if self.target is not None and not (_is_number(self.target) and self.target < math.inf):
             raise InputError(f"target: expected a number, got {self.target!r}")
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback: expected a function, got {self.callback!r}")
+
+    @property
+    def in_calling_thread(self) -> bool:
+        """Whether the function runs with no workers."""
+        return self.workers == 1 and self.eval_timeout is None
 
     def seed(self) -> int:
         """Reduce `rng` to the one number that repeats the run. A Generator is drawn from."""
@@ -83,6 +112,21 @@ def whole_number(name: str, value: Any) -> int | None:
     if not (_is_number(value) and 1 <= value < 2**62 and value == int(value)):
         raise InputError(f"{name}: expected a whole number of 1 or more, got {value!r}")
     return int(value)
+
+
+def _checked_workers(workers: Any) -> Any:
+    if callable(getattr(workers, "submit", None)):
+        return workers
+    if _is_number(workers) and workers == -1:
+        from loky import cpu_count
+
+        return min(cpu_count(), MAX_WORKERS)
+    if not (_is_number(workers) and 1 <= workers <= MAX_WORKERS and workers == int(workers)):
+        raise InputError(
+            f"workers: expected a count from 1 to {MAX_WORKERS}, -1 for every CPU, "
+            f"or a concurrent.futures.Executor; got {workers!r}"
+        )
+    return int(workers)
 
 
 def _is_number(value: Any) -> bool:

@@ -1,0 +1,161 @@
+"""Workers behind a `concurrent.futures.Executor`."""
+
+import os
+import queue
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+from metaopt._errors import ModelError
+from metaopt._execution.parcel import Parcel, Unloadable
+from metaopt._execution.pool import TICK, Answer, Job, attempt
+from metaopt._execution.processes import Processes
+
+# A pickle up to this many bytes goes with every job; a larger one only to a worker that lacks it.
+SMALL = 16_384
+MAX_STATIONS = 4
+
+
+class Station:
+    """A parcel at work in one process, which any of its threads may use.
+
+    An executor's worker cannot be killed, so a job with a time limit runs in a child of it.
+    """
+
+    def __init__(self, parcel: Parcel) -> None:
+        self.parcel = parcel
+        self._children: queue.SimpleQueue[Processes] = queue.SimpleQueue()
+        self._closed = False
+
+    def run(self, job: Job, timeout: float | None) -> Answer | None:
+        if timeout is None:
+            return attempt(self.parcel.model(), job.task, job.points)
+        try:
+            child = self._children.get_nowait()
+        except queue.Empty:
+            child = Processes(self.parcel, 1, timeout)
+        started = False
+        ended: list[tuple[Job, Answer]] = []
+        try:
+            while not (ended or self._closed):
+                started = started or child.offer(job)
+                ended = child.collect()
+        finally:
+            if ended:
+                self._children.put(child)
+            else:
+                child.close()
+            if self._closed:
+                self.close()
+        return ended[0][1] if ended else None
+
+    def close(self) -> None:
+        self._closed = True
+        with suppress(queue.Empty):
+            while True:
+                self._children.get_nowait().close()
+
+
+_stations: dict[str, Station] = {}
+_stations_lock = threading.Lock()
+
+
+def open_station(key: str, blob: bytes | None) -> Station | None:
+    """Find this process's copy of a parcel, or take it in if `blob` has come."""
+    with _stations_lock:
+        station = _stations.pop(key, None)
+        if station is None and blob is not None:
+            station = Station(Parcel(None, key, blob))
+        if station is not None:
+            _stations[key] = station
+        # A station's children leave when it is dropped, since their pipes close.
+        for stale in list(_stations)[:-MAX_STATIONS]:
+            del _stations[stale]
+    return station
+
+
+def close_station(key: str) -> None:
+    with _stations_lock:
+        station = _stations.pop(key, None)
+    if station is not None:
+        station.close()
+
+
+class Errand:
+    """A job as an executor gets it. Only if it is pickled does the model travel.
+
+    Calling it gives the answer, or None if the worker lacks the parcel.
+    """
+
+    def __init__(self, station: Station, job: Job, timeout: float | None, small: int) -> None:
+        self.station: Station | None = station
+        self.job, self.timeout, self.small = job, timeout, small
+        self.sent: tuple[str, bytes | None] = "", None
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.station is None:
+            return vars(self)
+        key, blob = self.station.parcel.key, self.station.parcel.blob()
+        sent = key, blob if len(blob) <= self.small else None
+        return vars(self) | {"station": None, "sent": sent}
+
+    def __call__(self) -> Answer | Unloadable | None:
+        station = self.station or open_station(*self.sent)
+        try:
+            return None if station is None else station.run(self.job, self.timeout)
+        except Unloadable as refusal:
+            return refusal
+
+
+class Borrowed:
+    """The user's executor, which is left running afterwards."""
+
+    small = SMALL
+
+    def __init__(self, executor: Any, parcel: Parcel, timeout: float | None, batch: int) -> None:
+        self.executor, self.parcel, self.timeout, self.batch = executor, parcel, timeout, batch
+        self.size: int = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+        self._station = Station(parcel)
+        self._running: dict[Future[Any], Job] = {}
+        self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+
+    def offer(self, job: Job) -> bool:
+        # The size may be a guess, so a batch that the user chose is always let in whole.
+        if len(self._running) >= max(self.size, self.batch):
+            return False
+        self._start(job, self.small)
+        return True
+
+    def collect(self) -> list[tuple[Job, Answer]]:
+        try:
+            future = self._ended.get(timeout=TICK)
+        except queue.Empty:
+            return []
+        job, answer = self._running.pop(future), self.outcome(future)
+        if answer is None:
+            self._start(job, 2**62)
+        elif isinstance(answer, Unloadable):
+            self.parcel.mend(answer)
+            self._start(job, self.small)
+        else:
+            return [(job, answer)]
+        return []
+
+    def close(self) -> None:
+        for future in self._running:
+            future.cancel()
+        self._station.close()
+
+    def submit(self, errand: Errand) -> Future[Any]:
+        return self.executor.submit(errand)
+
+    def outcome(self, future: Future[Any]) -> Answer | Unloadable | None:
+        if future.cancelled():
+            raise ModelError("the executor cancelled an evaluation; has it been shut down?")
+        return future.result()
+
+    def _start(self, job: Job, small: int) -> None:
+        future = self.submit(Errand(self._station, job, self.timeout, small))
+        self._running[future] = job
+        future.add_done_callback(self._ended.put)

@@ -1,0 +1,227 @@
+"""Starts and ends worker processes.
+
+Every worker descends from a fresh interpreter that loky starts, never from a fork of the caller.
+On Linux one such interpreter, the nursery, imports the libraries and forks each worker before any
+user's code is loaded. So 32 workers start as quickly as one, and a replacement starts at once.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import reduction
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+import psutil
+
+from metaopt._errors import ModelError
+
+FORKS = sys.platform == "linux"
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+NURSERY_TRIES = 3
+SECONDS_TO_LEAVE = 5.0
+
+# What a worker does with its connection, given the id of the process that it serves.
+Serve = Callable[[Connection, int], None]
+
+
+def threads_each(workers: int) -> int:
+    """Return a worker's share of the CPUs."""
+    from loky import cpu_count
+
+    return max(1, cpu_count() // workers)
+
+
+def is_running(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def kill_family(pid: int) -> None:
+    """Kill a process, its descendants, and any orphans left in the session or group it leads."""
+    family = []
+    with suppress(psutil.Error):
+        family = [child.pid for child in psutil.Process(pid).children(recursive=True)]
+    if sys.platform != "win32":
+        for other in psutil.pids():
+            with suppress(OSError):
+                if other not in (0, pid) and os.getsid(other) == pid:
+                    family.append(other)
+    # The head goes first, so that it starts no more, unless it is the one doing this.
+    for member in [*family, pid] if pid == os.getpid() else [pid, *family]:
+        with suppress(psutil.Error):
+            psutil.Process(member).kill()
+        if sys.platform != "win32":
+            with suppress(OSError):
+                os.killpg(member, signal.SIGKILL)
+
+
+class Spawner:
+    """Starts an interpreter for each worker."""
+
+    def __init__(self, serve: Serve, workers: int) -> None:
+        self.serve = serve
+        threads = os.environ.get("OMP_NUM_THREADS", str(threads_each(workers)))
+        self.env = {name: os.environ.get(name, threads) for name in THREAD_VARIABLES}
+        self._processes: dict[int, Any] = {}
+
+    def start(self, connection: Connection) -> int:
+        """Start a worker on its end of a pipe, and return its process id."""
+        process = self._interpreter(_live, self.serve, connection, os.getpid())
+        self._processes[process.pid] = process
+        return process.pid
+
+    def end(self, pid: int) -> int | None:
+        """Kill a worker and its family, and return its exit code if that is known."""
+        kill_family(pid)
+        process = self._processes.pop(pid)
+        process.join()
+        return process.exitcode
+
+    def close(self) -> None:
+        for pid in list(self._processes):
+            self.end(pid)
+
+    def _interpreter(self, target: Callable[..., None], *args: Any) -> Any:
+        from loky.backend import get_context
+
+        process = get_context("loky").Process(target=target, args=args, env=self.env, daemon=True)
+        with _fit_to_be_a_parent():
+            process.start()
+        return process
+
+
+class Nursery(Spawner):
+    """Has one interpreter fork all the workers."""
+
+    def __init__(self, serve: Serve, workers: int) -> None:
+        super().__init__(serve, workers)
+        self._nurse: Any = None
+        self._line: Connection
+        self._workers: set[int] = set()
+
+    def start(self, connection: Connection) -> int:
+        for _ in range(NURSERY_TRIES):
+            if self._nurse is None:
+                self._line, theirs = multiprocessing.Pipe()
+                with theirs:
+                    self._nurse = self._interpreter(_nurse, self.serve, theirs, os.getpid())
+            try:
+                self._line.send("fork")
+                reduction.send_handle(self._line, connection.fileno(), self._nurse.pid)
+                pid = self._line.recv()
+            except (EOFError, OSError):
+                self._dismiss()
+            else:
+                self._workers.add(pid)
+                return pid
+        raise ModelError("no worker process could be started")
+
+    def end(self, pid: int) -> int | None:
+        kill_family(pid)
+        self._workers.discard(pid)
+        with suppress(EOFError, OSError):
+            self._line.send(pid)
+            return self._line.recv()
+        return None
+
+    def close(self) -> None:
+        for pid in self._workers:
+            kill_family(pid)
+        if self._nurse is not None:
+            if self._workers:
+                # Left to collect its dead, it leaves no zombies where nothing else would.
+                with suppress(OSError):
+                    self._line.send("leave")
+                self._nurse.join(SECONDS_TO_LEAVE)
+            self._dismiss()
+        self._workers.clear()
+
+    def _dismiss(self) -> None:
+        self._line.close()
+        if self._nurse.is_alive():
+            os.kill(self._nurse.pid, signal.SIGKILL)
+        self._nurse.join()
+        self._nurse = None
+
+
+_parenthood = threading.Lock()
+
+
+@contextmanager
+def _fit_to_be_a_parent() -> Iterator[None]:
+    """Let a daemon, such as a Dask worker, start a child; and hold back Ctrl-C from both."""
+    me = multiprocessing.current_process()
+    with _parenthood:
+        was_daemon, me.daemon = me.daemon, False
+        if sys.platform != "win32":
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            me.daemon = was_daemon
+            if sys.platform != "win32":
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _leave_the_terminal() -> None:
+    """Ctrl-C is for the main process alone, which then ends the workers itself."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.setsid()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        signal.signal(signal.SIGINT, handler)
+
+
+def _live(serve: Serve, connection: Connection, owner: int) -> None:
+    _leave_the_terminal()
+    multiprocessing.current_process().daemon = False  # the function may start processes
+    serve(connection, owner)
+
+
+def _nurse(serve: Serve, line: Connection, owner: int) -> None:
+    _leave_the_terminal()
+    children: set[int] = set()
+    with suppress(EOFError, OSError):
+        while (request := line.recv()) != "leave":
+            if request == "fork":
+                with Connection(reduction.recv_handle(line)) as connection:
+                    children.add(pid := _fork(serve, connection, line, owner))
+                line.send(pid)
+            elif request in children:
+                children.remove(request)
+                line.send(os.waitstatus_to_exitcode(os.waitpid(request, 0)[1]))
+            else:
+                line.send(None)
+    for pid in children:
+        if is_running(pid):
+            kill_family(pid)
+        os.waitpid(pid, 0)
+    os._exit(0)
+
+
+def _fork(serve: Serve, connection: Connection, line: Connection, owner: int) -> int:
+    if pid := os.fork():
+        return pid
+    try:
+        line.close()
+        os.set_inheritable(connection.fileno(), False)
+        np.random.seed()  # noqa: NPY002 (or a noisy function has the same noise in every worker)
+        _live(serve, connection, owner)
+    finally:
+        os._exit(1)

@@ -1,0 +1,152 @@
+"""Worker processes of our own. Each has its own pipe, so that one can be ended or lost alone."""
+
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from metaopt._errors import ModelError
+from metaopt._execution import launch
+from metaopt._execution.failures import Failure
+from metaopt._execution.parcel import Parcel, Unloadable
+from metaopt._execution.pool import MAX_TRIES, TICK, Answer, Job, attempt
+
+HELLO, READY = "hello", "ready"
+
+
+@dataclass(eq=False)
+class _Worker:
+    pid: int
+    connection: Connection
+    ready: bool = False
+    job: Job | None = None
+    deadline: float = math.inf
+
+
+class Processes:
+    """Workers that start when first needed, and are replaced when they die or overrun."""
+
+    def __init__(self, parcel: Parcel, size: int, timeout: float | None) -> None:
+        self.parcel, self.size, self.timeout = parcel, size, timeout or math.inf
+        self._launcher = (launch.Nursery if launch.FORKS else launch.Spawner)(_serve, size)
+        self._workers: dict[Any, _Worker] = {}
+        self._idle: list[_Worker] = []
+        self._stillborn = 0
+        self._roll_call = 0.0
+
+    def offer(self, job: Job) -> bool:
+        if not self._idle:
+            return False
+        worker = self._idle.pop()
+        worker.job, worker.deadline = job, time.monotonic() + self.timeout
+        with suppress(OSError):  # a dead worker is found when its pipe is next read
+            worker.connection.send((job.task, job.points))
+        return True
+
+    def collect(self) -> list[tuple[Job, Answer]]:
+        self._recruit()
+        now = time.monotonic()
+        patience = min(TICK, *(worker.deadline - now for worker in self._workers.values()))
+        ended: list[tuple[Job, Answer]] = []
+        for connection in wait(list(self._workers), max(patience, 0)):
+            ended += self._listen(self._workers[connection])
+        now = time.monotonic()
+        # A dead worker's pipe stays open while a child that it forked lives on.
+        check_pulses = now >= self._roll_call
+        if check_pulses:
+            self._roll_call = now + 5 * TICK
+        for worker in list(self._workers.values()):
+            overdue = now >= worker.deadline
+            gone = check_pulses and not launch.is_running(worker.pid)
+            if (overdue or gone) and not worker.connection.poll():
+                ended += self._bury(worker, overdue and not gone)
+        return ended
+
+    def close(self) -> None:
+        self._launcher.close()
+        for connection in self._workers:
+            connection.close()
+
+    def _recruit(self) -> None:
+        while len(self._workers) < self.size:
+            self.parcel.blob()  # a function that cannot travel is refused before any start
+            ours, theirs = multiprocessing.Pipe()
+            with theirs:
+                self._workers[ours] = _Worker(self._launcher.start(theirs), ours)
+
+    def _listen(self, worker: _Worker) -> list[tuple[Job, Answer]]:
+        try:
+            message = worker.connection.recv()
+        except (EOFError, OSError):
+            return self._bury(worker, overdue=False)
+        job, worker.job, worker.deadline = worker.job, None, math.inf
+        if job is not None:
+            self._idle.append(worker)
+            return [(job, message)]
+        if message == READY:
+            worker.ready, self._stillborn = True, 0
+            self._idle.append(worker)
+            return []
+        if isinstance(message, Unloadable):
+            self.parcel.mend(message)
+        with suppress(OSError):
+            worker.connection.send(self.parcel.key)
+            worker.connection.send_bytes(self.parcel.blob())
+        return []
+
+    def _bury(self, worker: _Worker, overdue: bool) -> list[tuple[Job, Answer]]:
+        fate = describe_exit(self._launcher.end(worker.pid))
+        del self._workers[worker.connection]
+        worker.connection.close()
+        if worker in self._idle:
+            self._idle.remove(worker)
+        self._stillborn += not worker.ready
+        if self._stillborn >= MAX_TRIES * self.size:
+            raise ModelError(f"the workers die while loading the function; the last {fate}")
+        if worker.job is None:
+            return []
+        if overdue:
+            return [(worker.job, Failure("timeout", f"no answer within {self.timeout:g} s"))]
+        return [(worker.job, Failure("crash", f"the worker {fate}", retry=True))]
+
+
+def describe_exit(code: int | None) -> str:
+    """Say how a process ended, as the rest of a sentence about it."""
+    if code is None:
+        return "died"
+    if code < 0 and -code in set(signal.Signals):
+        return f"was killed by {signal.Signals(-code).name}"
+    return f"ended with exit status {code}"
+
+
+def _serve(connection: Connection, owner: int) -> None:
+    threading.Thread(target=_outlive_nobody, args=(owner,), daemon=True).start()
+    with suppress(EOFError, OSError):
+        connection.send(HELLO)
+        while True:
+            try:
+                model = Parcel(None, connection.recv(), connection.recv_bytes()).model()
+                break
+            except Unloadable as refusal:
+                connection.send(refusal)
+        connection.send(READY)
+        while True:
+            answer = attempt(model, *connection.recv())
+            with suppress(Exception):  # workers are killed, so nothing may wait in a buffer
+                sys.stdout.flush()
+                sys.stderr.flush()
+            connection.send(answer)
+    launch.kill_family(os.getpid())
+
+
+def _outlive_nobody(owner: int) -> None:
+    while launch.is_running(owner):
+        time.sleep(2 * TICK)
+    launch.kill_family(os.getpid())

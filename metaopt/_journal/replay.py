@@ -1,0 +1,66 @@
+"""Gives stored evaluations back to a run that asks for the same points in the same order."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metaopt._execution.failures import Failure
+from metaopt._journal import Departure
+from metaopt._journal.store import Record
+from metaopt._types import Array
+
+
+class Stretch(NamedTuple):
+    """Consecutive evaluations of one task and width, or a single failure."""
+
+    first: int
+    end: int
+    task: str
+    x: bytes
+    rows: Array
+    failure: Failure | None
+
+
+class Replay:
+    """Reads on through the record as the run's requests come."""
+
+    def __init__(self, pages: Iterator[list[Any]]) -> None:
+        self._stretches = (stretch for page in pages for stretch in _stretches(page))
+        self._stretch = next(self._stretches, None)
+
+    def take(self, first: int, task: str, points: Array) -> list[tuple[int, Array, Failure | None]]:
+        """Return what is stored of the request whose first point has this number."""
+        found, end, width = [], first + len(points), points.strides[0]
+        while (stretch := self._stretch) is not None and stretch.first < end:
+            low, high = max(stretch.first, first), min(stretch.end, end)
+            a, b = low - stretch.first, high - stretch.first
+            asked = points[low - first : high - first].tobytes()
+            if stretch.task != task or stretch.x[a * width : b * width] != asked:
+                raise Departure(low)
+            found.append((low - first, stretch.rows[a:b], stretch.failure))
+            if stretch.end > end:
+                break
+            self._stretch = next(self._stretches, None)
+        return found
+
+
+def recalled(record: Record) -> tuple[Array, Failure | None]:
+    """Return a stored evaluation as it was first reported."""
+    failure = Failure(record.failure, record.error or "") if record.failure else None
+    return np.frombuffer(record.outputs)[None], failure
+
+
+def _stretches(page: list[Any]) -> Iterator[Stretch]:
+    keys = iter(
+        [(row[0] - k, row[1], len(row[3]), row[5] and row[0] + 1) for k, row in enumerate(page)]
+    )
+    for _, group in groupby(page, lambda _: next(keys)):
+        rows = list(group)
+        head = Record(*rows[0])
+        outputs = np.frombuffer(b"".join([row[3] for row in rows])).reshape(len(rows), -1)
+        x = b"".join([row[2] for row in rows])
+        yield Stretch(
+            head.number, head.number + len(rows), head.task, x, outputs, recalled(head)[1]
+        )

@@ -1,0 +1,299 @@
+"""The journal's SQLite file: its format, reading it, and writing it."""
+
+import json
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+from zlib import crc32
+
+from metaopt._errors import InputError
+from metaopt._journal import JournalError
+
+APPLICATION_ID = int.from_bytes(b"MOPT")
+FORMAT = 1
+SCHEMA = f"""
+PRAGMA page_size = 1024;
+PRAGMA journal_mode = OFF;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+BEGIN;
+CREATE TABLE problem (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE calls (
+    origin INTEGER NOT NULL, start INTEGER NOT NULL, budget INTEGER, seed TEXT NOT NULL,
+    batch INTEGER NOT NULL, method TEXT NOT NULL, version TEXT NOT NULL, began REAL NOT NULL,
+    message TEXT
+);
+CREATE TABLE evaluations (
+    number INTEGER PRIMARY KEY, task TEXT NOT NULL, x BLOB NOT NULL, outputs BLOB NOT NULL,
+    checksum INTEGER NOT NULL, failure TEXT, error TEXT, objective REAL, violation REAL,
+    time REAL NOT NULL
+);
+COMMIT;
+"""
+INSERT = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+SELECT = "SELECT * FROM evaluations WHERE "
+ANSWERED = "number >= 0 AND abs(objective) < 1e999 AND violation < 1e999"
+BYTES_AT_ONCE = 1 << 19
+SECONDS_BETWEEN_SYNCS = 5.0
+SECONDS_FOR_A_READER = 0.25
+
+
+class Call(NamedTuple):
+    """One call that added to the journal."""
+
+    origin: int
+    start: int
+    budget: int | None
+    seed: str
+    batch: int
+    method: str
+    version: str
+    began: float
+    message: str | None = None
+
+
+class Record(NamedTuple):
+    """One evaluation. In bulk they are plain tuples in this order."""
+
+    number: int
+    task: str
+    x: bytes
+    outputs: bytes
+    checksum: int
+    failure: str | None
+    error: str | None
+    objective: float | None
+    violation: float | None
+    time: float
+
+
+class Reader:
+    """Reads a journal and changes nothing. Any other file is refused."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        # An immutable connection takes no locks and makes no files beside a stranger's database.
+        with self._reading(), closing(_connect(path, "mode=ro&immutable=1")) as glance:
+            glance.execute("PRAGMA writable_schema = ON")  # a file cut short is still ours
+            (application,) = glance.execute("PRAGMA application_id").fetchone()
+            (version,) = glance.execute("PRAGMA user_version").fetchone()
+        if application != APPLICATION_ID:
+            raise _stranger(path)
+        if version != FORMAT:
+            raise InputError(
+                f"{path}: the journal has format {version}, and this metaopt reads {FORMAT}; "
+                f"upgrade metaopt"
+            )
+        with self._reading():
+            self._database = _connect(path, "mode=ro")
+
+    def close(self) -> None:
+        self._database.close()
+
+    def verify(self) -> None:
+        if (verdict := self.query("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise self.damaged(verdict.splitlines()[-1])
+
+    def query(self, statement: str, *values: Any) -> list[Any]:
+        with self._reading():
+            return self._database.execute(statement, values).fetchall()
+
+    def problem(self) -> dict[str, Any]:
+        try:
+            found = {key: json.loads(text) for key, text in self.query("SELECT * FROM problem")}
+            return {key: dict(found[key]) for key in ("identity", "fingerprint")}
+        except (KeyError, TypeError, json.JSONDecodeError):
+            raise self.damaged("its description of the problem is unreadable") from None
+
+    def calls(self) -> list[Call]:
+        calls = [Call(*row) for row in self.query("SELECT * FROM calls ORDER BY rowid")]
+        if not calls or not all(str(call.seed).isdecimal() for call in calls):
+            raise self.damaged("its list of calls is unreadable")
+        return calls
+
+    def one(self, condition: str, *values: Any) -> Record | None:
+        """Return the first evaluation that meets a condition."""
+        rows = self._checked(self.query(f"{SELECT}{condition} LIMIT 1", *values))
+        return Record(*rows[0]) if rows else None
+
+    def best(self, before: int = 2**62) -> Record | None:
+        return self.one(f"{ANSWERED} AND number < ? ORDER BY violation, objective, number", before)
+
+    def pages(self, first: int, end: int) -> Iterator[list[Any]]:
+        """Yield the evaluations numbered from `first` up to `end`, in order, a list at a time."""
+        statement, size = f"{SELECT}number >= ? AND number < ? ORDER BY number LIMIT ?", 1
+        while rows := self._checked(self.query(statement, first, end, size)):
+            yield rows
+            last = Record(*rows[-1])
+            first = last.number + 1
+            size = min(2 * size, 1 + BYTES_AT_ONCE // (len(last.x) + len(last.outputs)))
+
+    def damaged(self, cause: object) -> InputError:
+        return InputError(
+            f"{self.path}: the journal is damaged ({cause}) and was left as it is; "
+            f"`metaopt show --csv` saves what can still be read"
+        )
+
+    def _checked(self, rows: list[Any]) -> list[Any]:
+        for row in rows:
+            x, outputs = row[2], row[3]
+            if not (type(x) is type(outputs) is bytes and crc32(outputs, crc32(x)) == row[4]):
+                raise self.damaged(f"evaluation {row[0]} fails its checksum")
+        return rows
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code == sqlite3.SQLITE_NOTADB:
+                raise _stranger(self.path) from None
+            if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY):
+                raise InputError(f"{self.path}: the journal cannot be read: {error}") from None
+            raise self.damaged(error) from None
+
+
+class Writer:
+    """Adds to a journal. Each method is one transaction, which a kill cannot leave half done."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._synced = path, time.monotonic()
+        try:
+            self._database = _connect(path, "mode=rw")
+            (mode,) = self._database.execute("PRAGMA journal_mode").fetchone()
+            if mode != "wal":
+                # Leaving by way of MEMORY makes no rollback file, which a reader could not undo.
+                self._database.executescript("PRAGMA journal_mode=MEMORY; PRAGMA journal_mode=WAL")
+            self._database.executescript(
+                "PRAGMA synchronous=NORMAL; PRAGMA wal_autocheckpoint=4000"
+            )
+        except sqlite3.Error as error:
+            raise _unwritable(path, error) from None
+        self._cursor = self._database.cursor()
+
+    @classmethod
+    def create(cls, path: Path, problem: dict[str, Any], call: Call) -> "Writer":
+        """Make a journal under another name, so that it appears complete or not at all."""
+        draft = _beside(path, "draft")
+        try:
+            for stale in (draft, _beside(path, "wal"), _beside(path, "shm")):
+                stale.unlink(missing_ok=True)
+            with closing(_connect(draft, "mode=rwc")) as database:
+                database.executescript(SCHEMA)
+                _enter(database, problem, call)
+            draft.replace(path)
+        except (OSError, sqlite3.Error) as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise _unwritable(path, error) from None
+        return cls(path)
+
+    def enter(self, problem: dict[str, Any], call: Call | None, message: str | None) -> None:
+        """Bring the problem up to date, add a call if given, and say how the last one ended."""
+        try:
+            _enter(self._database, problem, call, message)
+        except sqlite3.Error as error:
+            raise _unwritable(self.path, error) from None
+
+    def add(self, records: Sequence[tuple[Any, ...]]) -> None:
+        try:
+            if len(records) == 1:
+                self._cursor.execute(INSERT, records[0])
+            else:
+                with self._database:
+                    self._cursor.execute("BEGIN")
+                    self._cursor.executemany(INSERT, records)
+            # A commit survives the death of the process; this, that of the machine.
+            if time.monotonic() > self._synced + SECONDS_BETWEEN_SYNCS:
+                self._cursor.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+                self._synced = time.monotonic()
+        except sqlite3.Error as error:
+            raise _unwritable(self.path, error) from None
+
+    def close(self) -> None:
+        """Fold the log into the file, which then stands alone, unless a reader is at work."""
+        with suppress(sqlite3.Error):
+            self._database.executescript("PRAGMA busy_timeout=0; PRAGMA journal_mode=MEMORY")
+        self._database.close()
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Hold the lock on a journal. The system lifts it if this process dies."""
+    file = _beside(path, "lock")
+    try:
+        lock = _connect(file, "mode=rwc", SECONDS_FOR_A_READER)
+    except sqlite3.Error:
+        cause = "cannot write in" if path.parent.is_dir() else "there is no folder"
+        raise InputError(f"journal {path}: {cause} {path.parent}") from None
+    with closing(lock):
+        try:
+            lock.executescript("PRAGMA journal_mode=MEMORY; BEGIN EXCLUSIVE")
+            if not file.exists():  # its last holder took it away while we waited
+                lock.close()
+                with sole_writer(path):
+                    yield
+                return
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise InputError(f"journal {path}: cannot lock {file}: {error}") from None
+            raise InputError(f"{path}: the journal is in use by another run") from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                file.unlink()
+
+
+def has_writer(path: Path) -> bool:
+    """Say whether a run holds the journal's lock now."""
+    try:
+        with closing(_connect(_beside(path, "lock"), "mode=ro", 0)) as lock:
+            lock.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False
+
+
+def _enter(
+    database: sqlite3.Connection,
+    problem: dict[str, Any],
+    call: Call | None,
+    message: str | None = None,
+) -> None:
+    with database:
+        database.execute("BEGIN")
+        entries = [(key, json.dumps(value)) for key, value in problem.items()]
+        database.executemany("REPLACE INTO problem VALUES (?, ?)", entries)
+        if call is not None:
+            database.execute("INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", call)
+        if message is not None:
+            last = "SELECT max(rowid) FROM calls"
+            database.execute(f"UPDATE calls SET message = ? WHERE rowid = ({last})", [message])
+
+
+def _connect(path: Path, how: str, patience: float = 30.0) -> sqlite3.Connection:
+    address = f"{path.resolve().as_uri()}?{how}"
+    return sqlite3.connect(
+        address, patience, isolation_level=None, check_same_thread=False, uri=True
+    )
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    real = path.resolve()
+    return real.with_name(f"{real.name}-{suffix}")
+
+
+def _stranger(path: Path) -> InputError:
+    return InputError(f"{path} is not a metaopt journal; it was left as it is")
+
+
+def _unwritable(path: Path, cause: object) -> JournalError:
+    return JournalError(
+        f"{path}: cannot write to the journal: {cause}. Is the disk full? What was stored is "
+        f"kept, and the same call will resume from it"
+    )
