@@ -1,0 +1,148 @@
+#include "heat_balance.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Radiation has no slope at absolute zero. A group that sits there has no residual either, so
+ * any temperature that keeps the matrix regular will do. */
+#define STAND_IN_TEMPERATURE 300.0
+/* The residuals of many nodes may add up, so the whole network is allowed this much more. */
+#define OVERALL_SLACK 100.0
+
+void heat_totals(const heat_network *network)
+{
+    const heat_pattern *pattern = &network->pattern;
+    memcpy(network->linear, network->leak, (size_t)pattern->size * sizeof(double));
+    memcpy(network->quartic, network->emission, (size_t)pattern->size * sizeof(double));
+    for (int k = 0; k < pattern->links; k++) {
+        network->linear[pattern->row[k]] += network->conductance[k];
+        network->linear[pattern->column[k]] += network->conductance[k];
+        network->quartic[pattern->row[k]] += network->radiation[k];
+        network->quartic[pattern->column[k]] += network->radiation[k];
+    }
+}
+
+double heat_invert(double linear, double quartic, double heat, double above, double lowest)
+{
+    double t = above;
+    /* The function is convex, so the iterates fall to the root without passing it. */
+    for (int pass = 0; pass < 50 && t > lowest; pass++) {
+        const double cubic = quartic * t * t * t;
+        const double excess = ((linear + cubic) * t - heat) / (linear + 4 * cubic);
+        if (!(excess > 0))
+            break;
+        t -= excess;
+        if (excess < 1e-4 * t)
+            break;
+    }
+    return t > lowest ? t : lowest;
+}
+
+void heat_start(const heat_network *network, const double *source, double *temperature,
+                double *work)
+{
+    const heat_pattern *pattern = &network->pattern;
+    const int groups = pattern->groups;
+    double *heat = work, *leak = heat + groups, *emission = leak + groups;
+    memset(work, 0, 3 * (size_t)groups * sizeof(double));
+    for (int i = 0; i < pattern->size; i++) {
+        heat[pattern->group[i]] += source[i];
+        leak[pattern->group[i]] += network->leak[i];
+        emission[pattern->group[i]] += network->emission[i];
+    }
+    double *isothermal = heat;
+    for (int g = 0; g < groups; g++) {
+        if (heat[g] > 0) {
+            const double conducted = leak[g] > 0 ? heat[g] / leak[g] : INFINITY;
+            const double radiated = emission[g] > 0 ? sqrt(sqrt(heat[g] / emission[g])) : INFINITY;
+            const double above = conducted < radiated ? conducted : radiated;
+            isothermal[g] = heat_invert(leak[g], emission[g], heat[g], above, 0);
+        } else {
+            isothermal[g] = 0;
+        }
+    }
+    for (int i = 0; i < pattern->size; i++) {
+        const double guess = isothermal[pattern->group[i]];
+        if (guess == 0 || !(temperature[i] > 0))
+            temperature[i] = guess;
+    }
+}
+
+void heat_residual(const heat_network *network, const double *source, const double *temperature,
+                   double *residual, double *work)
+{
+    const heat_pattern *pattern = &network->pattern;
+    const double *t = temperature;
+    double *fourth = work;
+    for (int i = 0; i < pattern->size; i++) {
+        fourth[i] = (t[i] * t[i]) * (t[i] * t[i]);
+        residual[i] = source[i] - network->leak[i] * t[i] - network->emission[i] * fourth[i];
+    }
+    /* Differences come first, so that a stiff link does not drown the flows beside it. */
+    for (int k = 0; k < pattern->links; k++) {
+        const int i = pattern->row[k], j = pattern->column[k];
+        const double flow = network->conductance[k] * (t[i] - t[j])
+                          + network->radiation[k] * (fourth[i] - fourth[j]);
+        residual[i] -= flow;
+        residual[j] += flow;
+    }
+}
+
+bool heat_balanced(const heat_network *network, const double *temperature, const double *residual,
+                   double tolerance)
+{
+    double net = 0, lost = 0;
+    for (int i = 0; i < network->pattern.size; i++) {
+        const double t = temperature[i], cube = t * t * t;
+        const double given_off = (network->linear[i] + network->quartic[i] * cube) * t;
+        if (!(fabs(residual[i]) <= tolerance * given_off))
+            return false;
+        net += residual[i];
+        lost += (network->leak[i] + network->emission[i] * cube) * t;
+    }
+    return isfinite(lost) && fabs(net) <= OVERALL_SLACK * tolerance * lost;
+}
+
+void heat_linearize(const heat_network *network, heat_linearization kind,
+                    const double *temperature, heat_matrix *matrix, double *work)
+{
+    const heat_pattern *pattern = &network->pattern;
+    double *slope = work;
+    for (int i = 0; i < pattern->size; i++) {
+        const double t = temperature[i] > 0 ? temperature[i] : STAND_IN_TEMPERATURE;
+        const double quartic = kind == HEAT_SECANT ? network->emission[i] : network->quartic[i];
+        slope[i] = 4 * t * t * t;
+        matrix->diagonal[i] = network->linear[i] + quartic * slope[i];
+    }
+    bool symmetric = true;
+    for (int k = 0; k < pattern->links; k++) {
+        const int i = pattern->row[k], j = pattern->column[k];
+        double by_row = 0, by_column = 0;
+        if (kind == HEAT_TANGENT) {
+            by_row = network->radiation[k] * slope[i];
+            by_column = network->radiation[k] * slope[j];
+        } else if (kind == HEAT_SECANT) {
+            const double a = temperature[i], b = temperature[j];
+            const double secant = a + b > 0 ? (a + b) * (a * a + b * b) : slope[i];
+            by_row = by_column = network->radiation[k] * secant;
+            matrix->diagonal[i] += by_row;
+            matrix->diagonal[j] += by_row;
+        }
+        matrix->lower[k] = -network->conductance[k] - by_column;
+        matrix->upper[k] = -network->conductance[k] - by_row;
+        symmetric &= by_row == by_column;
+    }
+    matrix->symmetric = symmetric;
+}
+
+void heat_multiply(const heat_pattern *pattern, const heat_matrix *matrix, const double *vector,
+                   double *product)
+{
+    for (int i = 0; i < pattern->size; i++)
+        product[i] = matrix->diagonal[i] * vector[i];
+    for (int k = 0; k < pattern->links; k++) {
+        const int i = pattern->row[k], j = pattern->column[k];
+        product[i] += matrix->lower[k] * vector[j];
+        product[j] += matrix->upper[k] * vector[i];
+    }
+}

@@ -1,0 +1,106 @@
+"""Reading measured temperatures: a row for each reading, or a column for each node."""
+
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from metaopt.tables import Column, Table, read_table
+from metaopt_thermal._model import Description
+from metaopt_thermal._records import Measurement
+from metaopt_thermal._sheets import (
+    CASE,
+    NODE,
+    REMARKS,
+    Checker,
+    Records,
+    Sheet,
+    Source,
+    look_up,
+    optional,
+    unknown,
+)
+from metaopt_thermal._types import Array, Indices
+
+TEMPERATURE = ("T", "temp", "measured", "measured temperature")
+
+
+@dataclass(frozen=True)
+class Measurements:
+    case: Indices
+    node: Indices
+    temperature: Array
+    sigma: Array | None
+    time: Array | None
+
+
+def sigma_column(degrees: str) -> Column:
+    # A difference of temperatures: "sigma [C]" has no offset, and neither has a unit times 1.
+    return optional("sigma", f"{degrees}*1", "σ", "uncertainty", "std", "standard deviation")
+
+
+def read_sigma(check: Checker, taken: np.ndarray) -> Array | None:
+    """Return the standard deviations of the rows that hold a reading, if any is given."""
+    sigma = check.signed("sigma")
+    if np.isnan(sigma).all():
+        return None
+    check.refuse(taken & ~(sigma > 0), "sigma", "give every reading a positive sigma, or none")
+    return sigma
+
+
+def read_measurements(source: Source[Measurement], description: Description) -> Measurements:
+    sheet, index, cases = (
+        _open(source, description),
+        description.nodes.index,
+        description.loads.cases,
+    )
+    if isinstance(sheet, Table) and "node" not in sheet:
+        check = Checker(sheet, "reading")
+        for header in (header for header in sheet.others if header not in index):
+            raise sheet.error(None, header, unknown("node", header, index))
+        readings = np.array([check.temperatures(header) for header in sheet.others])
+        readings = readings.reshape(len(sheet.others), len(sheet)).T
+        nodes = np.array([index[header] for header in sheet.others], dtype=np.intp)[None]
+    else:
+        check = Checker(sheet, "node {!r}", "node")
+        readings = check.temperatures("temperature")[:, None]
+        nodes = look_up(sheet, "node", "node", index)[:, None]
+    taken = ~np.isnan(readings)
+    if not taken.any():
+        raise sheet.error(None, None, "there is no measured temperature")
+    rows = np.nonzero(taken)[0]
+    if "case" in sheet:
+        case = look_up(sheet, "case", "case", cases)
+    elif len(cases) > 1:
+        raise sheet.error(None, "case", f"say in which of the {len(cases)} cases each was measured")
+    else:
+        case = np.zeros(len(sheet), dtype=np.intp)
+    used = np.isin(np.arange(len(sheet)), rows)
+    sigma, time = read_sigma(check, used), check.amounts("time")
+    timed = not np.isnan(time).all()
+    if timed:
+        check.refuse(used & np.isnan(time), "time", "give every reading a time, or none")
+        if not time[rows].any():
+            raise sheet.error(None, "time", "every reading is at time 0; leave the times out")
+    node = np.broadcast_to(nodes, taken.shape)[taken]
+    order = np.lexsort((readings[taken], np.nan_to_num(time[rows]), node, case[rows]))
+    rows = rows[order]
+    return Measurements(
+        case[rows],
+        node[order],
+        readings[taken][order],
+        None if sigma is None else sigma[rows],
+        time[rows] if timed else None,
+    )
+
+
+def _open(source: Source[Measurement], description: Description) -> Sheet:
+    if not isinstance(source, str | PathLike):
+        return Records("measurements", source, Measurement, {})
+    degrees = description.units.temperature
+    common = [CASE, sigma_column(degrees), optional("time", description.units.time, "t")]
+    node = Column("node", NODE.aliases, text=True, required=False)
+    temperature = optional("temperature", degrees, *TEMPERATURE)
+    if "node" in read_table(source, [node, *common, temperature]):
+        return read_table(source, [node, *common, temperature, *REMARKS], others="refuse")
+    return read_table(source, common, others="numbers", others_unit=degrees)

@@ -1,0 +1,103 @@
+"""A checked network, and its heat balance for any values of its properties.
+
+Each free node i obeys (Costello, Harper and Aston 1968, Eq. 3.1 and 8.2)
+
+    C dT/dt = area (α (solar + albedo) + ε (infrared - σ T⁴)) + heat
+              - Σ conductance (T - T_j) - Σ σ radiative_area (T⁴ - T_j⁴)
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metaopt import InputError
+from metaopt_thermal._kernel import Balance
+from metaopt_thermal._layout import Layout, total
+from metaopt_thermal._loads import Loads
+from metaopt_thermal._parts import Conductors, Nodes
+from metaopt_thermal._types import Array, Properties
+from metaopt_thermal._units import Units
+
+TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the tables say. Optical properties that they leave out are NaN."""
+
+    units: Units
+    nodes: Nodes
+    conductors: Conductors
+    loads: Loads
+
+    @property
+    def properties(self) -> Properties:
+        fixed = {"t_fixed": self.loads.average(self.loads.t_fixed).ravel()}
+        return self.nodes.properties | self.conductors.properties | self.loads.properties | fixed
+
+
+class Model:
+    """A description with nominal properties, which decide what is joined to what."""
+
+    def __init__(self, description: Description, properties: Properties) -> None:
+        self.nodes, self.conductors = description.nodes, description.conductors
+        self.loads, self.units = description.loads, description.units
+        self.sigma = self.units.stefan_boltzmann
+        fixed = ~np.isnan(self.nodes.t_fixed)
+        self.area = np.where(fixed, 0, np.nan_to_num(self.nodes.area))
+        self._check_coatings(properties)
+        optics = {name: np.nan_to_num(properties[name]) for name in ("absorptance", "emittance")}
+        self.nominal = properties | optics
+        self.layout = Layout(fixed, self.conductors, self.nominal)
+
+    def balance(self, properties: Properties) -> Balance:
+        radiation = self.sigma * properties["radiative_area"]
+        emission = self.sigma * self.area * properties["emittance"]
+        return self.layout.balance(properties["conductance"], radiation, emission)
+
+    def absorbed(self, properties: Properties) -> Array:
+        """Return the power that each row of the loads brings to its node."""
+        node = self.loads.node
+        sunlight = properties["absorptance"][node] * (properties["solar"] + properties["albedo"])
+        infrared = properties["emittance"][node] * properties["infrared"]
+        return self.area[node] * (sunlight + infrared) + properties["heat"]
+
+    def sources(self, properties: Properties, power: Array, fixed: Array) -> Array:
+        radiation = self.sigma * properties["radiative_area"]
+        return self.layout.sources(properties["conductance"], radiation, power, fixed)
+
+    def steady_terms(self, properties: Properties) -> tuple[Balance, Array, Array]:
+        """Return the balance, its mean sources, and the fixed temperatures by case and node."""
+        power = self.loads.average(self.absorbed(properties))
+        fixed = properties["t_fixed"].reshape(power.shape)
+        return self.balance(properties), self.sources(properties, power, fixed), fixed
+
+    def check_steady(self) -> None:
+        """Refuse a network that has no steady state whatever its loads are."""
+        if self.loads.varies and self.loads.period is None:
+            raise InputError(
+                "period: the loads vary with time, so a steady state needs the period to average "
+                "them over"
+            )
+        self.check_sinks(np.zeros(len(self.area)), "a fixed node or a surface that radiates")
+
+    def check_sinks(self, capacitance: Array, sinks: str) -> None:
+        balance = self.balance(self.nominal)
+        is_sink = balance.leak + balance.emission + capacitance[self.layout.free] > 0
+        adrift = self.layout.first_adrift(is_sink)
+        if not len(adrift):
+            return
+        names = list(self.nodes.index)
+        others = ", ".join(repr(names[node]) for node in adrift[1:6])
+        others += f" and {len(adrift) - 6:,} more" if len(adrift) > 6 else ""
+        company = f"; nor from the nodes joined to it: {others}" if others else ""
+        cause = f"there is no path from it to a sink ({sinks}){company}"
+        raise self.nodes.check.error(int(adrift[0]), None, cause)
+
+    def _check_coatings(self, properties: Properties) -> None:
+        check, exposed = self.nodes.check, self.area > 0
+        cause = "it has an area, so it needs an emittance"
+        check.refuse(exposed & np.isnan(properties["emittance"]), "emittance", cause)
+        lit = total(self.loads.node, properties["solar"] + properties["albedo"], len(exposed)) > 0
+        cause = "sunlight falls on it, so it needs an absorptance"
+        check.refuse(exposed & lit & np.isnan(properties["absorptance"]), "absorptance", cause)

@@ -1,0 +1,154 @@
+"""A network's temperatures, and their exact derivatives, as functions of some of its properties.
+
+Where r(T, p) = 0, dT/dp = J⁻¹ ∂r/∂p with J = -∂r/∂T.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaopt import InputError, ModelError
+from metaopt_thermal._kernel import Balance, Factors
+from metaopt_thermal._loads import LOADS
+from metaopt_thermal._model import TOLERANCE, Description, Model
+from metaopt_thermal._temperatures import Temperatures
+from metaopt_thermal._types import Array, Indices, Properties
+
+MAX_DERIVATIVES = 50_000_000
+
+
+class Setting(NamedTuple):
+    """What one parameter sets: each of some entries of a property, to itself times a factor."""
+
+    quantity: str
+    entries: Indices
+    factors: Array
+
+
+def as_point(x: ArrayLike, size: int) -> Array:
+    """Check a user's values for a study's variables."""
+    point = np.asarray(x, dtype=float)
+    if point.shape != (size,):
+        raise InputError(f"x: expected {size} values, got shape {point.shape}")
+    return point
+
+
+class Parametric:
+    """A network with one parameter for each setting.
+
+    Every solution starts from the nominal design's temperatures and factors, and never from the
+    last one's, so that a point's value does not depend on what was evaluated before it.
+    """
+
+    def __init__(
+        self, description: Description, settings: Sequence[Setting], nominal: Array
+    ) -> None:
+        if len(settings) * description.loads.slots > MAX_DERIVATIVES:
+            raise InputError(f"unknowns by cases by nodes is past the limit of {MAX_DERIVATIVES:,}")
+        self.size = len(settings)
+        self._settings: dict[str, tuple[Indices, Indices, Array]] = {}
+        for quantity in dict.fromkeys(setting.quantity for setting in settings):
+            some = {k: s for k, s in enumerate(settings) if s.quantity == quantity}
+            self._settings[quantity] = (
+                np.repeat(list(some), [len(setting.entries) for setting in some.values()]),
+                np.concatenate([setting.entries for setting in some.values()]),
+                np.concatenate([setting.factors for setting in some.values()]),
+            )
+        self.model = Model(description, self._applied(description.properties, nominal))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_reference"}
+
+    def properties(self, x: Array) -> Properties:
+        return self._applied(self.model.nominal, x)
+
+    def temperatures(self, x: Array) -> Array:
+        """Return the steady state by case and node; NaN if there is none."""
+        return self._solve(self.properties(x))[0]
+
+    def solution(self, x: Array) -> Temperatures:
+        """Return the steady state as a user sees it."""
+        values, _, factors = self._solve(self.properties(x))
+        if np.isnan(values).any():
+            raise ModelError("the network has no steady state at these values")
+        counts = factors.iterations, factors.factorizations
+        return Temperatures(self.model, values, values, values, *counts)
+
+    def derivatives(self, x: Array) -> Array:
+        """Return the steady state's derivatives by case, node and parameter."""
+        properties, free = self.properties(x), self.model.layout.free
+        values, balance, factors = self._solve(properties)
+        changes = np.zeros((len(values), self.size, values.shape[1]))
+        if np.isnan(values).any():
+            return changes.transpose(0, 2, 1) + np.nan
+        for quantity in self._settings:
+            self._add_partials(changes, quantity, properties, values)
+        slopes = np.zeros_like(changes)
+        slopes[..., free] = balance.differentiate(
+            values[:, free], changes[..., free], factors, TOLERANCE
+        )
+        return slopes.transpose(0, 2, 1)
+
+    def _applied(self, properties: Properties, x: Array) -> Properties:
+        properties = dict(properties)
+        for quantity, (owners, entries, factors) in self._settings.items():
+            properties[quantity] = properties[quantity].copy()
+            properties[quantity][entries] = factors * x[owners]
+        return properties
+
+    @cached_property
+    def _reference(self) -> tuple[Array, Factors]:
+        balance, sources, fixed = self.model.steady_terms(self.model.nominal)
+        factors = Factors(self.model.layout.pattern)
+        values, settled = balance.solve(sources, fixed, factors, 0, TOLERANCE)
+        return (
+            (values, factors)
+            if settled == len(values)
+            else (fixed, Factors(self.model.layout.pattern))
+        )
+
+    def _solve(self, properties: Properties) -> tuple[Array, Balance, Factors]:
+        balance, sources, fixed = self.model.steady_terms(properties)
+        nearby, factors = self._reference[0], self._reference[1].copy()
+        start = np.where(np.isnan(fixed), nearby, fixed)
+        values, settled = balance.solve(sources, start, factors, 0, TOLERANCE)
+        if settled < len(values):
+            values[:] = np.nan
+        return values, balance, factors
+
+    def _add_partials(
+        self, changes: Array, quantity: str, properties: Properties, values: Array
+    ) -> None:
+        """Add ∂r/∂p, by case, parameter and node, for the parameters that set one quantity."""
+        model, loads = self.model, self.model.loads
+        owners, entries, factors = self._settings[quantity]
+        if quantity in ("conductance", "radiative_area"):
+            first, second = model.conductors.first[entries], model.conductors.second[entries]
+            potential = values if quantity == "conductance" else model.sigma * values**4
+            flow = factors * (potential[:, first] - potential[:, second])
+            np.add.at(changes.T, (first, owners), -flow.T)
+            np.add.at(changes.T, (second, owners), flow.T)
+        elif quantity in LOADS:
+            case, node = np.divmod(loads.slot[entries], len(model.area))
+            gain = factors * loads.weight[entries]
+            if quantity != "heat":
+                coating = properties["emittance" if quantity == "infrared" else "absorptance"]
+                gain = gain * model.area[node] * coating[node]
+            np.add.at(changes, (case, owners, node), gain)
+        elif quantity == "t_fixed":
+            layout, (case, node) = model.layout, np.divmod(entries, len(model.area))
+            which, anchor = np.nonzero(node[:, None] == layout.holder)
+            case, rows = case[which], layout.anchors[anchor]
+            slope = 4 * model.sigma * values[case, node[which]] ** 3
+            gain = properties["conductance"][rows] + properties["radiative_area"][rows] * slope
+            held = layout.free[layout.held[anchor]]
+            np.add.at(changes, (case, owners[which], held), factors[which] * gain)
+        else:
+            if quantity == "absorptance":
+                flux = loads.average(properties["solar"] + properties["albedo"])
+            else:
+                flux = loads.average(properties["infrared"]) - model.sigma * values**4
+            changes[:, owners, entries] += factors * model.area[entries] * flux[:, entries]

@@ -1,0 +1,75 @@
+"""The rows of a network's tables, for building one in Python."""
+
+from dataclasses import KW_ONLY, dataclass
+
+
+@dataclass(frozen=True)
+class Node:
+    """An isothermal lump.
+
+    area, absorptance, emittance: of its outer surface, which radiates to space at absolute zero.
+    t_min, t_max: its allowed range.
+    t_fixed: holds it at this temperature.
+    capacitance, t_initial: for transients. Without capacitance it stores no heat.
+    """
+
+    name: str
+    _: KW_ONLY
+    area: float | None = None
+    absorptance: float | None = None
+    emittance: float | None = None
+    t_min: float | None = None
+    t_max: float | None = None
+    t_fixed: float | None = None
+    capacitance: float | None = None
+    t_initial: float | None = None
+
+
+@dataclass(frozen=True)
+class Conductor:
+    """A path for heat between two nodes. Conductors between the same nodes add.
+
+    radiative_area: the area times the radiant interchange factor.
+    film_coefficient, area: convection, whose conductance is their product.
+    """
+
+    first: str
+    second: str
+    _: KW_ONLY
+    conductance: float | None = None
+    radiative_area: float | None = None
+    film_coefficient: float | None = None
+    area: float | None = None
+
+
+@dataclass(frozen=True)
+class Load:
+    """What one node receives in one load case, or in all of them if `case` is "*".
+
+    solar, albedo, infrared: incident fluxes, per unit of the node's area.
+    heat: the power dissipated in it.
+    t_fixed: a fixed node's temperature in this case.
+    time: makes the row one point of a history.
+    """
+
+    node: str
+    _: KW_ONLY
+    case: str = "default"
+    solar: float | None = None
+    albedo: float | None = None
+    infrared: float | None = None
+    heat: float | None = None
+    t_fixed: float | None = None
+    time: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A node's measured temperature, its standard deviation, and in a transient its time."""
+
+    node: str
+    temperature: float
+    _: KW_ONLY
+    case: str | None = None
+    sigma: float | None = None
+    time: float | None = None
