@@ -1,0 +1,39 @@
+"""How often the 95% intervals of spark-range fits hold the truth.
+
+Every data set is simulated afresh, with new launches and noise, and is fitted from the bounds.
+"""
+
+import argparse
+
+import numpy as np
+from flight_campaign import EXAMPLES, fit, fresh
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--examples", nargs="+", choices=EXAMPLES, default=["low-yaw", "high-yaw"])
+    parser.add_argument("--sets", type=int, default=200)
+    options = parser.parse_args()
+    for example in options.examples:
+        scores = []
+        for seed in range(options.sets):
+            study, truth = fresh(example, seed, vary=False)
+            result = fit(study, seed).result
+            periodic = [variable.periodic for variable in study.problem.variables]
+            misses = np.where(periodic, (result.x - truth + 180) % 360 - 180, result.x - truth)
+            # An infinite interval would hold anything, so it is left out and counted.
+            scores.append(np.where(np.isfinite(result.stderr), misses / result.stderr, np.nan))
+        held = np.where(np.isnan(scores), np.nan, np.abs(scores) <= 1.96)
+        shared = np.array(["@" in name for name in result.names])
+        print(
+            f"{example}: {options.sets} data sets; coefficients {np.nanmean(held[:, shared]):.1%}, "
+            f"shots' own values {np.nanmean(held[:, ~shared]):.1%}; "
+            f"no finite interval for {np.isnan(held[:, shared]).mean():.1%} "
+            f"and {np.isnan(held[:, ~shared]).mean():.1%}"
+        )
+        for index in np.flatnonzero(shared):
+            print(f"    {result.names[index]:9} {np.nanmean(held[:, index]):.1%}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
