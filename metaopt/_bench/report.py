@@ -1,28 +1,27 @@
 """Prints the tables of a finished bench, and writes them and its plots."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Column, Table
-from rich.text import Text
 
 from metaopt._bench import store, summary
 from metaopt._bench.specs import Suite
 from metaopt._bench.summary import Contest, Overall, Standing
 from metaopt._bench.trials import TARGETS, Score, Trial
+from metaopt._report.tabular import Numeral, as_text
+from metaopt.cases import Listing
 
 
 def report(
     suite: Suite, contests: list[Contest], scores: Mapping[Trial, Score], out: Path, detail: bool
 ) -> None:
     keys = ("format", "suite", "dim", "budget")
-    totals: list[Sequence[object]] = [(*keys, *Overall._fields)]
-    details: list[Sequence[object]] = [(*keys, "function", "solver", *Standing._fields)]
+    totals: list[Sequence[object]] = []
+    details: list[Sequence[object]] = []
     can_plot = find_spec("matplotlib") is not None
     for contest in contests:
         standings = summary.by_function(contest, scores, suite.precision)
@@ -37,23 +36,16 @@ def report(
         if can_plot:
             size = "" if contest.dim is None else f"-{contest.dim}d"
             _plot_ecdf(contest, scores, out / f"{suite.name}-ecdf{size}-{contest.budget}.png")
-    store.write_rows(out / f"{suite.name}-summary.csv", totals)
-    store.write_rows(out / f"{suite.name}-functions.csv", details)
+    store.write_table(out / f"{suite.name}-summary.csv", (*keys, *Overall._fields), totals)
+    header = (*keys, "function", "solver", *Standing._fields)
+    store.write_table(out / f"{suite.name}-functions.csv", header, details)
     hint = "" if can_plot else " For plots: pip install 'metaopt-bank[plot]'"
-    Console(stderr=True, soft_wrap=True).print(Text(f"Results are in {out}.{hint}"))
+    print(f"Results are in {out}.{hint}", file=sys.stderr)
 
 
 def _print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    columns = [
-        Column(Text(name), justify="right" if index else "left", overflow="fold")
-        for index, name in enumerate(header)
-    ]
-    table = Table(*columns, title=Text(title), title_justify="left", box=box.SIMPLE_HEAD)
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console = Console()
-    console.width = console.width if console.is_terminal else 1000  # a file has no edge
-    console.print(table)
+    cells = [(name, *map(Numeral, figures)) for name, *figures in rows]
+    print(as_text(Listing("bench", title, header, cells), limit=len(cells)), end="\n\n")
 
 
 def _print_overall(contest: Contest, rows: list[Overall]) -> None:

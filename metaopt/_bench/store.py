@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from metaopt._bench.trials import TARGETS, Score, Trial
+from metaopt._report.tabular import write_csv
 from metaopt.tables import Column, read_table
 
 FORMAT = 1
 HEADER = ("format", *Trial._fields, *Score._fields)
 
 
-def write_rows(path: Path, rows: Iterable[Sequence[object]], mode: str = "w") -> None:
-    with path.open(mode, newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        write_csv(file, header, rows)
 
 
 def _row(trial: Trial, score: Score) -> list[object]:
@@ -25,12 +26,13 @@ def _row(trial: Trial, score: Score) -> list[object]:
 def save(path: Path, scores: Mapping[Trial, Score]) -> None:
     """Replace the file in one step."""
     draft = path.with_suffix(".part")
-    write_rows(draft, [HEADER, *(_row(*item) for item in scores.items())])
+    write_table(draft, HEADER, (_row(*item) for item in scores.items()))
     draft.replace(path)
 
 
 def append(path: Path, trial: Trial, score: Score) -> None:
-    write_rows(path, [_row(trial, score)], "a")
+    with path.open("a", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerow(_row(trial, score))
 
 
 def load(path: Path) -> dict[Trial, Score]:
@@ -38,7 +40,7 @@ def load(path: Path) -> dict[Trial, Score]:
     if not path.exists():
         return {}
     content = path.read_bytes()
-    if content.startswith(f"{','.join(HEADER)}\n".encode()):
+    if content.startswith(f"{','.join(HEADER)}\r\n".encode()):
         if not content.endswith(b"\n"):  # a crash cut the last row short
             with path.open("r+b") as file:
                 file.truncate(content.rindex(b"\n") + 1)

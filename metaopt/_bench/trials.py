@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from time import process_time
 from typing import Any, NamedTuple, TypeVar
 
@@ -82,15 +82,19 @@ def contestant(solver: str) -> Callable[[Callable[[Array], float], Array, int, i
     name, _, assignments = solver.partition(":")
     peers = offers(Peer)
     if name in registry().solvers:
-        options = _options(assignments)
-        return lambda cost, bounds, budget, seed: minimize(
-            cost, bounds, method=name, options=options, max_evals=budget, rng=seed
-        )
+        return partial(_run_method, name, _options(assignments))
     if name not in peers:
         raise unknown_name("solver", name, [*registry().solvers, *peers])
     if assignments:
         raise InputError(f"--solver {solver}: a peer takes no options")
     return peers[name].run
+
+
+def _run_method(
+    name: str, options: dict[str, Any], cost: Any, bounds: Array, budget: int, seed: int
+) -> None:
+    if minimize(cost, bounds, method=name, options=options, max_evals=budget, rng=seed).interrupted:
+        raise KeyboardInterrupt  # an interrupted run must not be scored
 
 
 def _options(assignments: str) -> dict[str, Any]:

@@ -1,10 +1,14 @@
 """The plugin's hooks. Each imports what it needs, so that loading the plugin costs little."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from metaopt import Peer, Suite, hookimpl
+from metaopt import Peer, Result, Suite, hookimpl
 from metaopt.cases import Case, ProblemSpec, Study
 from metaopt_benchmarks._dissertation import FUNCTIONS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 EXAMPLES = Path(__file__).parent / "examples"
 
@@ -15,9 +19,15 @@ def _load_function(case: Case) -> Study:
     return load_function(case)
 
 
+def _load_vehicle(case: Case) -> Study:
+    from metaopt_benchmarks._cases import load_vehicle
+
+    return load_vehicle(case)
+
+
 @hookimpl
 def metaopt_problems() -> list[ProblemSpec]:
-    return [
+    functions = [
         ProblemSpec(
             name,
             _load_function,
@@ -26,6 +36,20 @@ def metaopt_problems() -> list[ProblemSpec]:
         )
         for name in FUNCTIONS
     ]
+    vehicle = ProblemSpec(
+        "launch-vehicle",
+        _load_vehicle,
+        summary="A constrained test problem: the lightest two-stage vehicle that reaches 44 km",
+        examples={"launch-vehicle": EXAMPLES / "launch-vehicle" / "launch-vehicle.toml"},
+    )
+    return [*functions, vehicle]
+
+
+@hookimpl
+def metaopt_figures(study: Study, result: Result | None) -> "list[Figure] | None":
+    from metaopt_benchmarks._cases import VehicleStudy
+
+    return [study.figure(result)] if isinstance(study, VehicleStudy) and result else None
 
 
 @hookimpl

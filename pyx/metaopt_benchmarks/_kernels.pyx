@@ -1,5 +1,5 @@
-# distutils: sources = csrc/test_functions.c
-# distutils: depends = csrc/test_functions.h
+# distutils: sources = csrc/test_functions.c csrc/ascent.c
+# distutils: depends = csrc/test_functions.h csrc/ascent.h
 """The compiled test problems."""
 
 import numpy as np
@@ -21,6 +21,20 @@ cdef extern from "test_functions.h" nogil:
     double shifted_schaffer(int, const double *, const double *) noexcept
     double shifted_griewank_rosenbrock(int, const double *, const double *) noexcept
     double shifted_elliptic(int, const double *, const double *) noexcept
+
+cdef extern from "ascent.h" nogil:
+    enum:
+        ASCENT_STEPS
+        ASCENT_COLUMNS
+
+    ctypedef struct ascent_stage:
+        double mass
+        double mass_rate
+        double thrust
+        double burn_time
+        double area
+
+    void ascent_fly(ascent_stage, ascent_stage, double, double, double *)
 
 cdef cost_function[8] EQUATIONS = [
     shifted_rosenbrock, shifted_rastrigin, shifted_griewank, shifted_levy, shifted_ackley,
@@ -70,3 +84,11 @@ cdef class Shifted:
         """The function's capsule and its data's address, valid for as long as this object."""
         capsule = PyCapsule_New(<void *>guarded, "double (int, double *, void *)", NULL)
         return capsule, <size_t>&self.sized
+
+
+def fly(ascent_stage first, ascent_stage second, double attack, double final_pitch):
+    """Return rows of time, speed, climb angle, altitude and range. A stage is a dict."""
+    cdef cnp.ndarray path = np.empty((ASCENT_STEPS + 1, ASCENT_COLUMNS))
+    with nogil:
+        ascent_fly(first, second, attack, final_pitch, <double *>cnp.PyArray_DATA(path))
+    return path

@@ -1,5 +1,6 @@
 import csv
 import shutil
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -136,7 +137,7 @@ def test_bench_resumes_after_a_torn_row_and_redoes_on_request(toys, no_plots, tm
 
     path = tmp_path / "ramp-runs.csv"
     assert to_do() == 20
-    path.write_bytes(path.read_bytes()[:-3])
+    path.write_bytes(path.read_bytes()[:-4])
     assert [to_do(), to_do(), to_do(budgets="5"), to_do(redo=["wrap"])] == [1, 0, 20, 10]
     assert len(rows(path)) == 40
 
@@ -190,3 +191,16 @@ def test_bad_input_is_refused_before_anything_is_written(toys, tmp_path, changes
 def test_a_failing_solver_is_named(toys, tmp_path):
     with pytest.raises(metaopt.ModelError, match="idle failed on ramp function 1"):
         bench("ramp", ["idle"], out=tmp_path)
+
+
+def test_ctrl_c_keeps_the_finished_runs_and_scores_no_other(toys, tmp_path):
+    def cost(x):
+        toys.calls += 1
+        if toys.calls == 1 + 250:
+            signal.raise_signal(signal.SIGINT)
+        return 1000 + x[0]
+
+    toys.cost = cost
+    with pytest.raises(KeyboardInterrupt):
+        bench("ramp", ["l-shade"], budgets="100", out=tmp_path, workers=1)
+    assert [row["nfev"] for row in rows(tmp_path / "ramp-runs.csv")] == ["100", "100"]

@@ -1,0 +1,139 @@
+"""Inverse design: the blade of the Bézier family whose surface flow is nearest a target."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from metaopt import InputError, Problem, Variable
+from metaopt_cascade import _bezier
+from metaopt_cascade._airfoil import Airfoil, Array
+from metaopt_cascade._flow import Flow, check_row, crowded
+from metaopt_cascade._panels import surface_velocity
+from metaopt_cascade._target import Target
+
+Range: TypeAlias = Sequence[float]
+
+
+class Design:
+    """The search for a blade. Solve `problem`, and pass the result's `x` to `blade` or `flow`.
+
+    stagger, pitch: as for `analyze`; a (low, high) pair makes it an unknown.
+    camber, thickness: the bounds of those curves' ordinates, in chords.
+    min_thickness: the least that the blade's greatest thickness may be, or (x, thickness) pairs.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        inlet_angle: float,
+        *,
+        stagger: float | Range = 0.0,
+        pitch: float | Range = math.inf,
+        panels: int = 160,
+        camber: Range = (-0.1, 0.3),
+        thickness: Range = (0.002, 0.3),
+        min_thickness: float | Sequence[Range] = (),
+    ) -> None:
+        self.target = target
+        self._inlet_angle, self._row = inlet_angle, {"stagger": stagger, "pitch": pitch}
+        unknown = {name: _range(name, given) for name, given in self._row.items() if np.ndim(given)}
+        self._unknown = list(unknown)
+        for end in (0, 1):
+            check_row(inlet_angle, **self._with([pair[end] for pair in unknown.values()]))
+        ranges = [_range("camber", camber, -1, 1)] * _bezier.CAMBERS
+        ranges += [_range("thickness", thickness, 1e-3, 1)] * _bezier.THICKNESSES
+        bounds = dict(zip(_bezier.NAMES, ranges, strict=True)) | unknown
+        self._x, self._shape = _bezier.node_matrix(panels)
+        self._sample = _sampling(target, panels)
+        self._scale = np.sqrt(target.weights)
+        if (count := np.count_nonzero(self._scale)) < len(bounds):
+            raise InputError(f"target: {count} points cannot determine {len(bounds)} unknowns")
+        used = self._scale > 0
+        self._used = slice(None) if used.all() else used
+        self.problem = Problem(
+            {name: Variable(*pair, log=name == "pitch") for name, pair in bounds.items()},
+            residuals=self._residuals,
+            constraints=_thickness_constraints(min_thickness, ranges[-1][1], len(bounds)),
+            channels=np.where(target.upper, "upper", "lower")[used].tolist(),
+        )
+
+    def blade(self, x: ArrayLike, name: str = "Bezier blade") -> Airfoil:
+        return _bezier.bezier_blade(np.asarray(x)[: len(_bezier.NAMES)], name)
+
+    def flow(self, x: ArrayLike) -> Flow:
+        """The flow round a blade. Its velocity is NaN if the blade runs into its neighbour."""
+        ordinates, rest = np.asarray(x)[: len(_bezier.NAMES)], np.asarray(x)[len(_bezier.NAMES) :]
+        y, row = self._shape @ ordinates, self._with(rest.tolist())
+        if crowded(self._x, y, **row):
+            velocity = np.full_like(y, np.nan)
+        else:
+            velocity = surface_velocity(self._x, y, self._inlet_angle, **row)
+        return Flow(self._x, y, velocity, self._inlet_angle, **row)
+
+    def achieved(self, x: ArrayLike) -> Array:
+        """The target's quantity at the target's points."""
+        # The velocity is what is smooth: speed has a corner at the stagnation point.
+        velocity = self._sample @ self.flow(x).velocity
+        return 1 - velocity**2 if self.target.quantity == "cp" else np.abs(velocity)
+
+    def _residuals(self, x: Array) -> Array:
+        return (self._scale * (self.achieved(x) - self.target.values))[self._used]
+
+    def _with(self, unknowns: Sequence[float]) -> dict[str, Any]:
+        return self._row | dict(zip(self._unknown, unknowns, strict=True))
+
+
+def _range(
+    name: str, given: Any, least: float = -1e100, most: float = 1e100
+) -> tuple[float, float]:
+    try:
+        low, high = map(float, given)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not least <= low <= high <= most:
+        within = f" within {least:g} to {most:g}" if most < 1e100 else ""
+        raise InputError(f"{name}: expected a finite [low, high]{within}, got {given!r}")
+    return low, high
+
+
+def _sampling(target: Target, panels: int) -> Array:
+    """What takes values at the nodes to the target's points, by a spline in the nodes' index."""
+    from scipy.interpolate import CubicSpline
+
+    from_nose = np.arcsin(np.sqrt(target.x)) * panels / np.pi
+    index = panels / 2 + np.where(target.upper, -from_nose, from_nose)
+    matrix = CubicSpline(np.arange(panels + 1), np.eye(panels + 1))(index)
+    return np.where(np.abs(matrix) < 1e-30, 0, matrix)  # subnormal numbers are slow
+
+
+def _thickness_constraints(given: Any, greatest: float, size: int) -> list[Any]:
+    try:
+        least = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        least = np.array(np.nan)
+    if not least.size:
+        return []
+    if least.shape[1:] != (2,) * bool(least.ndim) or not ((least >= 0) & (least <= 1)).all():
+        raise InputError(
+            f"min_thickness: expected a thickness or [x, thickness] pairs, all as fractions of "
+            f"the chord; got {given!r}"
+        )
+    x, least = least.T if least.ndim else (np.linspace(0, 1, 501), least)
+    matrix = np.pad(
+        _bezier.thickness_matrix(x), ((0, 0), (_bezier.CAMBERS, size - len(_bezier.NAMES)))
+    )
+    reach = greatest * matrix.sum(axis=1)
+    if np.any(least > (reach if least.ndim else reach.max())):
+        raise InputError(f"min_thickness: no blade within the thickness bounds reaches {given!r}")
+    if least.ndim:
+        return [LinearConstraint(matrix, least, np.inf)]
+    return [NonlinearConstraint(partial(_greatest, matrix), least, np.inf)]
+
+
+def _greatest(matrix: Array, x: Array) -> float:
+    return float((matrix @ x).max())
