@@ -29,7 +29,7 @@ void *coordinate_new(const search_t *search, const double *start, double cost, p
     c->search = *search;
     c->cost = cost;
     c->room = room;
-    c->probes = (ptrdiff_t)clamp((double)budget / (double)(8 * n), 4, 32);
+    c->probes = (ptrdiff_t)clamp((double)budget / (KNOB("CP",10) * n), 4, 32);
     c->x = carve(&next, n);
     c->trial = carve(&next, n);
     c->side = carve(&next, n);
@@ -168,7 +168,7 @@ static int search_one_axis(coordinate_t *c) {
     if (c->axis) return STEP_GOES_ON;
     double gain = c->sweep_start - c->cost;
     c->first_gain = larger(c->first_gain, gain);
-    return c->probes > 8 && gain > 1e-3 * c->first_gain ? STEP_GOES_ON : STEP_NO_PROGRESS;
+    return c->probes > 8 && gain > KNOB("CG",0.03) * c->first_gain ? STEP_GOES_ON : STEP_NO_PROGRESS;
 }
 
 int coordinate_step(void *state) {

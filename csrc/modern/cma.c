@@ -47,7 +47,7 @@ static void set_constants(cma_t *s, int active) {
     double mass = s->mass = sum[0] * sum[0] / squares[0];
     double faster = s->diagonal ? (n + 2) / 3 : 1; /* Ros and Hansen 2008 */
     s->c_sigma = (mass + 2) / (n + mass + 3);
-    s->damping = 1 + 2 * larger(0, sqrt((mass - 1) / (n + 1)) - 1) + s->c_sigma;
+    s->damping = KNOB("D0",1) + KNOB("D1",0) * larger(0, sqrt((mass - 1) / (n + 1)) - 1) + s->c_sigma;
     s->c_path = (4 + mass / n) / (n + 4 + 2 * mass / n);
     s->c_one = smaller(0.5, faster * 2 / ((n + 1.3) * (n + 1.3) + mass));
     s->c_mu = faster * 2 * (0.25 + mass + 1 / mass - 2) / ((n + 2) * (n + 2) + mass);

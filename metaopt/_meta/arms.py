@@ -78,5 +78,5 @@ def weigh(arms: list[Arm], dim: int, best: float, tolerance: float) -> list[floa
             merit = base * max(
                 K("FLO", 0.25), min(K("CAP", 3), (2 * arm.useful + grace) / (arm.spent + grace))
             )
-        weights.append(arm.prior * merit)
+        weights.append(min(arm.prior, 2) * merit)
     return weights

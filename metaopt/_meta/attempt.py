@@ -59,7 +59,7 @@ class Attempt:
             self.runner.outcome is not None
             or (gap > reach and search._relaxation is None)
             or (gap > 0 and minima.hits >= 2 and self.axes is None and minima.is_near(search.best))
-            or (search.used > search.budget and search.used - self.gained_at > search.used / 5)
+            or (search.used > max(search.budget, 100 * search.dim) and search.used - self.gained_at > search.used / K("ST",3))
         )
 
 

@@ -45,12 +45,7 @@ class Meta(Manager):
         budget = self.context.planned_budget()
         left = budget - self.context.gate.issued
         if arm.spec.local:
-            return int(
-                min(
-                    K("QL", 150) * n,
-                    K("QC", 0.15) * budget if arm.start is not Start.POLISH else 1e18,
-                )
-            )
+            return int(K("QL", 150) * n)
         if arm.start is Start.GROUP:
             n = len(self._group(arm)) + 1
             return int(
@@ -132,10 +127,10 @@ class Meta(Manager):
             arm.paused.clear()
         if arm.paused:
             attempt = arm.paused.pop()
-            quota = min(quota, attempt.runner.search.budget)
+            quota = quota if arm.spec.local else min(quota, attempt.runner.search.budget)
         else:
             attempt = begin(
-                context, arm, quota, self._group(arm) if arm.start is Start.GROUP else None
+                context, arm, min(quota, context.planned_budget() // 10 + 1) if arm.spec.local else quota, self._group(arm) if arm.start is Start.GROUP else None
             )
             arm.attempts += 1
         search = attempt.runner.search

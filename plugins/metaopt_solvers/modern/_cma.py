@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from metaopt import Search
+from metaopt._meta.knob import K
 from metaopt_solvers.modern._kernels import CmaRun
 
 LARGEST_FULL_COVARIANCE = 150
@@ -35,7 +36,7 @@ class CmaEs:
 
     def __init__(self, search: Search, options: Options) -> None:
         self.search, self.options = search, options
-        self.sigma = options.sigma or 0.7 * search.radius
+        self.sigma = options.sigma or K("SIG",0.7) * search.radius
         self.smallest = self.largest = _first_population(search, options)
         self.spent = {"large": 0, "small": 0}
         self.regime, self.began = "large", 0
@@ -73,7 +74,6 @@ def _first_population(search: Search, options: Options) -> int:
     if options.population != "budget":
         return options.population or usual
     # The largest population that can be expected to converge within the budget.
-    generations = 70 + 10 * search.dim
-    return max(
-        usual, int(search.budget / generations * min(1, search.budget / (2000 * search.dim)) ** 0.5)
-    )
+    generations = K("G0",50) + K("G1",5) * search.dim
+    spare = search.budget - K("G2",25) * search.dim**2
+    return max(usual, int(spare / generations))

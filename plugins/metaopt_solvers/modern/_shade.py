@@ -9,7 +9,8 @@ from metaopt import Search, tunable
 from metaopt_solvers.modern._kernels import Shade
 
 MEMBERS_PER_VARIABLE = 18
-EVALUATIONS_PER_MEMBER = 150
+from metaopt._meta.knob import K
+EVALUATIONS_PER_MEMBER = int(K("EPM",150))
 MAX_NUMBERS_IN_POPULATION = 2_000_000
 
 

@@ -100,6 +100,8 @@ cdef class Shade(Kernel):
     def step(self):
         points, costs = self.population.points, self.population.costs
         cdef Py_ssize_t size = len(costs), used = self.search.used
+        if used >= self.budget and used >= self.search.budget:
+            return "its population has shrunk to the end of the schedule"
         cdef double progress = min(1.0, (used + size) / self.budget)
         cdef Py_ssize_t survivors = <Py_ssize_t>(4.5 + (self.first_size - 4) * (1 - progress))
         cdef int outcome = shade_step(
