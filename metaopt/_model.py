@@ -19,7 +19,7 @@ from metaopt._outputs import (
 )
 from metaopt._problem import Problem
 from metaopt._types import Array
-from metaopt._values import as_numbers
+from metaopt._values import as_cost, as_numbers
 
 
 class Model:
@@ -32,7 +32,10 @@ class Model:
         )
         self.function = as_callable(getattr(problem, self.kind), problem)
         self.constraints = Constraints(
-            problem.constraints, len(problem.variables), problem.equality_tolerance
+            problem.constraints,
+            len(problem.variables),
+            problem.equality_tolerance,
+            [v.integer or v.low == v.high for v in problem.variables],
         )
         self.offsets = np.cumsum([0, *(block.size for block in problem.blocks)])
         offers = {
@@ -66,8 +69,12 @@ class Model:
         return stack_outputs([(k, one(point)) for k, point in enumerate(points)], len(points))
 
     def _one(self, point: Array) -> Array:
-        values = as_numbers(self.function(point.copy(), *self.problem.args), "the function")
-        return self._whole(point[None], values.reshape(1, -1))
+        value = self.function(point.copy(), *self.problem.args)
+        if self.kind == "cost":
+            return self.constraints.row(
+                point, value if isinstance(value, float) else as_cost(value)
+            )
+        return self._whole(point[None], as_numbers(value, "the function").reshape(1, -1))
 
     def _many(self, points: Array) -> Array:
         values = as_numbers(self.function(points.copy(), *self.problem.args), "the function")

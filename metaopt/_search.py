@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from metaopt._gate import Scope
 from metaopt._outputs import Task, split_outputs
-from metaopt._relaxation import Relaxation
+from metaopt._relaxation import Relaxation, needs_relaxing
 from metaopt._types import Array
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class Search(Scope):
         outcome = self.examine(points[fresh])
         costs[fresh] = outcome.cost
         is_first, self._population = self._population is None, Population(points, costs)
-        if is_first and outcome.equalities.size:
+        if is_first and needs_relaxing(outcome):
             self._relaxation = Relaxation(self._population, outcome, fresh, self)
         return self._population
 

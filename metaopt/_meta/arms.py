@@ -1,20 +1,20 @@
 """What the manager chooses among, and how much each choice deserves.
 
 An arm is a solver and a way of starting it. Its weight comes from the solver's prior and from
-comparisons of costs alone, so it is unchanged by shifting or scaling the cost.
+comparisons of costs alone, so shifting or scaling the cost leaves it unchanged.
 """
 
 import enum
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from bisect import bisect_left
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
 
 from metaopt._meta.knob import K
-from metaopt._solver import SolverSpec
+from metaopt._solver import SolverSpec, make_options
 
-if TYPE_CHECKING:
-    from metaopt._meta.attempt import Attempt
+FULL_TRUST = 2.0
 
 
 class Start(enum.Enum):
@@ -26,57 +26,85 @@ class Start(enum.Enum):
 
 @dataclass(eq=False)
 class Arm:
-    """lowest: the best cost that its attempts have led to.
+    """A choice and its record.
 
-    useful: how much of what it has spent came before its last gain.
+    trust: the solver's prior for this problem.
+    expert: it is a local solver that uses the problem's structure.
+    lowest: the best cost that its attempts have led to.
+    useful: how much it had spent by its last gain.
     repeats: attempts since then that only found the best minimum again.
+    era: the last of the run's gains that it has worked on.
     """
 
     spec: SolverSpec
+    options: Any
     start: Start
-    prior: float
+    trust: float
+    expert: bool
     spent: int = 0
     attempts: int = 0
+    lowest: float = math.inf
     useful: int = 0
     repeats: int = 0
-    lowest: float = math.inf
     era: int = -1
-    paused: list["Attempt"] = field(default_factory=list)
 
 
-def trust(spec: SolverSpec, bank: Iterable[SolverSpec], features: frozenset[str]) -> float:
-    """Return a solver's prior, less if it descends blind to what another local solver uses."""
-    decisive = {"constraints"} & features or features - {"jacobian"}
+def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[Arm]:
+    """Return the arms of a bank, those of experts and then of the most trusted solvers first."""
+    # Constraints matter most: a descent that is blind to them only runs into their walls.
+    decisive = features & {"constraints"} or features - {"jacobian"}
+    sighted = {spec.name for spec in specs if decisive & {*spec.needs, *spec.uses}}
+    experts = {
+        spec.name for spec in specs if spec.name in sighted and spec.local and spec.prior >= 1
+    }
+    arms = []
+    for spec in sorted(specs, key=lambda spec: (spec.name not in experts, -spec.prior)):
+        trust = min(spec.prior, FULL_TRUST) if spec.prior >= 1 else max(spec.prior, 0.1) ** 2
+        if experts and spec.name not in sighted:
+            trust *= 0.1 if spec.local else K("TG", 0.5)
+        starts = [Start.FRESH]
+        if spec.prior >= 1:
+            starts += [Start.NEAR, Start.POLISH] if spec.local else [Start.NEAR]
+        options = make_options(spec, spec.bank_options)
+        arms += [Arm(spec, options, start, trust, spec.name in experts) for start in starts]
+    return arms
 
-    def sees(solver: SolverSpec) -> bool:
-        return bool(decisive & {*solver.needs, *solver.uses})
 
-    outdone = not sees(spec) and any(
-        other.local and other.prior >= 1 and sees(other) for other in bank
-    )
-    return spec.prior * (0.1 if spec.local else 0.5) if outdone else spec.prior
-
-
-def weigh(arms: list[Arm], dim: int, best: float, tolerance: float) -> list[float]:
+def weigh(arms: list[Arm], dim: int, tolerance: float) -> list[float]:
     """Return each arm's claim on the budget."""
-    ends = sorted(arm.lowest for arm in arms if arm.start is Start.FRESH)
+    ends = sorted(arm.lowest for arm in arms if arm.start is Start.FRESH and arm.attempts)
+    grace = K("GR", 200) * dim
     weights = []
     for arm in arms:
-        local = arm.spec.local
         if arm.start is Start.FRESH:
-            rank = sum(end < arm.lowest - tolerance for end in ends)
-            merit = (K("R0", 6), K("R1", 2), 1)[min(rank, 2)] if arm.attempts else 2
-            merit *= K("WFL", 0.15) if local else 1
-            merit /= 1 + arm.repeats
+            rank = (
+                bisect_left(ends, arm.lowest - tolerance)
+                if arm.lowest < math.inf
+                else 1 + bool(arm.attempts)
+            )
+            # The solver that found the best minimum has earned full trust, whatever its prior.
+            weight = (
+                K("R0", 6) * (FULL_TRUST if arm.useful else arm.trust)
+                if rank == 0
+                else arm.trust * (K("R1", 2) if rank == 1 else 1)
+            )
+            if arm.expert:
+                weight = K("WE", 6) * arm.trust
+            elif arm.spec.local:
+                weight *= K("WFL", 0.15)
+            if not arm.expert:
+                weight /= 1 + K("REP", 1) * arm.repeats
         elif arm.start is Start.POLISH:
-            merit = K("WP", 1)
+            weight = K("WP", 1) * arm.trust
         else:
-            base = (
-                K("WG", 2) if arm.start is Start.GROUP else K("WNL", 0.5) if local else K("WNG", 1)
+            share = (
+                K("WG", 2)
+                if arm.start is Start.GROUP
+                else K("WNL", 0.5)
+                if arm.spec.local
+                else K("WNG", 1)
             )
-            grace = K("GR", 200) * dim
-            merit = base * max(
-                K("FLO", 0.25), min(K("CAP", 3), (2 * arm.useful + grace) / (arm.spent + grace))
-            )
-        weights.append(min(arm.prior, 2) * merit)
+            payoff = (2 * arm.useful + grace) / (arm.spent + grace)
+            weight = arm.trust * share * max(K("FLO", 0.25), payoff)
+        weights.append(weight)
     return weights

@@ -8,92 +8,123 @@ import numpy as np
 from scipy.special import chdtr
 
 from metaopt._context import Context
+from metaopt._driver import STALLED
 from metaopt._gate import INFEASIBLE
 from metaopt._outputs import split_outputs
 from metaopt._types import Array
-from metaopt._meta.knob import K
 
 SAME_PLACE = 1e-3  # of the box, in every coordinate
 ROUNDING = 100 * math.ulp(1.0)
-NEGLIGIBLE = 1e-6  # of the gap between the best minimum and a typical one
-UNSEEN_SHARE = 0.005
+NEGLIGIBLE = 1e-6
+SAME_CHI2 = 0.1
 IMPLAUSIBLE = 1e-3
+UNSEEN_SHARE = 0.005
+HITS_WITH_BLOCKS = 4
+MOST_KINDS = 30
 PATIENCE_PER_VARIABLE = 5000
 PATIENCES_AT_MOST = 30
 
 
 class Minima:
-    """Judges gains on a scale taken from the minima found, so no shift or scaling changes it.
+    """Judges gains on a scale taken from the costs seen, so no shift or scaling changes it.
 
+    by_cost: an expert in the problem's structure converges so exactly that minima are told apart
+        by their cost, which also sees through flat valleys and mirror images. Otherwise by place.
     cost, found_at: the best cost as of its last gain that mattered, and the count then.
     era: how many such gains there have been.
-    hits, misses: independent attempts that have ended at the best point, and elsewhere.
+    attempts, hits: independent attempts that have ended, and those that found the best minimum.
     """
 
-    def __init__(self, context: Context) -> None:
-        self.context, self.gate = context, context.gate
+    def __init__(self, context: Context, by_cost: bool) -> None:
+        self.context, self.gate, self.by_cost = context, context.gate, by_cost
         self.cost, self.place = self.gate.best_cost, self.gate.best
-        self.found_at = self.era = self.hits = self.misses = 0
+        self.found_at = self.era = self.attempts = self.hits = 0
+        self._others: list[float] = []
         self._ends: deque[float] = deque(maxlen=15)
-        self._typical = -math.inf
+        self._typical_end = -math.inf
+        self._lowest_start = math.inf
 
     def tolerance(self, cost: float) -> float:
         """Return the least difference from `cost` that matters."""
-        gap = self._typical - cost if self._typical < INFEASIBLE or cost >= INFEASIBLE else 0.0
-        return NEGLIGIBLE * max(gap, 0.0) + ROUNDING * abs(cost)
+        if self.by_cost and cost < INFEASIBLE:
+            depth = self._lowest_start - cost if self._lowest_start < INFEASIBLE else abs(cost)
+            scale = min(abs(cost), depth) + 1e-14 * depth  # the last term is for exact fits
+        else:
+            comparable = self._typical_end < INFEASIBLE or cost >= INFEASIBLE
+            scale = self._typical_end - cost if comparable else 0.0
+        return NEGLIGIBLE * max(0.0, scale) + ROUNDING * abs(cost)
 
     def notice_gain(self) -> bool:
         """Say whether the best cost has fallen by enough to matter since this last said so."""
         best = self.gate.best_cost
         if not best < self.cost - self.tolerance(best):
             return False
-        if not self.is_near(self.place):
-            self.misses, self.hits = self.misses + self.hits, 0
+        if self.hits and not self._is_best(self.place, self.cost):
+            self._others.append(self.cost)
+            self.hits = 0
         self.cost, self.place, self.found_at = best, self.gate.best, self.gate.nfev
         self.era += 1
         return True
 
-    def is_near(self, point: Array) -> bool:
-        """Say whether a point is in the same place as the best one."""
-        apart = np.abs(point - self.gate.best)
-        cube = self.context.cube
-        apart = np.where(cube.periodic, np.minimum(apart, 1 - apart), apart)
-        return bool((apart <= np.maximum(SAME_PLACE, cube.cell / 2)).all())
+    def is_known(self, point: Array) -> bool:
+        """Say whether a point lies at a best minimum that has been found more than once."""
+        return self.hits >= 2 and not self.by_cost and self._is_near(point)
 
-    def add(self, point: Array, cost: float, gained: bool) -> bool:
-        """Record where an independent attempt ended. Return whether it is the best minimum."""
+    def add(self, point: Array, cost: float, start: float) -> bool:
+        """Record an independent attempt from the cost `start`. Say if it found the best minimum."""
         if cost == math.inf:
             return False
+        descended = start > cost + max(SAME_CHI2 * self._is_chi2(cost), 1e3 * self.tolerance(cost))
+        if descended:
+            self._lowest_start = min(self._lowest_start, start)
         self._ends.append(cost)
-        self._typical = statistics.median_low(self._ends)
-        best = self.gate.best_cost
-        is_best = self.is_near(point) or (gained and cost - best <= self.tolerance(best))
-        self.hits += is_best
-        self.misses += not is_best
-        return is_best
+        self._typical_end = statistics.median_low(self._ends)
+        self.attempts += 1
+        # On a plateau every attempt ends at one cost, and that is no evidence.
+        counts = descended or bool(self.context.blocks)
+        if counts and self._is_best(point, cost):
+            self.hits += 1
+            return True
+        seen = counts and any(abs(cost - other) <= self.tolerance(cost) for other in self._others)
+        if not seen and len(self._others) < MOST_KINDS:
+            self._others.append(cost)
+        return False
 
     def reason_to_stop(self) -> str | None:
         """Say why a run with no budget should end now, if it should."""
         if self.hits >= 2 and self._fits_the_noise():
-            return "independent searches agree on a minimum whose χ² is plausible"
+            return f"{STALLED}: {self.hits} searches found the same minimum, with a plausible χ²"
         # Boender and Rinnooy Kan 1987: the expected share of the box in basins not yet seen.
-        attempts, kinds = self.hits + self.misses, 1 + self.misses
-        if self.hits and kinds * (kinds + 1) < UNSEEN_SHARE * attempts * (attempts - 1):
-            return f"more effort had stopped paying: {self.hits} searches found the same minimum"
+        kinds, pairs = 1 + len(self._others), self.attempts * (self.attempts - 1)
+        unseen = kinds * (kinds + 1) / max(1, pairs) if kinds <= MOST_KINDS else 1.0
+        thorough = self.context.blocks and self.hits >= HITS_WITH_BLOCKS
+        if thorough or (self.hits >= 3 and unseen < UNSEEN_SHARE):
+            return f"{STALLED}: {self.hits} searches found the same minimum"
         patience = PATIENCE_PER_VARIABLE * (self.context.cube.dim + 1)
         if self.gate.nfev - self.found_at > max(patience, self.found_at):
-            return "more effort had stopped paying"
+            return STALLED
         if self.gate.nfev > PATIENCES_AT_MOST * patience:
-            return "the gains had become too slow to wait for; give max_evals to go on"
+            return f"{STALLED}: gains still came, but slowly; give max_evals to go on"
         return None
+
+    def _is_best(self, point: Array, cost: float) -> bool:
+        best = self.gate.best_cost
+        if not self.by_cost:
+            return self._is_near(point)
+        return cost - best <= max(self.tolerance(best), SAME_CHI2 * self._is_chi2(best))
+
+    def _is_near(self, point: Array) -> bool:
+        apart, cube = np.abs(point - self.gate.best), self.context.cube
+        apart = np.where(cube.periodic, np.minimum(apart, 1 - apart), apart)
+        return bool((apart <= np.maximum(SAME_PLACE, cube.cell / 2)).all())
+
+    def _is_chi2(self, cost: float) -> bool:
+        return self.context.problem.sigma is not None and cost > 10 * SAME_CHI2
 
     def _fits_the_noise(self) -> bool:
         output, chi2 = self.gate.best_output, self.gate.best_cost
         if self.context.problem.sigma is None or output is None:
             return False
         freedom = split_outputs(output[None], output)[1].size - self.context.cube.dim
-        # A χ² far too small means that sigma is too generous to tell minima apart, unless the
-        # fit is exact.
-        return freedom > 0 and (
-            chi2 < NEGLIGIBLE * freedom or IMPLAUSIBLE < chdtr(freedom, chi2) < 1 - IMPLAUSIBLE
-        )
+        # A χ² far too small means that sigma is too generous to tell minima apart.
+        return freedom > 0 and IMPLAUSIBLE < chdtr(freedom, chi2) < 1 - IMPLAUSIBLE
