@@ -10,6 +10,7 @@ from metaopt._cli.catalogue import example, list_offers
 from metaopt._cli.new_plugin import new_plugin
 from metaopt._cli.run import run
 from metaopt._cli.terminal import guarded
+from metaopt._execution.command import show
 from metaopt._version import __version__
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -17,6 +18,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "example": example,
     "list": list_offers,
     "new-plugin": new_plugin,
+    "show": show,
     "bench": bench,
 }
 

@@ -12,11 +12,13 @@ from metaopt._cli.catalogue import example_path
 from metaopt._cli.settings import as_settings, chosen_settings
 from metaopt._cli.terminal import FAILED, stdout_kept_clean, tell
 from metaopt._errors import InputError, ModelError
+from metaopt._execution import command
 from metaopt._report.document import FORMAT, dumps
 from metaopt._report.folder import Folder
 from metaopt._report.record import Record, provenance
 from metaopt._report.summary import estimates, facts_as_text
 from metaopt._report.tabular import as_text, printable
+from metaopt._result import Result
 from metaopt.cases import Case, Listing
 
 # These grow with the run or the data, so only the output folder has them.
@@ -40,18 +42,29 @@ def run(
     max_evals: Annotated[float | None, _flag("N", "Stop after this many evaluations.")] = None,
     max_time: Annotated[float | None, _flag("SECONDS", "Stop after this long.")] = None,
     target: Annotated[float | None, _flag("COST", "Stop at or below this cost.")] = None,
+    workers: Annotated[int | None, _flag("N", "Evaluate in parallel; -1 is every CPU.")] = None,
+    scheduler: Annotated[str | None, _flag("ADDRESS", "Evaluate on a Dask cluster.")] = None,
     batch: Annotated[int | None, _flag("N", "Points to offer at once.")] = None,
+    journal: Annotated[str | None, _flag("PATH", "Record evaluations, and resume.")] = None,
+    on_error: Annotated[str | None, _flag("raise|skip", "What a model's error does.")] = None,
+    eval_timeout: Annotated[float | None, _flag("SECONDS", "Limit each evaluation.")] = None,
 ) -> None:
     """Run a case file. Flags override its [run] table."""
     if (case_file is None) == (example is None):
         raise InputError("give either a case file or --example NAME; `metaopt example` lists them")
+    if workers is not None and scheduler is not None:
+        raise InputError("give --workers or --scheduler, not both")
     flags = {
         "seed": seed,
         "method": method,
         "max_evals": int(max_evals) if max_evals and max_evals.is_integer() else max_evals,
         "max_time": max_time,
         "target": target,
+        "workers": workers,
         "batch": batch,
+        "journal": journal,
+        "on_error": on_error,
+        "eval_timeout": eval_timeout,
     }
     case = Case.read(case_file or example_path(example or ""))
     chosen = chosen_settings(case, flags, option or [])
@@ -60,9 +73,7 @@ def run(
             record = Record(case, case.study())
             folder = None if out is None else Folder(out, overwrite)
             origin = {} if out is None else provenance(case, chosen)
-            if record.study.problem is not None:
-                settings = as_settings(chosen, progress=not quiet)
-                record.result = _run.run(record.study.problem, settings)
+            record.result = _optimize(record, chosen | {"progress": not quiet}, scheduler)
             _interpret(record)
     except (ModelError, OSError) as error:
         if json:
@@ -75,6 +86,15 @@ def run(
             print(f"Wrote {folder.write(record, origin)}", file=sys.stderr)
     if not record.success:
         raise Exit(FAILED)
+
+
+def _optimize(record: Record, chosen: dict[str, Any], address: str | None) -> Result | None:
+    problem = record.study.problem
+    if problem is None:
+        return None
+    with nullcontext() if address is None else command.scheduler(address) as cluster:
+        settings = as_settings(chosen if cluster is None else chosen | {"workers": cluster})
+        return _run.run(problem, settings, record.case.inputs)
 
 
 def _interpret(record: Record) -> None:

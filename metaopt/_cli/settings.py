@@ -28,6 +28,8 @@ def chosen_settings(case: Case, flags: Mapping[str, Any], options: Sequence[str]
         _check(table)
     except InputError as error:
         raise case.error("run", str(error)) from None
+    if "journal" in table:
+        table["journal"] = str(case.path.parent / table["journal"])
     if flags["method"] not in (None, table.get("method", Settings.method)):
         table.pop("options", None)  # they were another method's
     chosen = table | {key: value for key, value in flags.items() if value is not None}
@@ -37,10 +39,10 @@ def chosen_settings(case: Case, flags: Mapping[str, Any], options: Sequence[str]
     return chosen
 
 
-def as_settings(chosen: Mapping[str, Any], **more: Any) -> Settings:
+def as_settings(chosen: Mapping[str, Any]) -> Settings:
     """Turn checked settings into what a run takes."""
     keywords = {"rng" if key == "seed" else key: value for key, value in chosen.items()}
-    return Settings(**keywords | more)
+    return Settings(**keywords)
 
 
 def _check(chosen: Mapping[str, Any]) -> None:

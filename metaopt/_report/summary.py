@@ -28,6 +28,8 @@ def facts(result: Result) -> dict[str, str]:
     lines["evaluations"] = f"{result.nfev:,}" + (
         f" (failed: {', '.join(failures)})" if failures else ""
     )
+    if result.get("first_error") and result.success:  # a failed run's message has it
+        lines["first error"] = printable(result.first_error)
     return lines | {key: str(result[key]) for key in ("method", "seed") if key in result}
 
 

@@ -32,7 +32,7 @@ class Grid:
     source: str
     header: list[str]
     header_line: int
-    rows: list[list[str]]
+    rows: list[tuple[str, ...]]
     lines: list[int]
     separator: str = ""
 
@@ -46,7 +46,7 @@ class Grid:
         """Keep the rows that hold data: not empty ones, rules, or the header over again."""
         for line, row in rows:
             if "".join(row).strip(" \t\xa0-=:_") and row != self.header:
-                self.rows.append(row)
+                self.rows.append(tuple(row))  # which the garbage collector need not rescan
                 self.lines.append(line)
 
 

@@ -213,7 +213,7 @@ def _check_repeats(grid: Grid, fields: list[_Field]) -> None:
 
 
 def _take_units_row(grid: Grid, fields: list[_Field]) -> None:
-    row = grid.rows[0] if grid.rows else []
+    row = grid.rows[0] if grid.rows else ()
     cells = [(f, row[f.position].strip()) for f in fields if f.position < len(row)]
     cells = [(field, cell) for field, cell in cells if not (field.column.text or is_blank(cell))]
     if any(looks_numeric(cell) for _, cell in cells):
@@ -230,7 +230,7 @@ def _take_units_row(grid: Grid, fields: list[_Field]) -> None:
 
 
 def _drop_totals_row(grid: Grid) -> None:
-    last = grid.rows[-1] if len(grid.rows) > 2 else []
+    last = grid.rows[-1] if len(grid.rows) > 2 else ()
     if not last or fold(last[0]).rstrip(":") not in ("total", "totals", "sum"):
         return
     # A node may be called "total", so the row must prove itself.

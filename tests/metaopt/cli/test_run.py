@@ -75,6 +75,21 @@ def test_options_merge_and_belong_to_their_method(cli, case):
     assert seen == [options(2, "bare text"), options(3, "a")]
 
 
+def test_a_journal_lies_beside_the_case_and_resumes_with_a_larger_budget(cli, case):
+    table = '[run]\nmethod = "l-shade"\njournal = "run.db"\nmax_evals = '
+    first = strict(cli("run", case(table + "60"), "--json").out)
+    done = cli("run", case(table + "120"), "--json")
+    assert done.status == 0, done.err
+    assert strict(done.out)["seed"] == first["seed"]
+    assert strict(cli("show", "inputs/run.db", "--json").out)["nfev"] > 100
+
+
+def test_errors_can_be_skipped(cli, case):
+    done = cli("run", case('mode = "raise"'), *LM, "--on-error", "skip", "--json")
+    assert done.status == 1
+    assert strict(done.out)["failures"]["exception"] > 0
+
+
 def test_a_case_with_nothing_to_optimize(cli, case):
     answer = strict(cli("run", case('mode = "solve"'), "--json").out)
     assert answer["success"] is True
@@ -110,6 +125,9 @@ def test_a_failed_run_exits_with_one(cli, case, mode, message):
         ("", ["--max-evals", "nan"], "max_evals"),
         ("", ["--seed", "-1"], "seed"),
         ("", ["--seed", "x"], "--seed"),
+        ('[run]\nworkers = "many"', [], "line.toml: run: workers"),
+        ("[run]\njournal = 1", [], "line.toml: run: journal"),
+        ("", ["--workers", "0"], "workers"),
         ("", ["--option", "x"], "NAME=VALUE"),
         ("", ["--option", "nothing=1"], "'nothing'"),
         ("", ["--example", "line"], "either a case file or --example"),
