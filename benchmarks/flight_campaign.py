@@ -19,6 +19,7 @@ EXAMPLES = metaopt_problems()[0].examples
 DATA = Path(__file__).parents[1] / "tests/flight/data"
 OPTIMA = json.loads((DATA / "optimum.json").read_text())
 COEFFICIENTS = json.loads((DATA / "truth.json").read_text())["coefficients"]
+WIDE = {"CX2": (-30, 40), "CNa": (-20, 35), "Cmq": (-900, 0), "dA": (-200, 150), "dN": (-700, 900)}
 
 
 class Run(NamedTuple):
@@ -32,12 +33,13 @@ def bundled(example: str) -> Any:
 
 
 def fresh(
-    example: str, seed: int, shots: int | None = None, vary: bool = True
+    example: str, seed: int, shots: int | None = None, vary: bool = True, wide: bool = False
 ) -> tuple[Any, np.ndarray]:
     """Simulate new shots for an example's case file; return the study and its true point.
 
     Launches scatter as in Gross (2017), Table 6.1. With `vary`, the estimated coefficients and
     the mechanism are drawn from the middle 80% of their bounds, and pitch rates widely too.
+    With `wide`, the weakly determined coefficients get bounds that their errors do not reach.
     """
     rng = np.random.default_rng([seed, list(EXAMPLES).index(example)])
     case = tomllib.loads(EXAMPLES[example].read_text())
@@ -76,6 +78,9 @@ def fresh(
         if all(span["min"] < launch[name] < span["max"] for name, span in spans):
             records.append(record)
             truth |= {f"shot-{len(records)}.{name}": value for name, value in launch.items()}
+    for name, (low, high) in WIDE.items() if wide else ():
+        if isinstance(case["coefficients"].get(name), dict):
+            case["coefficients"][name] = {"min": low, "max": high}
     study = spark_range(case, records)
     point = [
         v.low + (truth[v.name] - v.low) % 360 if v.name.endswith(".phi") else truth[v.name]
@@ -116,6 +121,9 @@ def optimum_near(problem: metaopt.Problem, truth: np.ndarray) -> dict[str, Any]:
     errors = width * np.linalg.norm(np.linalg.pinv(found.jac), axis=1)
     values = zip(problem.names, low + found.x * width, errors, strict=True)
     shared = {name: {"value": x, "stderr": error} for name, x, error in values if "@" in name}
+    for name, unit in zip(problem.names, found.x, strict=True):
+        if name in shared:
+            shared[name]["on_bound"] = min(unit, 1 - unit) < 1e-3
     return {"chi2": 2 * found.cost, "parameters": shared}
 
 
@@ -128,6 +136,8 @@ def faults(result: metaopt.Result, optimum: dict[str, Any]) -> list[str]:
         index = result.names.index(name)
         if not abs(result.x[index] - best["value"]) <= 0.2 * best["stderr"]:
             found.append(f"{name} {result.x[index]:.5g} for {best['value']:.5g}")
+        if best.get("on_bound") and result.stderr[index] == np.inf:
+            continue
         if not abs(result.stderr[index] / best["stderr"] - 1) <= 0.1:
             found.append(f"{name} stderr {result.stderr[index]:.3g} for {best['stderr']:.3g}")
     return found

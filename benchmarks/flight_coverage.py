@@ -1,6 +1,8 @@
 """How often the 95% intervals of spark-range fits hold the truth.
 
 Every data set is simulated afresh, with new launches and noise, and is fitted from the bounds.
+Those of the weakly determined coefficients are widened: a bound within reach of the errors would
+cut off the very estimates that miss.
 """
 
 import argparse
@@ -13,12 +15,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--examples", nargs="+", choices=EXAMPLES, default=["low-yaw", "high-yaw"])
     parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--method", default="meta")
     options = parser.parse_args()
     for example in options.examples:
         scores = []
         for seed in range(options.sets):
-            study, truth = fresh(example, seed, vary=False)
-            result = fit(study, seed).result
+            study, truth = fresh(example, seed, vary=False, wide=True)
+            result = fit(study, seed, options.method).result
             periodic = [variable.periodic for variable in study.problem.variables]
             misses = np.where(periodic, (result.x - truth + 180) % 360 - 180, result.x - truth)
             # An infinite interval would hold anything, so it is left out and counted.

@@ -192,7 +192,7 @@ static double stop_at_knot(flight_lanes *lanes, int k, flight *f, double step)
 {
     double rate = lanes->speed2_rate[k];
     int direction = rate > 0 ? 1 : -1;
-    int dithering = direction == -f->crossing && lanes->step[k] == 0;
+    int dithering = direction == -f->crossing; /* a whole step must come first, or time stalls */
     double gap = (rate > 0 ? lanes->fastest[k] : lanes->slowest[k]) - lanes->speed2[k];
     f->crossing = 0;
     if (rate == 0 || dithering || !(gap / rate < step))
