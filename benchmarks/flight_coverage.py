@@ -13,7 +13,7 @@ from flight_campaign import EXAMPLES, fit, fresh
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--examples", nargs="+", choices=EXAMPLES, default=["low-yaw", "high-yaw"])
+    parser.add_argument("--examples", nargs="+", choices=EXAMPLES, default=["low-yaw"])
     parser.add_argument("--sets", type=int, default=200)
     parser.add_argument("--method", default="meta")
     options = parser.parse_args()

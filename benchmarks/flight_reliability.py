@@ -26,7 +26,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--examples", nargs="+", choices=EXAMPLES, default=EXAMPLES)
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--fresh", type=int, default=20)
+    parser.add_argument("--fresh", type=int, default=10)
     parser.add_argument("--method", default="meta")
     options = parser.parse_args()
     for example in options.examples:

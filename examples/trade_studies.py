@@ -111,7 +111,7 @@ def carry_out(plan: Plan, seed: int) -> Estimates:
     if plan.method == "joint":
         return estimate(plan, high + low, {}, rng)
     if plan.method == "build-up":
-        # The first stage cannot see yaw drag or lift, so it takes their handbook values.
+        # The first stage cannot see yaw drag or lift, so it is given their true values.
         first = estimate(plan, low, {name: TRUTH[name] for name in ("CX2", "CNa")}, rng)
         held = {name: first[name][0] for name in ("CX0", "Cl0", "Clp")}
         return first | estimate(plan, high, held, rng)
@@ -119,7 +119,11 @@ def carry_out(plan: Plan, seed: int) -> Estimates:
     pooled = {}
     for name in TRUTH:
         values, errors = np.transpose([single[name] for single in singles])
-        pooled[name] = np.average(values, weights=errors**-2), np.sum(errors**-2) ** -0.5
+        weights = errors**-2
+        if weights.any():
+            pooled[name] = np.average(values, weights=weights), weights.sum() ** -0.5
+        else:  # no shot could determine it alone
+            pooled[name] = values.mean(), np.inf
     return pooled
 
 
@@ -135,7 +139,7 @@ def percent_errors(plan: Plan, repeats: int) -> dict[str, tuple[float, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=8, help="simulated tests of each plan")
+    parser.add_argument("--repeats", type=int, default=4, help="simulated tests of each plan")
     repeats = max(parser.parse_args().repeats, 1)
     print(f"Error in percent over {repeats} simulated tests: actual (reported)")
     for title, plans in STUDIES.items():

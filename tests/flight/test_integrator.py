@@ -133,6 +133,13 @@ def test_a_speed_that_settles_on_a_knot_does_not_stall():
     np.testing.assert_allclose(np.hypot(state["u"], state["w"]), 1023, atol=0.1)
 
 
+def test_a_wild_speed_that_bounces_about_a_knot_diverges_and_does_not_stall():
+    drag, knots = [0.6, -0.5, 0.3, 0.9, -0.4], (2.9, 2.97, 2.98, 2.99, 3.1)
+    feather = Projectile(1e-12, 0.03, (1, 1, 1), {"CX0": drag}, mach=knots)
+    speeds = simulate(feather, {"u": np.linspace(980, 1060, 50)}, 0.02, step=5e-4)["u"]
+    assert np.isnan(speeds).all()
+
+
 def test_the_papers_example_peaks_at_9_07_degrees(finner):
     state = simulate(finner(), {"z": -5, "u": 1023, "q": 20}, np.linspace(0, 0.03, 1000))
     attack = np.degrees(np.arctan2(np.hypot(state["v"], state["w"]), state["u"]))
