@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#define SHORT_ROW 24
+
 /* Separate sums let the additions overlap, in an order that is the same on every machine. */
 static inline double dot(const double *a, const double *b, int count)
 {
@@ -28,6 +30,23 @@ static inline void substitute(const int *start, const double *triangle, int firs
     }
 }
 
+/* The same for a row through U and a column through L at once. In a short row each entry waits on
+ * the one before, so the two together take little longer than one. */
+static void substitute_both(const int *start, const double *lower, const double *upper, int first,
+                            int last, double *row, double *column)
+{
+    for (int j = first + 1; j < last; j++) {
+        const int width = start[j + 1] - start[j], known = j - first, end = start[j + 1];
+        double across = row[known], down = column[known];
+        for (int back = width < known ? width : known; back > 0; back--) {
+            across -= upper[end - back] * row[known - back];
+            down -= lower[end - back] * column[known - back];
+        }
+        row[known] = across;
+        column[known] = down;
+    }
+}
+
 bool heat_skyline_factor(heat_skyline *skyline, const heat_pattern *pattern,
                          const heat_matrix *matrix)
 {
@@ -44,9 +63,13 @@ bool heat_skyline_factor(heat_skyline *skyline, const heat_pattern *pattern,
     for (int i = 0; i < size; i++) {
         const int width = start[i + 1] - start[i], first = i - width;
         double *row = lower + start[i], *column = upper + start[i];
-        substitute(start, upper, first, i, row);
-        if (!symmetric)
-            substitute(start, lower, first, i, column);
+        if (!symmetric && width <= SHORT_ROW) {
+            substitute_both(start, lower, upper, first, i, row, column);
+        } else {
+            substitute(start, upper, first, i, row);
+            if (!symmetric)
+                substitute(start, lower, first, i, column);
+        }
         double pivot = matrix->diagonal[i];
         for (int k = 0; k < width; k++) {
             const double left = row[k] * reciprocal[first + k], above = column[k];

@@ -19,6 +19,8 @@ SKYLINE_WIDTH = 40
 SKYLINE_FILL = 6
 # What a general sparse factorization costs, in iterations.
 SPARSE_COST = 25.0
+# Narrow panels suit the small supernodes of a mesh.
+SUPERLU = {"diag_pivot_thresh": 0, "panel_size": 8, "relax": 2, "options": {"SymmetricMode": True}}
 
 
 class Layout:
@@ -132,9 +134,7 @@ class _SuperLU:
             (values[entries.data], entries.indices, entries.indptr), shape=entries.shape
         )
         try:
-            factors = linalg.splu(
-                matrix, self.ordering, diag_pivot_thresh=0, options={"SymmetricMode": True}
-            )
+            factors = linalg.splu(matrix, self.ordering, **SUPERLU)
         except RuntimeError:
             return None
         return factors.solve

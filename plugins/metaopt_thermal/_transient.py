@@ -18,6 +18,7 @@ from metaopt_thermal._types import Array, Properties
 TRANSIENT_TOLERANCE = 1e-7
 MAX_REPORTED = 5_000_000
 MAX_STOPS = 1_000_000
+ROUGH = 1e-5  # a tolerance that gives an error estimate its first two digits
 
 GAMMA = 1 / 4
 TABLEAU = np.array(
@@ -231,10 +232,12 @@ class _March:
                 return self.state, np.inf
             stage = state[self.free]
             changes[index] = (stage - base) / GAMMA
-        # Passing the estimate through the factors damps its stiff parts, as the method does.
-        error = self.factors.solve(hold * (ERROR_WEIGHTS @ changes))
+        # Passing the estimate through the stage's matrix damps its stiff parts, as the method does.
+        estimate = hold * (ERROR_WEIGHTS @ changes)
+        error = balance.differentiate(stage, estimate[None, None], self.factors, ROUGH)[0, 0]
         assert state is not None
-        return state, float(np.max(np.abs(error) / (stage + 1))) / self.plan.tolerance
+        size = float(np.max(np.abs(error) / (stage + 1))) / self.plan.tolerance
+        return state, size if np.isfinite(size) else np.inf
 
     def _with_storage(self, hold: Array) -> Balance:
         own = self.balance

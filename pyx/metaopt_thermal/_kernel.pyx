@@ -178,14 +178,6 @@ cdef class Factors:
         other.skyline.symmetric = self.skyline.symmetric
         return other
 
-    def solve(self, vector):
-        """Apply the inverse of the factored matrix to a value for each free node."""
-        cdef cnp.ndarray answer = duplicate(vector, 1, self.pattern.c.size)
-        if not self.c.ready:
-            raise ValueError("nothing has been factored")
-        self.succeeded(self.c.solve(self.c.context, doubles(answer)))
-        return answer
-
     cdef bint succeeded(self, heat_status status) except -1:
         if status == HEAT_ABORTED:
             error, self.error = self.error, None

@@ -6,7 +6,7 @@ leads for the second time, at c after a, and goes on along c - a for as long as 
 A step that leaves the feasible region is projected back (LIM).
 
 The report's STEP, BACK and TEST 2 charts are lost. Here Δs is halved when a fresh direction fails
-to lower its own piece, or when `patience` directions in a row bring no new lowest cost.
+to lower its own piece, or when `patience` directions in a row bring next to nothing.
 """
 
 from collections.abc import Generator, Iterator
@@ -20,6 +20,8 @@ from metaopt_solvers.minimax._probe import Array, Probe, Sample, Slopes
 from metaopt_solvers.minimax._programs import cleared, projected
 
 MAX_PROJECTIONS = 5
+# A gain is progress if it is this share of what one step down the gradient would bring.
+WORTHWHILE = 0.003
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,12 @@ class Mrd:
         visits, lowest, idle = {_leader(here): here}, here.cost, 0
         while here.feasible and self.length >= self.options.smallest_step:
             slopes = self.probe.slopes(here)
+            worthwhile = WORTHWHILE * self.length * np.linalg.norm(slopes.pieces[_leader(here)])
             here = yield from self._slide(here, slopes)
             earlier = visits.get(_leader(here))
             if self.follows_trends and earlier is not None:
                 here = yield from self._extrapolate(earlier, here, slopes)
-            lowest, idle = (here.cost, 0) if here.cost < lowest else (lowest, idle + 1)
+            lowest, idle = (here.cost, 0) if here.cost < lowest - worthwhile else (lowest, idle + 1)
             if idle > self.options.patience:
                 self.length, lowest, idle = self.length / 2, here.cost, 0
                 visits.clear()
