@@ -126,18 +126,15 @@ def survey(
 
     Two ends share a basin if no ridge rises between them (the hill-valley test of Ursem 1999).
 
-    method: the local solver. By default it is `lm` for residuals, `slsqp` for constraints or
-        pieces, and otherwise `quasi-newton`.
+    method: the local solver. By default it is `slsqp` for constraints or pieces, `lm` for
+        residuals, and otherwise `quasi-newton`.
     """
     _check(problem)
     count = whole_number("starts", starts) or 0
     if not 0 < count <= _MAX_STARTS:
         raise InputError(f"starts: give from 1 to {_MAX_STARTS:,}")
     context = Context(Model(problem), Settings(rng=rng).seed())
-    cube, features = context.cube, context.model.features
-    if method is None:
-        is_plain = not features & {"constraints", "pieces"}
-        method = "lm" if "residuals" in features else "quasi-newton" if is_plain else "slsqp"
+    cube = context.cube
     origins = np.array([cube.to_user(unit) for unit in context.rng.random((count, cube.dim))])
     ends, costs, nfev = np.empty((count, cube.dim)), np.empty(count), 0
     for k, origin in enumerate(origins):

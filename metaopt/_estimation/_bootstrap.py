@@ -60,7 +60,7 @@ def bootstrap(
             noise[rows] = generator.choice(residuals[rows], len(rows))
             noise[rows] -= centring * residuals[rows].mean()
         shift = sigma * (noise * np.sqrt(len(residuals) / fit.dof) - residuals)
-        context = descend(_shifted(problem, shift), fit.x, "lm")
+        context = descend(_shifted(problem, shift), fit.x)
         point[:] = context.cube.to_user(context.gate.best)
         nfev += context.gate.nfev
     return _summary(problem, fit, points, level, nfev)

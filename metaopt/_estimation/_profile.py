@@ -106,7 +106,7 @@ class _Profile:
         variables[self.index] = replace(variable, low=held, high=held)
         start = self.points[min(self.points, key=lambda known: abs(known - value))].copy()
         start[self.index] = held
-        context = descend(replace(self.problem, bounds=variables), start, "lm")
+        context = descend(replace(self.problem, bounds=variables), start)
         rise = (context.feasible_cost() - self.fit.fun) / self.allowance
         if rise < -0.25:
             raise ModelError(

@@ -63,10 +63,12 @@ def positions(
     return found
 
 
-def descend(problem: Problem, start: Array, method: str, seed: int = 0) -> Context:
-    """Run one solver from a point, with no error bars. The context's gate holds the outcome."""
-    spec = registry().solver(method)
+def descend(problem: Problem, start: Array, method: str | None = None, seed: int = 0) -> Context:
+    """Run a local solver from a point, with no error bars. The context's gate holds the outcome."""
     context = Context(Model(problem), seed, start)
+    if method is None and context.model.features & {"constraints", "pieces"}:
+        method = "slsqp"
+    spec = registry().solver(method or ("quasi-newton" if problem.residuals is None else "lm"))
     drive(context, suitable(spec, context), spec.options())
     return context
 

@@ -11,12 +11,16 @@ geodesic acceleration of Transtrum and Sethna 2012 does, but costs nothing on a 
 """
 
 from collections.abc import Generator
+from typing import TypeVar
 
 import numpy as np
 
 from metaopt_solvers.fitting._arrow import Arrow
 from metaopt_solvers.fitting._differences import Differences
 from metaopt_solvers.fitting._window import Array, Mask, Window, sum_of_squares
+
+Value = TypeVar("Value")
+Steps = Generator[None, None, Value]
 
 FIRST_DAMPING = 1.0
 GOOD_AGREEMENT = 0.75
@@ -37,10 +41,9 @@ class Descent:
         self.residuals = window.residuals(self.point[None])[0]
         self.cost = sum_of_squares(self.residuals)
         self.arrow: Arrow | None = None
+        self._linearized = self.residuals
 
-    def run(
-        self, tolerance: float, iterations: int, careful: bool = True
-    ) -> Generator[None, None, str]:
+    def run(self, tolerance: float, iterations: int, careful: bool = True) -> Steps[str]:
         """Iterate, pausing after each Jacobian, until the gain in sight is below the tolerance.
 
         careful: before giving up, make sure that the differences are not at fault.
@@ -51,7 +54,7 @@ class Descent:
                 return "the residuals are zero" if self.cost == 0 else "the model failed"
             differentiate = self.differences.refine if refine else self.differences
             self.arrow = arrow = differentiate(self.point, self.residuals)
-            before = self.cost
+            before, self._linearized = self.cost, self.residuals
             settled = self._improve(arrow, tolerance)
             yield
             is_stuck = settled or before - self.cost <= 0.01 * tolerance * before
@@ -65,6 +68,13 @@ class Descent:
                 return "no step gains"
             refinements, refine, self.damping = refinements - 1, True, FIRST_DAMPING
         return f"{iterations} iterations were made"
+
+    def promised_cost(self) -> float:
+        """Return the least cost of the last linear model, with the faces that are met held."""
+        assert self.arrow is not None
+        free = (self.point > 0) & (self.point < 1)
+        step = self.arrow.solve(self._linearized, np.full(len(free), 1e-10), free)
+        return sum_of_squares(self._linearized + self.arrow.times(step))
 
     def _improve(self, arrow: Arrow, tolerance: float) -> bool:
         """Take one step if any gains. Return whether the point was already as good as settled."""

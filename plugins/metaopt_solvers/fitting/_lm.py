@@ -1,12 +1,10 @@
-"""The `lm` solver: Levenberg–Marquardt within bounds."""
+"""`lm`: Levenberg–Marquardt within bounds, after a staged fit if the residuals have blocks."""
 
-from collections.abc import Generator
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from metaopt import Search
-from metaopt_solvers.fitting._descent import Descent
+from metaopt_solvers.fitting._descent import Descent, Steps
 from metaopt_solvers.fitting._staged import StagedFit
 from metaopt_solvers.fitting._window import Window
 
@@ -16,7 +14,8 @@ DRAWS_FOR_A_START = 1000
 @dataclass(frozen=True)
 class Options:
     """tolerance: stop when no step is predicted to gain this share of the cost.
-    max_iterations: the most Jacobians in one descent.
+
+    max_iterations: the most Jacobians in the last descent.
     """
 
     tolerance: float = 1e-11
@@ -29,28 +28,39 @@ class Options:
             raise ValueError("max_iterations must be 1 or more")
 
 
-class LevenbergMarquardt:
-    """Descends from `search.best`, one iteration to a step."""
+class Stepper:
+    """A solver made of a generator, which pauses after each iteration and returns its reason."""
 
-    def __init__(self, search: Search, options: Options) -> None:
-        self.search, self.options = search, options
-        self._steps = self._fit()
+    def __init__(self, steps: Steps[str]) -> None:
+        self.steps = steps
 
     def step(self) -> str | None:
         try:
-            return next(self._steps)
+            return next(self.steps)
         except StopIteration as end:
             return str(end.value)
 
-    def _fit(self) -> Generator[None, None, str]:
-        search, window = self.search, Window(self.search)
-        start = search.best
-        if search.blocks and search.best_cost == np.inf:
-            start = yield from StagedFit(search).run(start)
-        descent = Descent(window, start)
-        for _ in range(DRAWS_FOR_A_START):
-            if descent.cost < np.inf:
-                break
-            yield
-            descent = Descent(window, search.rng.random(search.dim))
-        return (yield from descent.run(self.options.tolerance, self.options.max_iterations))
+
+def levenberg_marquardt(search: Search, options: Options) -> Stepper:
+    """Build the solver."""
+
+    def steps() -> Steps[str]:
+        descent = yield from first_descent(Window(search))
+        return (yield from descent.run(options.tolerance, options.max_iterations))
+
+    return Stepper(steps())
+
+
+def first_descent(window: Window) -> Steps[Descent]:
+    """Begin at `search.best` if it has a cost. If not, it is only a place to start looking."""
+    search = window.search
+    start = search.best
+    if search.blocks and search.best_cost == math.inf:
+        start = yield from StagedFit(search).run(start)
+    descent = Descent(window, start)
+    for _ in range(DRAWS_FOR_A_START):
+        if descent.cost < math.inf:
+            break
+        yield
+        descent = Descent(window, search.rng.random(search.dim))
+    return descent

@@ -12,14 +12,14 @@ and some block bears it out. Otherwise it is the most variance that the best blo
 allow, once new starts have failed to better them.
 """
 
-from collections.abc import Generator, Iterable, Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
 from metaopt import Search
-from metaopt_solvers.fitting._descent import Descent
+from metaopt_solvers.fitting._descent import Descent, Steps
 from metaopt_solvers.fitting._window import (
     Array,
     Heads,
@@ -28,9 +28,6 @@ from metaopt_solvers.fitting._window import (
     block_sizes,
     sum_of_squares,
 )
-
-Value = TypeVar("Value")
-Steps = Generator[None, None, Value]
 
 GROWTH = 1.5
 STAGE_ITERATIONS = 8
