@@ -172,10 +172,10 @@ def _is_by_side(bounds: Any) -> bool:
     # SciPy's lower bounds are strictly below its upper ones, while a pair may fix its parameter.
     if not (table[0] < table[1]).all():
         return False
-    if not (table[:, 0] <= table[:, 1]).all() or table[0, 1] == table[1, 0]:
-        return True
     if isinstance(bounds, list) and all(isinstance(entry, tuple) for entry in bounds):
-        return False
+        return bool((table[:, 0] > table[:, 1]).any())
+    if (table[:, 0] >= table[:, 1]).any() or table[0, 1] == table[1, 0]:
+        return True
     if isinstance(bounds, tuple) and not any(isinstance(entry, tuple) for entry in bounds):
         return True
     raise InputError(

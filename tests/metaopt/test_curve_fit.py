@@ -38,7 +38,7 @@ def test_finds_a_frequency_with_no_guess():
     def wave(x, amplitude, frequency):
         return amplitude * np.sin(frequency * x)
 
-    popt, _ = metaopt.curve_fit(wave, X, wave(X, 2, 17.0), ([0, 0], [5, 21]), rng=0)
+    popt, _ = metaopt.curve_fit(wave, X, wave(X, 2, 17.0), ([0, 0], [5, 21]), rng=0, max_evals=2000)
     assert popt == pytest.approx([2, 17])
 
 

@@ -26,6 +26,8 @@ FIRST_DAMPING = 1.0
 GOOD_AGREEMENT = 0.75
 CORRECTIONS = 2
 MAX_REFINEMENTS = 3
+NEIGHBOURS = 6
+NEIGHBOUR_ITERATIONS = 5
 ROUNDING = 1e-15
 
 
@@ -58,7 +60,7 @@ class Descent:
             settled = self._improve(arrow, tolerance)
             yield
             is_stuck = settled or before - self.cost <= 0.01 * tolerance * before
-            if not is_stuck or (careful and self._step_integers(arrow)):
+            if not is_stuck or (careful and (yield from self._step_integers(arrow))):
                 refine = False
                 continue
             is_blind = (self.differences.moving & (arrow.norms == 0)).any()
@@ -84,7 +86,7 @@ class Descent:
         high = np.where(
             walls > 0, 0.0, np.where(self.periodic, 0.5, 1 - self.cell / 2 - self.point)
         )
-        free = (arrow.norms > 0) & np.where(slope > 0, low < 0, high > 0)
+        free = (arrow.norms > 0) & self.differences.moving & np.where(slope > 0, low < 0, high > 0)
         if not free.any():
             return True
         with np.errstate(over="ignore"):
@@ -157,19 +159,26 @@ class Descent:
                 break
         return before - self.cost
 
-    def _step_integers(self, arrow: Arrow) -> bool:
-        """Try each integer's neighbours, with the other coordinates following. Say if one gains."""
-        before, origin, residuals = self.cost, self.point, self.residuals
+    def _step_integers(self, arrow: Arrow) -> Steps[bool]:
+        """Move an integer by one and refit the rest, for the likeliest moves. Say if one gains."""
+        moves = []
         for j in np.flatnonzero(self.whole & self.differences.moving):
             for move in (self.cell[j], -self.cell[j]):
-                if 0 < origin[j] + move < 1:
-                    step = np.zeros(len(origin))
+                if 0 < self.point[j] + move < 1:
+                    step = np.zeros(len(self.point))
                     step[j] = move
-                    step += arrow.solve(residuals + arrow.times(step), 0 * step, ~self.whole)
-                    self._visit(origin + step)
-        if self.cost < before:
-            self.damping = FIRST_DAMPING
-        return self.cost < before
+                    step += arrow.solve(self.residuals + arrow.times(step), 0 * step, ~self.whole)
+                    moves.append(step)
+        moves.sort(key=lambda step: -self._predicted_gain(arrow, step))
+        for step in moves[:NEIGHBOURS]:
+            neighbour = Descent(self.window, self.point + step)
+            neighbour.differences.moving &= ~self.whole
+            yield from neighbour.run(1e-3, NEIGHBOUR_ITERATIONS, careful=False)
+            if neighbour.cost < self.cost:
+                self.point, self.residuals = neighbour.point, neighbour.residuals
+                self.cost, self.damping = neighbour.cost, FIRST_DAMPING
+                return True
+        return False
 
     def _visit(self, point: Array) -> tuple[Array, float]:
         """Evaluate a point, and move there if it is better."""

@@ -112,9 +112,11 @@ class Differences:
         """Return the difference quotients, a row for each residual and a column for each group."""
         moved = np.flatnonzero(moves)
         groups, row = np.unique(self.group[moved], return_inverse=True)
+        changes = np.zeros((len(residuals), self.groups))
+        if not moved.size:
+            return changes
         points = np.tile(point, (len(groups), 1))
         points[row, moved] += moves[moved]
-        changes = np.zeros((len(residuals), self.groups))
         changes[:, groups] = (self.window.residuals(points, (point, residuals)) - residuals).T
         exact = (point + moves) - point
         return changes / self._spread(np.where(exact == 0, 1.0, exact), len(residuals), 1.0)

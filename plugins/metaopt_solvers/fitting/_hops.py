@@ -51,8 +51,10 @@ def _chain(search: Search, options: HopOptions) -> Steps[str]:
     if best.cost == math.inf:
         return "the model failed"
     yield from _race(best, math.inf)
+    if search.blocks:
+        return "each block has had new starts of its own"
     curved, idle = _curved(best), 0
-    while best.cost > 0 and idle < options.patience * curved.sum():
+    while best.cost > 0 and idle < options.patience * curved.sum() * _doubt(best):
         yield
         fit = Descent(window, _hop(best, curved))
         yield from _race(fit, best.cost)
@@ -61,6 +63,14 @@ def _chain(search: Search, options: HopOptions) -> Steps[str]:
             curved, idle = _curved(fit), 0
         best = min(best, fit, key=lambda each: each.cost)
     return f"{idle} hops in a row found no better minimum" if idle else "the residuals are zero"
+
+
+def _doubt(fit: Descent) -> float:
+    """Return the share of the patience to spend: little if χ² is just what the noise would give."""
+    search = fit.window.search
+    freedom = len(fit.residuals) - search.dim
+    is_plausible = freedom > 0 and abs(fit.cost - freedom) < 3 * math.sqrt(2 * freedom)
+    return 0.2 if search.sigma_known and is_plausible else 1.0
 
 
 def _race(fit: Descent, rival: float) -> Steps[None]:
@@ -88,7 +98,7 @@ def _curved(fit: Descent) -> Mask:
     """Find the coordinates in which the residuals are not linear, by a long step along each."""
     search = fit.window.search
     curved = np.ones(search.dim, dtype=bool)
-    if fit.arrow is None or search.blocks:
+    if fit.arrow is None:
         return curved
     moves = np.diag(np.where(fit.point < 0.5, 0.3, -0.3))
     for j, residuals in enumerate(fit.window.residuals(fit.point + moves)):

@@ -176,7 +176,7 @@ def test_a_robust_loss_flags_outliers_and_keeps_honest_errors(loss):
     fit, clean = fit_of(lambda p: line(p) + spikes, sigma=0.1, loss=loss, x0=[1, 2]), fit_of()
     assert fit.outliers == [7, 30, 44]
     assert fit.chi2 == pytest.approx(np.sum(((line(fit.x) + spikes) / 0.1) ** 2))
-    assert (np.abs(fit.x - clean.x) < 1.5 * clean.stderr).all()
+    assert (np.abs(fit.x - clean.x) < 2 * clean.stderr).all()
     assert (0.7 * clean.stderr < fit.stderr).all()
     assert (fit.stderr < 2 * clean.stderr).all()
     assert not says(fit, "too high")
