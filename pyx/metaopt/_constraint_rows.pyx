@@ -1,5 +1,7 @@
 """The per-point work of constraints: calling them, and writing the row that the gate ranks."""
 
+import numpy as np
+
 cimport numpy as cnp
 from cpython.float cimport PyFloat_AsDouble, PyFloat_Check
 from libc.math cimport fabs
@@ -8,6 +10,7 @@ from libc.string cimport memcpy
 from metaopt._cube cimport doubles, new_matrix, new_vector
 
 from metaopt import _outputs
+from metaopt._errors import InputError
 from metaopt._values import as_numbers
 
 cnp.import_array()
@@ -77,8 +80,16 @@ cdef object _numbers(value, where):
         numbers = new_vector(len(value))
         for item in value:
             if not PyFloat_Check(item):
-                return as_numbers(value, where)
+                return _converted(value, where)
             doubles(numbers)[k] = PyFloat_AsDouble(item)
             k += 1
         return numbers
-    return as_numbers(value, where)
+    return _converted(value, where)
+
+
+cdef object _converted(value, where):
+    numbers = as_numbers(value, where)
+    # False is 0, which would meet "at least 0" just as True does.
+    if np.asarray(value).dtype == bool:
+        raise InputError(f"{where} must return how far it is met, such as a - b, not true or false")
+    return numbers
