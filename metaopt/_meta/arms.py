@@ -33,6 +33,7 @@ class Arm:
     lowest: the best cost that its attempts have led to.
     useful: how much it had spent by its last gain.
     repeats: attempts since then that only found the best minimum again.
+    falling: its attempt was paused while still lowering the best cost.
     era: the last of the run's gains that it has worked on.
     """
 
@@ -47,6 +48,7 @@ class Arm:
     useful: int = 0
     repeats: int = 0
     era: int = -1
+    falling: bool = False
 
 
 def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[Arm]:
@@ -59,7 +61,7 @@ def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[A
     }
     arms = []
     for spec in sorted(specs, key=lambda spec: (spec.name not in experts, -spec.prior)):
-        trust = min(spec.prior, FULL_TRUST) if spec.prior >= 1 else max(spec.prior, 0.1) ** 2
+        trust = min(spec.prior, FULL_TRUST) ** 2 / FULL_TRUST
         if experts and spec.name not in sighted:
             trust *= 0.1 if spec.local else K("TG", 0.5)
         starts = [Start.FRESH]
@@ -72,39 +74,27 @@ def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[A
 
 def weigh(arms: list[Arm], dim: int, tolerance: float) -> list[float]:
     """Return each arm's claim on the budget."""
-    ends = sorted(arm.lowest for arm in arms if arm.start is Start.FRESH and arm.attempts)
+    tried = [arm for arm in arms if arm.start is Start.FRESH and arm.lowest < math.inf]
+    ends = sorted(arm.lowest for arm in tried)
+    contested = any(not arm.spec.local and arm.spec.prior >= FULL_TRUST for arm in tried)
     grace = K("GR", 200) * dim
     weights = []
     for arm in arms:
-        if arm.start is Start.FRESH:
-            rank = (
-                bisect_left(ends, arm.lowest - tolerance)
-                if arm.lowest < math.inf
-                else 1 + bool(arm.attempts)
-            )
-            # The solver that found the best minimum has earned full trust, whatever its prior.
-            weight = (
-                K("R0", 6) * (FULL_TRUST if arm.useful else arm.trust)
-                if rank == 0
-                else arm.trust * (K("R1", 2) if rank == 1 else 1)
-            )
-            if arm.expert:
-                weight = K("WE", 6) * arm.trust
-            elif arm.spec.local:
-                weight *= K("WFL", 0.15)
-            if not arm.expert:
-                weight /= 1 + K("REP", 1) * arm.repeats
-        elif arm.start is Start.POLISH:
-            weight = K("WP", 1) * arm.trust
-        else:
-            share = (
-                K("WG", 2)
-                if arm.start is Start.GROUP
-                else K("WNL", 0.5)
-                if arm.spec.local
-                else K("WNG", 1)
-            )
+        local = arm.spec.local
+        if arm.start is Start.POLISH:
+            weight = arm.trust
+        elif arm.start is not Start.FRESH:
+            share = K("WG", 2) if arm.start is Start.GROUP else K("WNL", 0.5) if local else K("WNG", 1)
             payoff = (2 * arm.useful + grace) / (arm.spent + grace)
             weight = arm.trust * share * max(K("FLO", 0.25), payoff)
-        weights.append(weight)
+        elif arm.expert:
+            weight = K("WE", 6) * arm.trust
+        else:
+            rank = bisect_left(ends, arm.lowest - tolerance) if arm in tried else 1 + bool(arm.attempts)
+            # The solver that found the best minimum has earned full trust, whatever its prior.
+            trust = FULL_TRUST if rank == 0 and arm.useful and contested else arm.trust
+            weight = trust * (K("R0", 6), K("R1", 2), 1)[min(rank, 2)] / (1 + K("REP", 1) * arm.repeats)
+            if local:
+                weight *= K("WF0", .5) if rank == 0 and contested else K("WFL", 0.15)
+        weights.append(weight * K("FALL", 4) if arm.falling else weight)
     return weights

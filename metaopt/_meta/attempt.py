@@ -60,7 +60,7 @@ class Attempt:
         idle = search.used - self._gained_at
         self.over = (
             (gap > self._leniency * reach and search._relaxation is None)
-            or (gap > 0 and not self.in_group and minima.is_known(search.best))
+            or (gap > 0 and not self.in_group and minima.is_known(search.best, K("KN", 1) and local and self.arm.start is not Start.POLISH))
             or (
                 search.used > max(search.budget, 100 * search.dim)
                 and K("ST", 3) * idle > search.used

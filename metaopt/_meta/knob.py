@@ -1,6 +1,6 @@
-import os, functools
-
-
-@functools.cache
+import os
+S = {}
 def K(name, default):
-    return float(os.environ.get(name, default))
+    if name not in S:
+        S[name] = float(os.environ.get(name, default))
+    return S[name]

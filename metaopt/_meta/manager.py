@@ -55,7 +55,7 @@ class Meta(Manager):
     def _close(self) -> None:
         """See that the best point has been polished to the end before stopping."""
         for _ in range(CLOSING_TURNS):
-            polishers = [a for a in self._ready() if a.start is Start.POLISH and a.trust >= 1]
+            polishers = [a for a in self._ready() if a.start is Start.POLISH and a.trust >= 0.5]
             if not polishers:
                 return
             self._turn(polishers[0], {polishers[0].spec.name: 1.0})
@@ -74,7 +74,7 @@ class Meta(Manager):
             due = [(a.spent + self._advance(a)) / w for a, w in zip(arms, weights, strict=True)]
             chosen = arms[due.index(min(due))]
         else:
-            chosen = next((arm for arm in arms if arm.spec.local and arm.trust >= 1), arms[0])
+            chosen = next((arm for arm in arms if arm.spec.local and arm.trust >= 0.5), arms[0])
         self._turn(chosen, shares)
 
     def _ready(self) -> list[Arm]:
@@ -95,7 +95,7 @@ class Meta(Manager):
     def _advance(self, arm: Arm) -> float:
         """Return how much of its next turn an arm must have earned before it may start."""
         if arm.spec.local:
-            return (1 if arm.start is Start.POLISH else K("AF", 20)) * self.dim
+            return (1 if arm.start is Start.POLISH else K("AN", 40) if arm.start is Start.NEAR else K("AF", 20)) * self.dim
         return K("AH", 0.3) * self._quota(arm)
 
     def _quota(self, arm: Arm) -> int:
@@ -108,7 +108,7 @@ class Meta(Manager):
             rounds, group = divmod(arm.attempts, len(self.groups))
             quota = K("QGG", 400) * (len(self.groups[group]) + 1) * 1.5 ** min(rounds, 20)
         elif arm.start is Start.NEAR:
-            quota = K("QN", 300) * size
+            quota = (K("QN", 300) if arm.spec.prior >= FULL_TRUST or arm.useful else 50) * size
         else:
             # A solver of unproven worth starts with a short trial.
             first = (
@@ -156,10 +156,11 @@ class Meta(Manager):
         search, began = attempt.search, attempt.search.used
         if not arm.spec.local:
             quota = min(quota, search.budget)
+        ceiling = 2 * quota + (1000 * self.dim if arm.expert else 0)
         arm.spent += quota  # in advance, for the sake of turns that start meanwhile
         with recorded_turn(self.context, arm.spec.name, shares, search):
             while not attempt.over and self.gate.reason is None:
-                attempt.run_slice(self.bank, self.minima, ceiling=2 * quota + 1000 * self.dim)
+                attempt.run_slice(self.bank, self.minima, ceiling)
                 overtime = (
                     math.inf
                     if arm.expert and search.blocks
@@ -182,12 +183,17 @@ class Meta(Manager):
         arm, minima = attempt.arm, self.minima
         arm.lowest = min(arm.lowest, attempt.lowest)
         gained = minima.notice_gain()
+        arm.falling = attempt.falling and not attempt.over
         if gained:
             if arm.start is not Start.POLISH:
                 arm.useful, arm.repeats, self.finder = arm.spent, 0, arm
             elif self.finder:
                 self.finder.lowest = self.gate.best_cost
+            by_descent = self.finder is not None and self.finder.spec.local and self.finder.start is Start.FRESH
             for sibling in self.arms:  # a solver need not polish what it found itself
+                sibling.falling &= sibling is arm
+                if by_descent and sibling.spec is arm.spec and sibling.start is Start.FRESH:
+                    sibling.lowest = self.gate.best_cost
                 if sibling.spec is arm.spec and (attempt.over or sibling is arm):
                     sibling.era = minima.era
         if not attempt.over:

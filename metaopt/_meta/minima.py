@@ -66,9 +66,9 @@ class Minima:
         self.era += 1
         return True
 
-    def is_known(self, point: Array) -> bool:
+    def is_known(self, point: Array, descent: bool) -> bool:
         """Say whether a point lies at a best minimum that has been found more than once."""
-        return self.hits >= 2 and not self.by_cost and self._is_near(point)
+        return (self.hits >= 2 or descent) and not self.by_cost and self._is_near(point)
 
     def add(self, point: Array, cost: float, start: float) -> bool:
         """Record an independent attempt from the cost `start`. Say if it found the best minimum."""

@@ -48,7 +48,7 @@ cdef class Cube:
 
     def anchor(self, x):
         """Return the coordinates of `x`, and see that they map back to it without rounding."""
-        self._anchor_unit = self.to_unit(x)
+        self._anchor_unit, self._plain = self.to_unit(x), False
         self._anchor = np.array(x, dtype=float)[self.free]
         return self._anchor_unit.copy()
 
@@ -89,8 +89,11 @@ cdef class Cube:
         cdef const double *anchor_unit = doubles(self._anchor_unit)
         cdef double value
         cdef Py_ssize_t j
-        if not self._plain:
-            memcpy(x, doubles(self._fixed), self.size * sizeof(double))
+        if self._plain:
+            for j in range(self.dim):
+                x[j] = min(axes[j].origin + unit[j] * axes[j].span, axes[j].high)
+            return
+        memcpy(x, doubles(self._fixed), self.size * sizeof(double))
         for j in range(self.dim):
             value = axes[j].origin + unit[j] * axes[j].span
             if kinds[j] & LOG:
@@ -110,4 +113,7 @@ def _axis(variable):
     margin = 0.5 if variable.integer else 0.0
     ends = np.array([variable.low - margin, variable.high + margin])
     start, end = np.log(ends) if variable.log else ends
-    return start, end - start, variable.low, variable.high
+    span = end - start
+    while start + span < end:  # so that the far end of the axis reaches the bound
+        span = np.nextafter(span, np.inf)
+    return start, span, variable.low, variable.high

@@ -10,7 +10,6 @@ from metaopt_solvers.modern._kernels import Shade
 
 MEMBERS_PER_VARIABLE = 18
 from metaopt._meta.knob import K
-EVALUATIONS_PER_MEMBER = int(K("EPM",150))
 MAX_NUMBERS_IN_POPULATION = 2_000_000
 
 
@@ -33,8 +32,10 @@ class Options:
 def l_shade(search: Search, options: Options) -> Shade:
     """Start with the paper's population, or with fewer if the budget could not evolve so many."""
     affordable = min(
-        search.budget // EVALUATIONS_PER_MEMBER, MAX_NUMBERS_IN_POPULATION // search.dim
+        search.budget // int(K("EPM",150)), MAX_NUMBERS_IN_POPULATION // search.dim
     )
     size = options.population or min(MEMBERS_PER_VARIABLE * search.dim, max(affordable, 16))
     population = search.population(size)
+    if K("JSO", 0):
+        return Shade(search, population, 1.0, .125, True)
     return Shade(search, population, options.archive, options.greed, options.variant == "jso")
