@@ -90,7 +90,9 @@ def many_variables() -> None:
     print("1,000 variables, 300,000 evaluations of a compiled Rastrigin")
     for method in ("de", "meta"):
         began = process_time()
-        result = metaopt.minimize(rastrigin, [(-4, 6)] * 1000, method=method, max_evals=300_000, rng=0)
+        result = metaopt.minimize(
+            rastrigin, [(-4, 6)] * 1000, method=method, max_evals=300_000, rng=0
+        )
         pace = (process_time() - began) / result.nfev
         print(f"  {method:18}{pace * 1e6:7.2f} µs, cost {result.fun:.3g}")
 

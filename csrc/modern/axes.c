@@ -29,7 +29,7 @@ void *coordinate_new(const search_t *search, const double *start, double cost, p
     c->search = *search;
     c->cost = cost;
     c->room = room;
-    c->probes = (ptrdiff_t)clamp((double)budget / (KNOB("CP",10) * n), 4, 32);
+    c->probes = (ptrdiff_t)clamp((double)budget / (double)(10 * n), 4, 32);
     c->x = carve(&next, n);
     c->trial = carve(&next, n);
     c->side = carve(&next, n);
@@ -83,7 +83,7 @@ static double best_vertex(const coordinate_t *c, ptrdiff_t axis, const double *x
         /* A far neighbour makes a poor parabola and slow progress, so close in on that side. */
         double left = xs[k] - xs[k - 1], right = xs[k + 1] - xs[k];
         double far = right > left ? right : -left, near = smaller(left, right);
-        if (fabs(far) > KNOB("FA",3) * near && c->turns[axis] % (int)KNOB("T2",3) == 0)
+        if (fabs(far) > 3 * near && c->turns[axis] % 3 == 0)
             at = xs[k] + copysign(sqrt(fabs(far) * near), far);
         at = snap(c, axis, at);
         if (is_inside(xs, k - 1, at) || is_inside(xs, k, at)) chosen = at, lowest = value;
@@ -96,7 +96,7 @@ static double easiest_interval(const coordinate_t *c, ptrdiff_t axis, const doub
     double mean = 0, chosen = -1, easiest = INFINITY;
     for (ptrdiff_t k = 0; k < count; k++)
         if (ys[k] < 1e70) mean += (ys[k] - mean) / (double)++finite;
-    double depth = KNOB("DE",1e-5) * mean + rounding(c->cost), ceiling = 100 * mean + depth;
+    double depth = 1e-5 * mean + rounding(c->cost), ceiling = 100 * mean + depth;
     double previous = sqrt(smaller(ys[0], ceiling) + depth);
     for (ptrdiff_t k = 0; k + 1 < count; k++) {
         double root = sqrt(smaller(ys[k + 1], ceiling) + depth), width = xs[k + 1] - xs[k];
@@ -116,7 +116,7 @@ static double propose(coordinate_t *c, ptrdiff_t axis) {
     if (count == c->room) return -1;
     if (xs[0] > snap(c, axis, 0)) return snap(c, axis, 0);
     if (xs[count - 1] < snap(c, axis, 1)) return snap(c, axis, 1);
-    double at = turn % (int)KNOB("TU",5) == 4 ? -1 : best_vertex(c, axis, xs, ys);
+    double at = turn % 5 == 4 ? -1 : best_vertex(c, axis, xs, ys);
     return at >= 0 ? at : easiest_interval(c, axis, xs, ys);
 }
 
@@ -168,7 +168,7 @@ static int search_one_axis(coordinate_t *c) {
     if (c->axis) return STEP_GOES_ON;
     double gain = c->sweep_start - c->cost;
     c->first_gain = larger(c->first_gain, gain);
-    return c->probes > 8 && gain > KNOB("CG",0.03) * c->first_gain ? STEP_GOES_ON : STEP_NO_PROGRESS;
+    return c->probes > 8 && gain > 0.03 * c->first_gain ? STEP_GOES_ON : STEP_NO_PROGRESS;
 }
 
 int coordinate_step(void *state) {

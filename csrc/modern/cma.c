@@ -47,12 +47,13 @@ static void set_constants(cma_t *s, int active) {
     double mass = s->mass = sum[0] * sum[0] / squares[0];
     double faster = s->diagonal ? (n + 2) / 3 : 1; /* Ros and Hansen 2008 */
     s->c_sigma = (mass + 2) / (n + mass + 3);
-    s->damping = KNOB("D0",1) + KNOB("D1",0) * larger(0, sqrt((mass - 1) / (n + 1)) - 1) + s->c_sigma;
+    s->damping = 1 + s->c_sigma; /* no extra damping for large populations: it only slows them */
     s->c_path = (4 + mass / n) / (n + 4 + 2 * mass / n);
     s->c_one = smaller(0.5, faster * 2 / ((n + 1.3) * (n + 1.3) + mass));
     s->c_mu = faster * 2 * (0.25 + mass + 1 / mass - 2) / ((n + 2) * (n + 2) + mass);
     s->c_mu = smaller(s->c_mu, 0.999 - s->c_one);
-    double negative = smaller(1 + s->c_one / s->c_mu, 1 + 2 * sum[1] * sum[1] / squares[1] / (mass + 2));
+    double negative_mass = sum[1] * sum[1] / squares[1];
+    double negative = smaller(1 + s->c_one / s->c_mu, 1 + 2 * negative_mass / (mass + 2));
     negative = active ? smaller(negative, (1 - s->c_one - s->c_mu) / (n * s->c_mu)) : 0;
     for (ptrdiff_t i = 0; i < s->offspring; i++)
         s->weights[i] *= i < s->parents ? 1 / sum[0] : negative / sum[1];
@@ -159,8 +160,10 @@ static int factorize(cma_t *s) {
         double pivot = s->covariance[j * s->stride];
         if (!s->diagonal) {
             double *row = s->factor + j * n;
-            for (ptrdiff_t k = 0; k < j; k++)
-                row[k] = (s->covariance[j * n + k] - dot(row, s->factor + k * n, k)) / s->factor[k * n + k];
+            for (ptrdiff_t k = 0; k < j; k++) {
+                const double *above = s->factor + k * n;
+                row[k] = (s->covariance[j * n + k] - dot(row, above, k)) / above[k];
+            }
             pivot -= dot(row, row, j);
         }
         if (!(pivot > 1e-15 * s->covariance[j * s->stride])) return 0;

@@ -6,9 +6,10 @@
  */
 #include "solvers.h"
 
-#define FINEST_FORWARD KNOB("FS",3e-11)
+#define FINEST_FORWARD 3e-11
+#define FINEST_CENTRAL 1e-9
 #define WIDEST_STEP 1e-3
-#define LINE_TOLERANCE KNOB("LT",0.05) /* stop when the parabola promises less than this share more */
+#define LINE_TOLERANCE 0.05 /* stop when the parabola promises less than this share more */
 #define MOST_FAILURES 5
 
 typedef struct {
@@ -42,8 +43,9 @@ void *quasi_newton_new(const search_t *search, const double *start, double cost,
 static double difference_step(const newton_t *q, ptrdiff_t j) {
     double curvature = q->central ? q->curvature[j] : q->stiffness;
     if (!(curvature > 0)) return (q->central ? 1e-5 : 1e-8) * q->stretch;
-    double balanced = KNOB("BA",4) * sqrt(rounding(q->cost) / curvature);
-    return clamp(larger(balanced, q->central ? KNOB("CS",1e-9) : FINEST_FORWARD) * q->stretch, 1e-14, WIDEST_STEP);
+    double balanced = 4 * sqrt(rounding(q->cost) / curvature);
+    double finest = q->central ? FINEST_CENTRAL : FINEST_FORWARD;
+    return clamp(larger(balanced, finest) * q->stretch, 1e-14, WIDEST_STEP);
 }
 
 static int differentiate(newton_t *q) {
@@ -87,7 +89,8 @@ static void forget(newton_t *q) {
         q->held[j] = 1;
         steepest = larger(steepest, fabs(q->gradient[j]));
     }
-    q->scale = steepest > 1e-300 ? KNOB("SC",1000)*q->radius / steepest : 0;
+    /* The updates soon mend an inverse that is too large, but not one that is too small. */
+    q->scale = steepest > 1e-300 ? 1000 * q->radius / steepest : 0;
     q->learned = 0;
 }
 
@@ -121,8 +124,8 @@ static int try_step(newton_t *q, double t, double *cost) {
 
 /* Leaves the best step in t[1] and its cost in f[1]; the step is zero if none was better. */
 static int line_search(newton_t *q, double slope, double longest, double t[3], double f[3]) {
-    double next = smaller(1, (q->learned?KNOB("MX",0.5):q->radius) / longest);
-    if (q->learned) next = smaller(next, KNOB("GA",1) * 2 * q->gain / -slope);
+    double next = smaller(1, (q->learned ? 0.5 : q->radius) / longest);
+    if (q->learned) next = smaller(next, 2 * q->gain / -slope);
     t[0] = t[1] = 0, t[2] = INFINITY;
     f[0] = f[1] = q->cost, f[2] = INFINITY;
     for (int tries = 0, refined = 0; tries < 30 && refined < 8; tries++) {
@@ -148,11 +151,11 @@ static int line_search(newton_t *q, double slope, double longest, double t[3], d
             curved = parabola(ts, fs, &at, &promise);
         }
         if (curved && f[1] - promise < LINE_TOLERANCE * (q->cost - f[1])) {
-            if (t[2] > KNOB("LO",5) * t[1] && t[2] < INFINITY) at = 2.5 * t[1]; /* too lopsided to trust */
+            if (t[2] > 5 * t[1] && t[2] < INFINITY) at = 2.5 * t[1]; /* too lopsided to trust */
             else break;
         }
         if (!curved) at = t[2] < INFINITY ? (t[1] + t[2]) / 2 : 4 * t[1];
-        next = clamp(at, t[0] + 0.1 * (t[1] - t[0]), smaller(10 * t[1], t[2] - 0.1 * smaller(t[2] - t[1], DBL_MAX)));
+        next = clamp(at, 0.9 * t[0] + 0.1 * t[1], smaller(10 * t[1], 0.9 * t[2] + 0.1 * t[1]));
         if (next == t[1]) break;
     }
     return 0;

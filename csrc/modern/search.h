@@ -109,4 +109,3 @@ static inline int parabola(const double x[3], const double y[3], double *at, dou
 }
 
 #endif
-#define KNOB(name, d) ({static double v_; static int s_; if(!s_){char*e_=getenv(name); v_=e_?atof(e_):(d); s_=1;} v_;}) //KNOB

@@ -1,4 +1,4 @@
-/* One generation of L-SHADE (Tanabe and Fukunaga 2014), or of jSO (Brest et al. 2017).
+/* One generation of L-SHADE (Tanabe and Fukunaga 2014).
  *
  * Member x tries x + F (p − x) + F (a − b), with p among the best, a from the population and b
  * from it or an archive of replaced members, crossed with x at rate CR. F and CR are drawn about
@@ -11,21 +11,19 @@
 
 typedef struct {
     search_t search;
-    int jso, slot, slots;
+    int slot;
     ptrdiff_t archived;
     double archive_ratio, mean_f[MEMORY], mean_cr[MEMORY];
     double *archive, *trials, *trial_costs, *f, *cr;
     ptrdiff_t *order;
 } shade_t;
 
-void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio, int jso) {
+void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio) {
     ptrdiff_t n = search->dim, room = (ptrdiff_t)(archive_ratio * (double)size);
     shade_t *s = calloc(1, sizeof(shade_t) + (size_t)((room + size) * n + 5 * size) * sizeof(double));
     if (!s) return NULL;
     double *next = (double *)(s + 1);
     s->search = *search;
-    s->jso = jso;
-    s->slots = jso ? 5 : MEMORY;
     s->archive_ratio = archive_ratio;
     s->archive = carve(&next, room * n);
     s->trials = carve(&next, size * n);
@@ -33,26 +31,22 @@ void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio, in
     s->f = carve(&next, size);
     s->cr = carve(&next, size);
     s->order = (ptrdiff_t *)next;
-    for (int k = 0; k < MEMORY; k++) {
-        s->mean_f[k] = jso ? 0.3 : 0.5;
-        s->mean_cr[k] = jso ? 0.8 : 0.5;
-    }
-    if (jso) s->mean_f[s->slots - 1] = s->mean_cr[s->slots - 1] = 0.9; /* never updated */
+    for (int k = 0; k < MEMORY; k++) s->mean_f[k] = s->mean_cr[k] = 0.5;
     return s;
 }
 
-static void draw_parameters(shade_t *s, ptrdiff_t i, double progress) {
-    ptrdiff_t slot = below(&s->search, s->slots);
+static void draw_parameters(shade_t *s, ptrdiff_t i) {
+    ptrdiff_t slot = below(&s->search, MEMORY);
     double f, cr = 0;
     if (s->mean_cr[slot] >= 0) cr = s->mean_cr[slot] + 0.1 * random_standard_normal(s->search.bits);
     do f = s->mean_f[slot] + 0.1 * tan(PI * (uniform(&s->search) - 0.5));
     while (f <= 0);
-    s->f[i] = smaller(f, s->jso && progress < 0.6 ? 0.7 : 1);
-    s->cr[i] = clamp(cr, !s->jso || progress >= 0.5 ? 0 : progress < 0.25 ? 0.7 : 0.6, 1);
+    s->f[i] = smaller(f, 1);
+    s->cr[i] = clamp(cr, 0, 1);
 }
 
 static void make_trial(shade_t *s, const double *points, ptrdiff_t size, ptrdiff_t i,
-                       ptrdiff_t leaders, double progress) {
+                       ptrdiff_t leaders) {
     const search_t *search = &s->search;
     ptrdiff_t n = search->dim, a, b, forced = below(search, n);
     do a = below(search, size);
@@ -63,11 +57,10 @@ static void make_trial(shade_t *s, const double *points, ptrdiff_t size, ptrdiff
     const double *plus = points + a * n;
     const double *minus = b < size ? points + b * n : s->archive + (b - size) * n;
     double f = s->f[i], *trial = s->trials + i * n;
-    double pull = f * (!s->jso ? 1 : progress < 0.2 ? 0.7 : progress < 0.4 ? 0.8 : 1.2);
     uint64_t bits = 0, threshold = (uint64_t)(s->cr[i] * 65536);
     for (ptrdiff_t j = 0; j < n; j++, bits >>= 16) {
         if (j % 4 == 0) bits = search->bits->next_uint64(search->bits->state);
-        double v = x[j] + pull * (leader[j] - x[j]) + f * (plus[j] - minus[j]);
+        double v = x[j] + f * (leader[j] - x[j] + plus[j] - minus[j]);
         if (v < 0 || v > 1) v = search->periodic[j] ? v - floor(v) : (x[j] + (v > 1)) / 2;
         trial[j] = ((bits & 0xffff) < threshold) | (j == forced) ? v : x[j];
     }
@@ -94,11 +87,10 @@ static void select_and_learn(shade_t *s, double *points, double *costs, ptrdiff_
         }
     }
     if (!(f[0] > 0)) return;
-    double old = s->jso ? 0.5 : 0, *mean_cr = s->mean_cr + s->slot;
-    s->mean_f[s->slot] = old * s->mean_f[s->slot] + (1 - old) * f[1] / f[0];
+    s->mean_f[s->slot] = f[1] / f[0];
     /* A negative mean keeps CR at zero until it is next updated. */
-    *mean_cr = cr[0] > 0 ? old * larger(*mean_cr, 0) + (1 - old) * cr[1] / cr[0] : -1;
-    s->slot = (s->slot + 1) % (s->slots - s->jso);
+    s->mean_cr[s->slot] = cr[0] > 0 ? cr[1] / cr[0] : -1;
+    s->slot = (s->slot + 1) % MEMORY;
 }
 
 static void drop_worst(double *points, double *costs, ptrdiff_t n, ptrdiff_t size, ptrdiff_t keep) {
@@ -112,16 +104,15 @@ static void drop_worst(double *points, double *costs, ptrdiff_t n, ptrdiff_t siz
 }
 
 int shade_step(void *state, double *points, double *costs, ptrdiff_t size, ptrdiff_t survivors,
-               double progress, double greed) {
+               double greed) {
     shade_t *s = state;
     sort_by_cost(costs, size, s->order);
     double best = costs[s->order[0]];
     int level = costs[s->order[size - 1]] - best <= rounding(best);
-    double share = s->jso ? greed * (1 + progress) : greed;
-    ptrdiff_t leaders = (ptrdiff_t)clamp(share * (double)size + 0.5, 2, (double)size);
+    ptrdiff_t leaders = (ptrdiff_t)clamp(greed * (double)size + 0.5, 2, (double)size);
     for (ptrdiff_t i = 0; i < size; i++) {
-        draw_parameters(s, i, progress);
-        make_trial(s, points, size, i, leaders, progress);
+        draw_parameters(s, i);
+        make_trial(s, points, size, i, leaders);
     }
     if (s->search.evaluate(s->search.owner, s->trials, size, s->trial_costs)) return STEP_RAISED;
     for (ptrdiff_t i = 0; i < size; i++)

@@ -8,10 +8,10 @@ void *cma_new(const search_t *search, const double *mean, double sigma, ptrdiff_
               int active, int diagonal);
 int cma_step(void *state);
 
-void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio, int jso);
-/* One generation on `size` members, leaving the best `survivors` first. `progress` is 0 to 1. */
+void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio);
+/* One generation on `size` members, leaving the best `survivors` first. */
 int shade_step(void *state, double *points, double *costs, ptrdiff_t size, ptrdiff_t survivors,
-               double progress, double greed);
+               double greed);
 
 void *quasi_newton_new(const search_t *search, const double *start, double cost, double radius);
 int quasi_newton_step(void *state);

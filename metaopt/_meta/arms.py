@@ -11,10 +11,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from metaopt._meta.knob import K
 from metaopt._solver import SolverSpec, make_options
 
-FULL_TRUST = 2.0
+PROVEN = 2.0  # the prior from which a solver has the manager's full trust
+MERIT_BY_RANK = (6.0, 2.0, 1.0)
+STILL_FALLING = 4.0
+GRACE_PER_VARIABLE = 200
+LEAST_PAYOFF = 0.25
 
 
 class Start(enum.Enum):
@@ -28,20 +31,20 @@ class Start(enum.Enum):
 class Arm:
     """A choice and its record.
 
-    trust: the solver's prior for this problem.
+    trust: from 0 to 1, what is expected of the solver on this problem.
     expert: it is a local solver that uses the problem's structure.
     lowest: the best cost that its attempts have led to.
     useful: how much it had spent by its last gain.
     repeats: attempts since then that only found the best minimum again.
-    falling: its attempt was paused while still lowering the best cost.
     era: the last of the run's gains that it has worked on.
+    falling: its attempt was paused while still lowering the best cost.
     """
 
     spec: SolverSpec
     options: Any
     start: Start
     trust: float
-    expert: bool
+    expert: bool = False
     spent: int = 0
     attempts: int = 0
     lowest: float = math.inf
@@ -56,14 +59,12 @@ def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[A
     # Constraints matter most: a descent that is blind to them only runs into their walls.
     decisive = features & {"constraints"} or features - {"jacobian"}
     sighted = {spec.name for spec in specs if decisive & {*spec.needs, *spec.uses}}
-    experts = {
-        spec.name for spec in specs if spec.name in sighted and spec.local and spec.prior >= 1
-    }
+    experts = {spec.name for spec in specs if spec.local and spec.prior >= 1} & sighted
     arms = []
     for spec in sorted(specs, key=lambda spec: (spec.name not in experts, -spec.prior)):
-        trust = min(spec.prior, FULL_TRUST) ** 2 / FULL_TRUST
+        trust = min(max(spec.prior, 0.1) / PROVEN, 1) ** 2
         if experts and spec.name not in sighted:
-            trust *= 0.1 if spec.local else K("TG", 0.5)
+            trust *= 0.1 if spec.local else 0.5
         starts = [Start.FRESH]
         if spec.prior >= 1:
             starts += [Start.NEAR, Start.POLISH] if spec.local else [Start.NEAR]
@@ -73,28 +74,38 @@ def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[A
 
 
 def weigh(arms: list[Arm], dim: int, tolerance: float) -> list[float]:
-    """Return each arm's claim on the budget."""
+    """Return each arm's claim on the budget. Costs within `tolerance` rank as equal."""
     tried = [arm for arm in arms if arm.start is Start.FRESH and arm.lowest < math.inf]
     ends = sorted(arm.lowest for arm in tried)
-    contested = any(not arm.spec.local and arm.spec.prior >= FULL_TRUST for arm in tried)
-    grace = K("GR", 200) * dim
+    # To lead means little until a strong population has had its try.
+    contested = any(not arm.spec.local and arm.spec.prior >= PROVEN for arm in tried)
     weights = []
     for arm in arms:
-        local = arm.spec.local
-        if arm.start is Start.POLISH:
-            weight = arm.trust
-        elif arm.start is not Start.FRESH:
-            share = K("WG", 2) if arm.start is Start.GROUP else K("WNL", 0.5) if local else K("WNG", 1)
-            payoff = (2 * arm.useful + grace) / (arm.spent + grace)
-            weight = arm.trust * share * max(K("FLO", 0.25), payoff)
-        elif arm.expert:
-            weight = K("WE", 6) * arm.trust
+        if arm.start is not Start.FRESH:
+            weight = _by_payoff(arm, GRACE_PER_VARIABLE * dim)
+        elif arm.lowest < math.inf:
+            weight = _by_rank(arm, bisect_left(ends, arm.lowest - tolerance), contested)
         else:
-            rank = bisect_left(ends, arm.lowest - tolerance) if arm in tried else 1 + bool(arm.attempts)
-            # The solver that found the best minimum has earned full trust, whatever its prior.
-            trust = FULL_TRUST if rank == 0 and arm.useful and contested else arm.trust
-            weight = trust * (K("R0", 6), K("R1", 2), 1)[min(rank, 2)] / (1 + K("REP", 1) * arm.repeats)
-            if local:
-                weight *= K("WF0", .5) if rank == 0 and contested else K("WFL", 0.15)
-        weights.append(weight * K("FALL", 4) if arm.falling else weight)
+            weight = _by_rank(arm, 2 if arm.attempts else 1, contested)
+        weights.append(weight * STILL_FALLING if arm.falling else weight)
     return weights
+
+
+def _by_rank(arm: Arm, rank: int, contested: bool) -> float:
+    """Weigh independent starts by how low they have reached, beside those of other solvers."""
+    merit = MERIT_BY_RANK[min(rank, len(MERIT_BY_RANK) - 1)]
+    if arm.expert:
+        return arm.trust * merit
+    leads = rank == 0 and contested
+    if arm.spec.local:
+        merit *= 0.5 if leads else 0.15
+    # The solver that found the best minimum has earned full trust, whatever its prior.
+    return (1.0 if leads and arm.useful else arm.trust) * merit / (1 + arm.repeats)
+
+
+def _by_payoff(arm: Arm, grace: int) -> float:
+    """Weigh starts from the best point by how much of their effort came before their last gain."""
+    if arm.start is Start.POLISH:
+        return arm.trust
+    share = 5.0 if arm.start is Start.GROUP else 0.4 if arm.spec.local else 0.6
+    return arm.trust * share * max(LEAST_PAYOFF, (2 * arm.useful + grace) / (arm.spent + grace))

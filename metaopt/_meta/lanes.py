@@ -6,6 +6,7 @@ starts. The oldest lanes are served first, so the extra ones only take up what w
 """
 
 import contextvars
+import sys
 import threading
 from bisect import bisect_right
 from collections.abc import Callable
@@ -80,29 +81,30 @@ class Lanes:
         self.context, self.gate = context, context.gate
         self.evaluator = self.gate.evaluator
         self.lanes: list[Lane] = []
-        self.open = True
+        self.left = self.gate.limit - self.gate.nfev
         self.wanted = True
 
     def run(self, turn: Callable[[], None], verdict: Callable[[], str | None]) -> str:
         """Run turns until `verdict` gives a reason to stop, or raise as the gate does."""
+        # The budget is kept as points are served, not as they are asked for. A larger one then only
+        # lengthens the stream of points, which a journal needs in order to go on.
+        limit, self.gate.limit = self.gate.limit, sys.maxsize
         self.gate.evaluator = self._submit
         try:
             while self.wanted and self.gate.reason is None:
                 if reason := verdict():
                     return reason
-                if self.open and self._has_room():
+                if self._has_room():
                     self.lanes.append(Lane(turn))
                     self._resume(self.lanes[-1])
-                elif self.lanes:
-                    self._evaluate()
                 else:
-                    break
+                    self._evaluate()
             raise Stop
         finally:
             self.wanted = False
             for lane in self.lanes:
                 lane.finish()
-            self.gate.evaluator = self.evaluator
+            self.gate.evaluator, self.gate.limit = self.evaluator, limit
 
     def _submit(self, task: Task, points: Array, deliver: Deliver) -> None:
         if self.wanted:
@@ -117,21 +119,18 @@ class Lanes:
         lane.resume()
         if lane.request is None:
             self.lanes.remove(lane)
-            if isinstance(lane.error, Stop):
-                self.open = False  # the rest of the budget is already asked for
-            elif lane.error is not None:
+            if lane.error is not None:
                 raise lane.error
 
     def _evaluate(self) -> None:
         waiting = [(lane, lane.request) for lane in self.lanes if lane.request]
         task = waiting[0][1].task
         # A function that takes many points at once is not helped by being given fewer.
-        room = np.inf if self.context.model.takes_many(task) else self.context.batch
+        takes_many = self.context.model.takes_many(task)
+        room = self.left if takes_many else min(self.left, self.context.batch)
         shares: list[tuple[Request, int, int]] = []
         for _, request in waiting:
-            if request.task == task and (
-                count := int(min(room, len(request.points) - request.sent))
-            ):
+            if request.task == task and (count := min(room, len(request.points) - request.sent)):
                 shares.append((request, request.sent, count))
                 request.sent += count
                 room -= count
@@ -150,7 +149,8 @@ class Lanes:
             return self.wanted
 
         self.evaluator(task, np.vstack([r.points[k : k + n] for r, k, n in shares]), deliver)
-        self.wanted &= not missing
+        self.left -= starts[-1]
+        self.wanted &= not missing and self.left > 0
         for lane, request in waiting:
             if self.wanted and request.sent == len(request.points):
                 self._resume(lane)

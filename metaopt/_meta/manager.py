@@ -7,15 +7,20 @@ from dataclasses import dataclass
 
 from metaopt._driver import Manager
 from metaopt._errors import ModelError
-from metaopt._meta.arms import FULL_TRUST, Arm, Start, make_arms, weigh
+from metaopt._meta.arms import PROVEN, Arm, Start, make_arms, weigh
 from metaopt._meta.attempt import Attempt
 from metaopt._meta.groups import Axes, find_groups
-from metaopt._meta.knob import K
 from metaopt._meta.lanes import Lanes
 from metaopt._meta.minima import Minima
 from metaopt._search import Search
 from metaopt._stepping import Bank, recorded_turn
 
+# Lengths of turns, in evaluations for each variable.
+DESCENT_TURN, POPULATION_TURN, TRIAL_TURN = 150, 400, 50
+GROUPS_SOUGHT_AFTER = 500
+# What a descent must have earned, for each variable, before it may start.
+DESCENT_DEPOSIT = {Start.POLISH: 1, Start.FRESH: 20, Start.NEAR: 40}
+POPULATION_DEPOSIT = 0.25  # of its turn
 OPENING_ATTEMPTS = 4
 CLOSING_TURNS = 5
 MAX_EMPTY_TURNS = 1000
@@ -46,35 +51,34 @@ class Meta(Manager):
             self._next_turn()
             reason = self._verdict()
         if reason:
-            self._close()
+            self._finish_polishing()
         return reason
 
     def _verdict(self) -> str | None:
         return self.minima.reason_to_stop() if self.context.open_ended else None
 
-    def _close(self) -> None:
-        """See that the best point has been polished to the end before stopping."""
+    def _finish_polishing(self) -> None:
         for _ in range(CLOSING_TURNS):
-            polishers = [a for a in self._ready() if a.start is Start.POLISH and a.trust >= 0.5]
-            if not polishers:
+            arms = [arm for arm in self._ready() if arm.start is Start.POLISH and arm.trust > 0.2]
+            if not arms:
                 return
-            self._turn(polishers[0], {polishers[0].spec.name: 1.0})
+            self._turn(arms[0], {arms[0].spec.name: 1.0})
 
     def _next_turn(self) -> None:
-        if self.groups is None and self.gate.nfev > 500 * self.dim:
+        if self.groups is None and self.gate.nfev > GROUPS_SOUGHT_AFTER * self.dim:
             self._look_for_groups()
         arms = self._ready()
         if not arms or self.empty_turns > MAX_EMPTY_TURNS:
             raise ModelError("no solver in meta's bank is able to go on")
         weights = weigh(arms, self.dim, self.minima.tolerance(self.gate.best_cost))
         total, shares = sum(weights), dict.fromkeys(self.bank.specs, 0.0)
+        budget, chosen, soonest = self.context.planned_budget(), arms[0], math.inf
         for arm, weight in zip(arms, weights, strict=True):
             shares[arm.spec.name] += weight / total
-        if self.gate.issued:
-            due = [(a.spent + self._advance(a)) / w for a, w in zip(arms, weights, strict=True)]
-            chosen = arms[due.index(min(due))]
-        else:
-            chosen = next((arm for arm in arms if arm.spec.local and arm.trust >= 0.5), arms[0])
+            if self.gate.issued and arm.spent + self.dim < soonest * weight:
+                due = (arm.spent + self._deposit(arm, budget)) / weight
+                if due < soonest:
+                    chosen, soonest = arm, due
         self._turn(chosen, shares)
 
     def _ready(self) -> list[Arm]:
@@ -92,45 +96,45 @@ class Meta(Manager):
         opening = sum(arm.attempts for arm in experts if arm.start is Start.FRESH)
         return experts if experts and opening < OPENING_ATTEMPTS else arms
 
-    def _advance(self, arm: Arm) -> float:
-        """Return how much of its next turn an arm must have earned before it may start."""
+    def _deposit(self, arm: Arm, budget: int) -> float:
         if arm.spec.local:
-            return (1 if arm.start is Start.POLISH else K("AN", 40) if arm.start is Start.NEAR else K("AF", 20)) * self.dim
-        return K("AH", 0.3) * self._quota(arm)
+            return DESCENT_DEPOSIT[arm.start] * self.dim
+        return POPULATION_DEPOSIT * min(self._population_turn(arm), budget)
+
+    def _population_turn(self, arm: Arm) -> float:
+        """Return how long a population's next run should be. Independent runs keep growing."""
+        size = self.dim + 1
+        if (group := self._next_group(arm)) is not None:
+            return POPULATION_TURN * (len(group) + 1) + arm.spent / (2 * len(self.groups or ()))
+        length = POPULATION_TURN if arm.spec.prior >= PROVEN or arm.useful else TRIAL_TURN
+        if arm.start is Start.NEAR:
+            return length * size
+        return max(length * size * max(1, size / 11) ** 0.5, 2 * arm.spent)
 
     def _quota(self, arm: Arm) -> int:
         """Return the length of an arm's next turn."""
-        size = self.dim + 1
         if arm.spec.local:
-            return int(K("QL", 150)) * size
-        left = self.context.planned_budget() - self.gate.issued
-        if self.groups and arm.start is Start.GROUP:
-            rounds, group = divmod(arm.attempts, len(self.groups))
-            quota = K("QGG", 400) * (len(self.groups[group]) + 1) * 1.5 ** min(rounds, 20)
-        elif arm.start is Start.NEAR:
-            quota = (K("QN", 300) if arm.spec.prior >= FULL_TRUST or arm.useful else 50) * size
-        else:
-            # A solver of unproven worth starts with a short trial.
-            first = (
-                (K("QG", 400) if arm.spec.prior >= FULL_TRUST else 50)
-                * size
-                * max(1, size / 11) ** 0.5
-            )
-            quota = max(first, K("GRO", 2) * arm.spent)
-            if left < K("LAST", 2) * quota:
-                quota = K("END", 0.9) * left  # one long run is worth more than two short ones
+            return DESCENT_TURN * (self.dim + 1)
+        quota, left = self._population_turn(arm), self.context.planned_budget() - self.gate.issued
+        if arm.start is Start.FRESH and arm.spec.prior >= PROVEN and left < 2 * quota:
+            quota = 0.9 * left  # one long run is worth more than two short ones
         return max(1, int(min(quota, left)))
+
+    def _next_group(self, arm: Arm) -> Axes | None:
+        if arm.start is Start.GROUP and self.groups:
+            return self.groups[arm.attempts % len(self.groups)]
+        return None
 
     def _look_for_groups(self) -> None:
         self.groups = []
-        if self.dim < 3 or self.minima.by_cost or self.gate.best_cost == math.inf or not K("WG", 2):
+        if self.dim < 3 or self.minima.by_cost or self.gate.best_cost == math.inf:
             return
         search = Search(self.context, self.gate.best, self.gate.best_cost)
         with recorded_turn(self.context, "meta", {}, search):
             groups = find_groups(search)
         self.groups = [group for group in groups if 1 < len(group) < self.dim]
         self.arms += [
-            Arm(arm.spec, arm.options, Start.GROUP, arm.trust, expert=False)
+            Arm(arm.spec, arm.options, Start.GROUP, arm.trust)
             for arm in self.arms
             if self.groups and arm.start is Start.NEAR and not (arm.spec.local or arm.spec.needs)
         ]
@@ -142,11 +146,9 @@ class Meta(Manager):
         arm.era = self.minima.era
         if self.paused[arm]:
             return self.paused[arm].pop()
-        in_group = self.groups and arm.start is Start.GROUP
-        axes = self.groups[arm.attempts % len(self.groups)] if self.groups and in_group else None
-        if arm.spec.local and not arm.expert:
+        if arm.spec.local and not arm.expert:  # a descent is told to plan for little of the whole
             quota = min(quota, self.context.planned_budget() // 10 + 1)
-        attempt = Attempt(self.context, arm, quota, axes)
+        attempt = Attempt(self.context, arm, quota, self._next_group(arm))
         arm.attempts += 1
         return attempt
 
@@ -156,49 +158,42 @@ class Meta(Manager):
         search, began = attempt.search, attempt.search.used
         if not arm.spec.local:
             quota = min(quota, search.budget)
-        ceiling = 2 * quota + (1000 * self.dim if arm.expert else 0)
+        ceiling = 2 * quota + 1000 * self.dim * arm.expert
         arm.spent += quota  # in advance, for the sake of turns that start meanwhile
         with recorded_turn(self.context, arm.spec.name, shares, search):
             while not attempt.over and self.gate.reason is None:
                 attempt.run_slice(self.bank, self.minima, ceiling)
-                overtime = (
-                    math.inf
-                    if arm.expert and search.blocks
-                    else K("OV", 1.5)
-                    if attempt.falling
-                    else K("OV2", 1.2)
-                )
+                # A fit by blocks shows nothing until its end, so it is not paused.
+                overtime = math.inf if arm.expert and search.blocks else 1.2 + 0.8 * attempt.falling
                 if search.used - began >= overtime * quota:
                     break
         used = search.used - began
         arm.spent += max(used, self.dim) - quota
         self.empty_turns = 0 if used else self.empty_turns + 1
-        gained = self._credit(attempt)
-        if K("V", 0):
-            print(
-                f"{self.gate.nfev:7d} {arm.spec.name:13s}{arm.start.name:7s} q={quota:6d} used={used:6d} low={attempt.lowest - K('V0', 0):.7g} best={self.gate.best_cost - K('V0', 0):.7g} {'*' if gained else ''} h={self.minima.hits}/{self.minima.attempts} {attempt.runner.outcome or attempt.over}"
-            )
+        self._credit(attempt)
 
-    def _credit(self, attempt: Attempt) -> bool:
+    def _credit(self, attempt: Attempt) -> None:
         arm, minima = attempt.arm, self.minima
         arm.lowest = min(arm.lowest, attempt.lowest)
-        gained = minima.notice_gain()
         arm.falling = attempt.falling and not attempt.over
-        if gained:
-            if arm.start is not Start.POLISH:
-                arm.useful, arm.repeats, self.finder = arm.spent, 0, arm
-            elif self.finder:
-                self.finder.lowest = self.gate.best_cost
-            by_descent = self.finder is not None and self.finder.spec.local and self.finder.start is Start.FRESH
-            for sibling in self.arms:  # a solver need not polish what it found itself
-                sibling.falling &= sibling is arm
-                if by_descent and sibling.spec is arm.spec and sibling.start is Start.FRESH:
-                    sibling.lowest = self.gate.best_cost
-                if sibling.spec is arm.spec and (attempt.over or sibling is arm):
-                    sibling.era = minima.era
+        if gained := minima.notice_gain():
+            self._credit_gain(arm, attempt.over)
         if not attempt.over:
             self.paused[arm].append(attempt)
         elif arm.start is Start.FRESH and (arm.expert or not minima.by_cost):
             found_best = minima.add(attempt.search.best, attempt.lowest, attempt.first)
             arm.repeats += found_best and not gained
-        return gained
+
+    def _credit_gain(self, arm: Arm, converged: bool) -> None:
+        if arm.start is not Start.POLISH:
+            arm.useful, arm.repeats, self.finder = arm.spent, 0, arm
+        finder = self.finder or arm
+        finder.lowest = self.gate.best_cost
+        for other in self.arms:
+            other.falling &= other is arm
+            if other.spec is not arm.spec:
+                continue
+            if converged or other is arm:
+                other.era = self.minima.era  # a solver need not polish what it found itself
+            if other.start is finder.start and finder.spec.local:
+                other.lowest = finder.lowest  # what a descent finishes, it could have begun

@@ -40,6 +40,9 @@ class Minima:
         self.cost, self.place = self.gate.best_cost, self.gate.best
         self.found_at = self.era = self.attempts = self.hits = 0
         self._others: list[float] = []
+        self._settled: set[str] = set()
+        self._reach = np.maximum(SAME_PLACE, context.cube.cell / 2)
+        self._wrap = np.where(context.cube.periodic, 1 - self._reach, np.inf)
         self._ends: deque[float] = deque(maxlen=15)
         self._typical_end = -math.inf
         self._lowest_start = math.inf
@@ -59,16 +62,23 @@ class Minima:
         best = self.gate.best_cost
         if not best < self.cost - self.tolerance(best):
             return False
-        if self.hits and not self._is_best(self.place, self.cost):
-            self._others.append(self.cost)
+        if not self._is_best(self.place, self.cost):
+            if self.hits:
+                self._others.append(self.cost)
             self.hits = 0
+            self._settled.clear()
         self.cost, self.place, self.found_at = best, self.gate.best, self.gate.nfev
         self.era += 1
         return True
 
-    def is_known(self, point: Array, descent: bool) -> bool:
-        """Say whether a point lies at a best minimum that has been found more than once."""
-        return (self.hits >= 2 or descent) and not self.by_cost and self._is_near(point)
+    def is_repeat(self, solver: str, point: Array) -> bool:
+        """Say whether a solver has come back to where it has already settled, at the best point."""
+        return solver in self._settled and self._is_near(point)
+
+    def settle(self, solver: str, point: Array) -> None:
+        """Record where a solver ended of its own accord."""
+        if not self.by_cost and self._is_near(point):
+            self._settled.add(solver)
 
     def add(self, point: Array, cost: float, start: float) -> bool:
         """Record an independent attempt from the cost `start`. Say if it found the best minimum."""
@@ -114,9 +124,8 @@ class Minima:
         return cost - best <= max(self.tolerance(best), SAME_CHI2 * self._is_chi2(best))
 
     def _is_near(self, point: Array) -> bool:
-        apart, cube = np.abs(point - self.gate.best), self.context.cube
-        apart = np.where(cube.periodic, np.minimum(apart, 1 - apart), apart)
-        return bool((apart <= np.maximum(SAME_PLACE, cube.cell / 2)).all())
+        apart = abs(point - self.gate.best)
+        return bool(((apart <= self._reach) | (apart >= self._wrap)).all())
 
     def _is_chi2(self, cost: float) -> bool:
         return self.context.problem.sigma is not None and cost > 10 * SAME_CHI2

@@ -103,7 +103,11 @@ def test_a_useless_solver_gets_a_trial_and_little_more(plug_in):
 
 def test_a_solver_that_suits_the_problem_gets_most_of_the_budget(plug_in):
     def needles(x):  # only points on the diagonal tell anything
-        return (x[0] - 0.3) ** 2 * (1.5 + np.sin(1e9 * x[0])) if np.ptp(x) == 0 else 2 + np.sin(1e9 * x).mean()
+        return (
+            (x[0] - 0.3) ** 2 * (1.5 + np.sin(1e9 * x[0]))
+            if np.ptp(x) == 0
+            else 2 + np.sin(1e9 * x).mean()
+        )
 
     plug_in(solver("diagonal", lambda s: s.evaluate(s.rng.random((5, 1)).repeat(s.dim, 1)) is None))
     result = metaopt.minimize(needles, [(0, 1)] * 6, max_evals=30_000, rng=0)
@@ -112,7 +116,8 @@ def test_a_solver_that_suits_the_problem_gets_most_of_the_budget(plug_in):
 
 
 @pytest.mark.parametrize(
-    ("step", "cause"), [(lambda s: 1 / 0, "ZeroDivisionError"), (lambda s: None, "without evaluating")]
+    ("step", "cause"),
+    [(lambda s: 1 / 0, "ZeroDivisionError"), (lambda s: None, "without evaluating")],
 )
 def test_a_faulty_solver_is_dropped_with_one_warning(plug_in, step, cause):
     plug_in(solver("faulty", step))
@@ -149,7 +154,9 @@ def test_groups_are_searched_apart():
         z = (x - SHIFT).reshape(6, 2)
         return rastrigin(z @ [[1, 0.7], [-0.4, 1]])
 
-    assert metaopt.minimize(grouped, [(-5, 5)] * 12, max_evals=60_000, target=1e-8, rng=0).fun <= 1e-8
+    assert (
+        metaopt.minimize(grouped, [(-5, 5)] * 12, max_evals=60_000, target=1e-8, rng=0).fun <= 1e-8
+    )
 
 
 def test_lanes_fill_every_batch_and_leave_no_thread():

@@ -65,7 +65,9 @@ def test_log_periodic_and_fixed_variables():
 
 def test_each_integer_gets_an_equal_share_of_its_axis():
     points = (np.arange(500)[:, None] + 0.5) / 500
-    values, counts = np.unique(seen_at(points, [Variable(-2.5, 2, integer=True)]), return_counts=True)
+    values, counts = np.unique(
+        seen_at(points, [Variable(-2.5, 2, integer=True)]), return_counts=True
+    )
     assert values.tolist() == [-2, -1, 0, 1, 2]
     assert counts.tolist() == [100] * 5
 
@@ -77,7 +79,12 @@ def test_x0_is_evaluated_first_and_without_rounding():
 
 @pytest.mark.parametrize(
     "bounds",
-    [[(1, 2), (3, 4)], np.array([[1, 2], [3, 4]]), Bounds([1, 3], [2, 4]), {"a": (1, 2), "b": (3, 4)}],
+    [
+        [(1, 2), (3, 4)],
+        np.array([[1, 2], [3, 4]]),
+        Bounds([1, 3], [2, 4]),
+        {"a": (1, 2), "b": (3, 4)},
+    ],
 )
 def test_every_form_of_bounds(bounds):
     assert seen_at([[0, 1]], bounds).tolist() == [[1, 4]]
@@ -149,7 +156,9 @@ def test_a_vectorized_function_must_answer_row_by_row():
 
 def test_the_target_stops_at_once():
     result = scripted(
-        lambda search: search.evaluate([[0.9], [0.2], [0.1]]), Problem([(0, 1)], cost=sum), target=0.3
+        lambda search: search.evaluate([[0.9], [0.2], [0.1]]),
+        Problem([(0, 1)], cost=sum),
+        target=0.3,
     )
     assert (result.nfev, result.fun) == (2, 0.2)
 

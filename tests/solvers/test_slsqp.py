@@ -63,7 +63,9 @@ def test_a_narrow_band(width):
 @pytest.mark.parametrize("copies", [2, 5])
 def test_redundant_equalities(copies):
     factors = np.arange(1, copies + 1)
-    result = solve(lambda x: x @ x, BOX, LinearConstraint(np.outer(factors, [1] * 3), factors, factors))
+    result = solve(
+        lambda x: x @ x, BOX, LinearConstraint(np.outer(factors, [1] * 3), factors, factors)
+    )
     assert result.success
     assert result.x == pytest.approx([1 / 3] * 3, abs=1e-5)
 

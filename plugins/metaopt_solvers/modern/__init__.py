@@ -34,6 +34,5 @@ SPECS = [
         _shade.Options,
         summary="Adaptive differential evolution with a shrinking population",
         prior=2,
-        bank_options={"variant": "jso", "greed": .125, "archive": 1.0} if _shade.K("JSO",0) else None,
     ),
 ]

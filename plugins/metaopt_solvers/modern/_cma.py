@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from metaopt import Search
-from metaopt._meta.knob import K
 from metaopt_solvers.modern._kernels import CmaRun
 
 LARGEST_FULL_COVARIANCE = 150
@@ -36,7 +35,7 @@ class CmaEs:
 
     def __init__(self, search: Search, options: Options) -> None:
         self.search, self.options = search, options
-        self.sigma = options.sigma or K("SIG",0.7) * search.radius
+        self.sigma = options.sigma or 0.6 * search.radius
         self.smallest = self.largest = _first_population(search, options)
         self.spent = {"large": 0, "small": 0}
         self.regime, self.began = "large", 0
@@ -73,7 +72,8 @@ def _first_population(search: Search, options: Options) -> int:
     usual = max(4 + int(3 * math.log(search.dim)), search.batch)
     if options.population != "budget":
         return options.population or usual
-    # The largest population that can be expected to converge within the budget.
-    generations = K("G0",50) + K("G1",5) * search.dim
-    spare = search.budget - K("G2",25) * search.dim**2
+    # The largest that can be expected to find its basin within the budget, once the covariance
+    # has been paid for.
+    generations = 75 + 5 * search.dim
+    spare = search.budget - 25 * search.dim**2
     return max(usual, int(spare / generations))

@@ -18,7 +18,7 @@ class CmaRun:
 
 class Shade:
     def __init__(
-        self, search: Search, population: Population, archive: float, greed: float, jso: bool, /
+        self, search: Search, population: Population, archive: float, greed: float, /
     ) -> None: ...
     def step(self) -> str | None: ...
 

@@ -3,13 +3,12 @@ linearly to four as the budget is spent. csrc/modern/shade.c is one generation.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 from metaopt import Search, tunable
 from metaopt_solvers.modern._kernels import Shade
 
 MEMBERS_PER_VARIABLE = 18
-from metaopt._meta.knob import K
+EVALUATIONS_PER_MEMBER = 200
 MAX_NUMBERS_IN_POPULATION = 2_000_000
 
 
@@ -18,7 +17,6 @@ class Options:
     population: int | None = None
     greed: float = tunable(0.11, low=0.05, high=0.3)
     archive: float = tunable(2.6, low=0.0, high=3.0)
-    variant: Literal["l-shade", "jso"] = "l-shade"
 
     def __post_init__(self) -> None:
         if self.population is not None and not 4 <= self.population <= 100_000:
@@ -32,10 +30,7 @@ class Options:
 def l_shade(search: Search, options: Options) -> Shade:
     """Start with the paper's population, or with fewer if the budget could not evolve so many."""
     affordable = min(
-        search.budget // int(K("EPM",150)), MAX_NUMBERS_IN_POPULATION // search.dim
+        search.budget // EVALUATIONS_PER_MEMBER, MAX_NUMBERS_IN_POPULATION // search.dim
     )
     size = options.population or min(MEMBERS_PER_VARIABLE * search.dim, max(affordable, 16))
-    population = search.population(size)
-    if K("JSO", 0):
-        return Shade(search, population, 1.0, .125, True)
-    return Shade(search, population, options.archive, options.greed, options.variant == "jso")
+    return Shade(search, search.population(size), options.archive, options.greed)

@@ -24,8 +24,8 @@ cdef extern from "modern/solvers.h":
 
     void *cma_new(const search_t *, const double *, double, ptrdiff_t, int, int)
     int cma_step(void *) except -1
-    void *shade_new(const search_t *, ptrdiff_t, double, int)
-    int shade_step(void *, double *, double *, ptrdiff_t, ptrdiff_t, double, double) except -1
+    void *shade_new(const search_t *, ptrdiff_t, double)
+    int shade_step(void *, double *, double *, ptrdiff_t, ptrdiff_t, double) except -1
     void *quasi_newton_new(const search_t *, const double *, double, double)
     int quasi_newton_step(void *) except -1
     void *coordinate_new(const search_t *, const double *, double, ptrdiff_t)
@@ -92,10 +92,10 @@ cdef class Shade(Kernel):
     cdef Py_ssize_t first_size
     cdef double budget, greed
 
-    def __init__(self, search, population, double archive, double greed, bint jso):
+    def __init__(self, search, population, double archive, double greed):
         self.population, self.first_size = population, len(population.costs)
         self.budget, self.greed = search.budget, greed
-        self.own(shade_new(&self.view, self.first_size, archive, jso))
+        self.own(shade_new(&self.view, self.first_size, archive))
 
     def step(self):
         points, costs = self.population.points, self.population.costs
@@ -106,7 +106,7 @@ cdef class Shade(Kernel):
         cdef Py_ssize_t survivors = <Py_ssize_t>(4.5 + (self.first_size - 4) * (1 - progress))
         cdef int outcome = shade_step(
             self.state, numbers(points, size * self.view.dim), numbers(costs, size), size,
-            survivors, progress, self.greed,
+            survivors, self.greed,
         )
         if survivors < size:
             self.population.points, self.population.costs = points[:survivors], costs[:survivors]
