@@ -22,6 +22,7 @@ SPECS: list[SolverSpec] = [
         summary="Hops between a fit's minima by drawing a few parameters afresh",
         needs=("residuals",),
         uses=("jacobian",),
-        prior=5,
+        local=True,
+        prior=9,
     ),
 ]

@@ -10,6 +10,7 @@ blocks is one block that shares nothing. Columns are scaled to unit length befor
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from metaopt_solvers.fitting._window import Array, Layout, Mask
 
@@ -42,6 +43,7 @@ class Arrow:
             self._u[k, :size, :size] = part.T @ part
             self._w[k, :size] = part.T @ self.shared[rows]
         self._v = self.shared.T @ self.shared
+        self._is_dense = count == 1 and width == dim
 
     @classmethod
     def from_dense(cls, layout: Layout, matrix: Array) -> "Arrow":
@@ -51,6 +53,8 @@ class Arrow:
     def times(self, step: Array) -> Array:
         """Return the change in the residuals that a step is predicted to make."""
         scaled = step * self.norms
+        if self._is_dense:
+            return self.own[0] @ scaled
         change = self.shared @ scaled[self.layout.shared]
         for rows, coordinates, part in zip(*self.layout[:2], self.own, strict=True):
             change[rows] += part @ scaled[coordinates]
@@ -66,7 +70,10 @@ class Arrow:
 
     def solve(self, residuals: Array, damping: Array, free: Mask) -> Array:
         """Minimize |J s + r|² + Σ damping·(norms·s)² over the free coordinates of s."""
-        free = np.append(free & (self.norms > 0), False)
+        free = free & (self.norms > 0)
+        if self._is_dense:
+            return self._solve_dense(residuals, damping, free)
+        free = np.append(free, False)
         right = np.append(-self.project(residuals), 0.0) * free
         diagonal = np.where(free, np.append(damping, 0.0) + RIDGE, 1.0)
         index, shared = self._index, self.layout.shared
@@ -85,6 +92,13 @@ class Arrow:
         else:
             step[index] = np.linalg.solve(u, right[index][:, :, None])[:, :, 0]
         return step[:-1] / np.where(free[:-1], self.norms, 1.0)
+
+    def _solve_dense(self, residuals: Array, damping: Array, free: Mask) -> Array:
+        """The same for one block, where bookkeeping would cost more than the arithmetic."""
+        u = self._u[0] * (free[:, None] & free)
+        u.flat[:: len(u) + 1] += np.where(free, damping + RIDGE, 1.0)
+        step = lapack.dgesv(u, -(residuals @ self.own[0]) * free)[2]
+        return step / np.where(free, self.norms, 1.0)
 
     def shared_root(self) -> Array:
         """Return R with RᵀR = S: what is known of the shared coordinates, whatever the rest are."""

@@ -190,7 +190,7 @@ class Descent:
         return residuals, cost
 
     def _confined(self, point: Array) -> Array:
-        point = np.where(self.periodic, point % 1, point.clip(0, 1))
+        point = np.where(self.periodic, point % 1, np.minimum(np.maximum(point, 0), 1))
         if self.whole.any():
             cell = self.cell[self.whole]
             point[self.whole] = (np.minimum(point[self.whole], 1 - cell / 2) // cell + 0.5) * cell
