@@ -22,14 +22,14 @@ typedef struct {
 } coordinate_t;
 
 void *coordinate_new(const search_t *search, const double *start, double cost, ptrdiff_t budget) {
-    ptrdiff_t n = search->dim, room = (ptrdiff_t)clamp(2e6 / (double)n, 32, MOST_POINTS);
+    ptrdiff_t n = search->dim, room = (ptrdiff_t)clamp(2e6 / (double)n, 80, MOST_POINTS);
     coordinate_t *c = calloc(1, sizeof(coordinate_t) + (size_t)(n * (2 * room + 5)) * sizeof(double));
     if (!c) return NULL;
     double *next = (double *)(c + 1);
     c->search = *search;
     c->cost = cost;
     c->room = room;
-    c->probes = (ptrdiff_t)clamp((double)budget / (double)(10 * n), 4, 32);
+    c->probes = (ptrdiff_t)clamp((double)budget / (double)(10 * n), 4, 64);
     c->x = carve(&next, n);
     c->trial = carve(&next, n);
     c->side = carve(&next, n);

@@ -18,6 +18,7 @@ MERIT_BY_RANK = (6.0, 2.0, 1.0)
 STILL_FALLING = 4.0
 GRACE_PER_VARIABLE = 200
 LEAST_PAYOFF = 0.25
+LONG_RUN_PER_VARIABLE = 8000
 
 
 class Start(enum.Enum):
@@ -73,16 +74,20 @@ def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[A
     return arms
 
 
-def weigh(arms: list[Arm], dim: int, tolerance: float) -> list[float]:
+def weigh(arms: list[Arm], dim: int, nfev: int, tolerance: float) -> list[float]:
     """Return each arm's claim on the budget. Costs within `tolerance` rank as equal."""
     tried = [arm for arm in arms if arm.start is Start.FRESH and arm.lowest < math.inf]
     ends = sorted(arm.lowest for arm in tried)
     # To lead means little until a strong population has had its try.
     contested = any(not arm.spec.local and arm.spec.prior >= PROVEN for arm in tried)
+    # Ever larger populations pay ever less, so a long run turns to hopping between minima.
+    late_boost = min(max(1.0, nfev / (LONG_RUN_PER_VARIABLE * dim)) ** 2, 25)
     weights = []
     for arm in arms:
         if arm.start is not Start.FRESH:
             weight = _by_payoff(arm, GRACE_PER_VARIABLE * dim)
+            if arm.spec.local and arm.start is Start.NEAR:
+                weight *= late_boost
         elif arm.lowest < math.inf:
             weight = _by_rank(arm, bisect_left(ends, arm.lowest - tolerance), contested)
         else:

@@ -70,7 +70,7 @@ class Meta(Manager):
         arms = self._ready()
         if not arms or self.empty_turns > MAX_EMPTY_TURNS:
             raise ModelError("no solver in meta's bank is able to go on")
-        weights = weigh(arms, self.dim, self.minima.tolerance(self.gate.best_cost))
+        weights = weigh(arms, self.dim, self.gate.nfev, self.minima.tolerance(self.gate.best_cost))
         total, shares = sum(weights), dict.fromkeys(self.bank.specs, 0.0)
         budget, chosen, soonest = self.context.planned_budget(), arms[0], math.inf
         for arm, weight in zip(arms, weights, strict=True):
@@ -146,8 +146,11 @@ class Meta(Manager):
         arm.era = self.minima.era
         if self.paused[arm]:
             return self.paused[arm].pop()
-        if arm.spec.local and not arm.expert:  # a descent is told to plan for little of the whole
-            quota = min(quota, self.context.planned_budget() // 10 + 1)
+        if arm.spec.local and not arm.expert:
+            # A descent plans for little of the whole; for more when the best point is at stake.
+            budget = self.context.planned_budget()
+            thorough = budget // 30 if arm.start is Start.POLISH else 0
+            quota = max(min(quota, budget // 10), thorough, 1)
         attempt = Attempt(self.context, arm, quota, self._next_group(arm))
         arm.attempts += 1
         return attempt

@@ -70,7 +70,7 @@ def test_with_no_budget_it_finds_the_published_minimum_and_stops(cost, bounds, l
 def test_a_single_basin_is_recognised_early():
     result = metaopt.minimize(lambda x: np.sum((x - SHIFT[:4]) ** 2), [(-5, 5)] * 4, rng=0)
     assert "found the same minimum" in result.message
-    assert result.nfev < 15_000
+    assert result.nfev < 5000 * (4 + 1)  # the patience that it would otherwise have
 
 
 @pytest.mark.parametrize("batch", [1, 7])
