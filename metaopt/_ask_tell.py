@@ -1,19 +1,24 @@
 """For users who own the loop. The run has a thread of its own, which waits while they evaluate."""
 
+import math
 import queue
 import threading
 import weakref
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from metaopt._context import Context
 from metaopt._errors import InputError
-from metaopt._execution.failures import FAILED_ROW, Report
+from metaopt._execution.failures import FAILED_ROW, Failure, Report, Source
 from metaopt._model import Model
-from metaopt._outputs import WHOLE, Task
+from metaopt._outputs import OBJECTIVE, VIOLATION, WHOLE, Task
 from metaopt._problem import Problem
 from metaopt._result import Result
 from metaopt._run import Run
@@ -84,8 +89,7 @@ class AskTell:
             batch=batch,
             journal=journal,
         )
-        self._run = Run(Model(problem), settings)
-        self._desk = _Desk(self._run)
+        self._desk = _Desk(Model(problem), settings)
         self._width: int | None = None
         thread = threading.Thread(target=self._desk.work, name="metaopt", daemon=True)
         # The thread knows nothing of this object, so dropping it ends the run.
@@ -97,15 +101,13 @@ class AskTell:
     def done(self) -> bool:
         """Whether the run is over."""
         self._desk.wait()
-        return not self._desk.open
+        return not self._desk.waiting
 
     @property
     def result(self) -> Result:
-        """The result; before the end, just `x`, `fun` and `nfev` as of the last full batch."""
+        """The result. Before the end it has just the best `x` so far, its `fun`, and `nfev`."""
         self._desk.wait()
-        if self._desk.result is not None:
-            return self._desk.result
-        return Result(self._run.snapshot(), success=False, message="The run is not over.")
+        return self._desk.interim() if self._desk.result is None else self._desk.result
 
     def ask(self) -> Array:
         """Return the points of the batch whose values have not been told, a row for each.
@@ -113,8 +115,8 @@ class AskTell:
         There are none once the run is over.
         """
         self._desk.wait()
-        size = len(self._run.model.problem.variables)
-        return np.array(list(self._desk.open.values())).reshape(-1, size)
+        size = len(self._desk.model.problem.variables)
+        return np.array(list(self._desk.waiting.values())).reshape(-1, size)
 
     def tell(
         self,
@@ -147,7 +149,7 @@ class AskTell:
                 {name: entries[k] for name, entries in given.items() if entries is not None}
             )
             answers[index] = row = (
-                self._run.model(WHOLE, point[None]) if self._told.any else FAILED_ROW
+                self._desk.model(WHOLE, point[None]) if self._told.any else FAILED_ROW
             )
             if row.shape[1] > 1 and row.shape[1] != (width := width or row.shape[1]):
                 raise InputError("tell: the number of residuals must be the same for every point")
@@ -166,7 +168,7 @@ class AskTell:
 
     def _place(self, point: Array, taken: Mapping[int, Array]) -> int:
         for index in self._desk.places.get((point + 0.0).tobytes(), ()):
-            if index in self._desk.open and index not in taken:
+            if index in self._desk.waiting and index not in taken:
                 return index
         raise InputError(
             f"tell: {point} is not waiting for a value; tell each point that `ask` returned once, "
@@ -204,45 +206,77 @@ class _Told:
         return [forms[name] for name, count in self.counts.items() if count]
 
 
-class _Desk:
-    """The Source at which the run waits. It and the user take turns, never working at once.
+class _Desk(Run):
+    """A run that waits for its values. It and the user take turns, never working at once.
 
-    open: the points that wait for values, by their index in the request.
+    waiting: the points that wait for values, by their index in the request.
     """
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.open: dict[int, Array] = {}
+    def __init__(self, model: Model, settings: Settings) -> None:
+        super().__init__(model, settings)
+        self.waiting: dict[int, Array] = {}
         self.places: dict[bytes, list[int]] = {}
         self.result: Result | None = None
         self._error: BaseException | None = None
         self._answers: queue.SimpleQueue[dict[int, Array] | None] = queue.SimpleQueue()
         self._users_turn = threading.Event()
         self._left = False
+        self._counts: Counter[Context] = Counter()  # a departure from the journal starts a new one
+        self._best = math.inf, math.inf, np.empty(0)
 
     def work(self) -> None:
         try:
-            self.result = self.run.execute(source=self)
+            self.result = self.execute()
         except BaseException as error:
             self._error = error
-        self.open = {}
+        self.waiting = {}
         self._users_turn.set()
 
-    def __call__(self, task: Task, points: Array, report: Report) -> None:
-        size = self.run.settings.batch or len(points)
+    def open(self, inputs: Sequence[Path], stack: ExitStack) -> Source:
+        source = self.journalled(self._ask, inputs, stack)
+
+        # The gate hears of a solver's points only when all are in, which may take many batches.
+        def watched(task: Task, points: Array, report: Report) -> None:
+            def note(index: int, rows: Array, failure: Failure | None) -> bool:
+                self._counts[self.context] += len(rows)
+                for x, row in zip(points[index:], rows, strict=False):
+                    if np.isfinite(scores := row[: VIOLATION + 1]).all():
+                        entry = scores[VIOLATION], scores[OBJECTIVE], x
+                        self._best = min(self._best, entry, key=lambda best: best[:2])
+                return report(index, rows, failure)
+
+            source(task, points, note)
+
+        return watched
+
+    def interim(self) -> Result:
+        state, (violation, objective, x) = self.snapshot(), self._best
+        feasible = self.context.feasible_cost()
+        if x.size and (feasible == math.inf or (violation == 0 and objective < feasible)):
+            state.update(x=x.copy(), fun=float(objective))
+        return Result(
+            x=state.x,
+            fun=state.fun,
+            nfev=self._counts[self.context] + self.inherited.total(),
+            success=False,
+            message="The run is not over.",
+        )
+
+    def _ask(self, task: Task, points: Array, report: Report) -> None:
+        size = self.settings.batch or len(points)
         for start in range(0, len(points), size):
-            self.open, self.places = dict(enumerate(points[start : start + size], start)), {}
-            for index, point in self.open.items():
+            self.waiting, self.places = dict(enumerate(points[start : start + size], start)), {}
+            for index, point in self.waiting.items():
                 self.places.setdefault((point + 0.0).tobytes(), []).append(index)
             wanted = True
-            while self.open:
+            while self.waiting:
                 self._users_turn.set()
                 if self._left or (answers := self._answers.get()) is None:
                     self._left = True
-                    self.run.context.gate.stop("interrupted")
+                    self.context.gate.stop("interrupted")
                     return
                 for index, row in answers.items():
-                    del self.open[index]
+                    del self.waiting[index]
                     wanted &= report(index, row, None)
             if not wanted:
                 return

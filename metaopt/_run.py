@@ -18,6 +18,7 @@ from metaopt._errors import Stop
 from metaopt._execution import open_source
 from metaopt._execution.failures import KINDS, Source, Tally
 from metaopt._execution.interrupts import Interrupts
+from metaopt._execution.pool import Here
 from metaopt._journal import Departure, JournalWarning
 from metaopt._model import Model
 from metaopt._outputs import OBJECTIVE, split_outputs
@@ -64,31 +65,31 @@ class Run:
         self.interrupts = Interrupts()
         self.deadline = monotonic() + (settings.max_time or math.inf)
 
-    def execute(self, inputs: Sequence[Path] = (), source: Source | None = None) -> Result:
-        """Make the run. A `source` of outputs takes the place of the model's functions."""
+    def execute(self, inputs: Sequence[Path] = ()) -> Result:
         settings = self.settings
         expensive = settings.journal is not None or not settings.in_calling_thread
-        plain = not (expensive or source or settings.on_error == "skip")
         with closing(self.interrupts), ExitStack() as stack:
-            if source is None:
-                source, size = open_source(self.model, settings, stack)
-                self.batch = settings.batch or size
-            if settings.journal is not None:
-                source = self._open_journal(Path(settings.journal), source, inputs, stack)
+            source = self.open(inputs, stack)
             observer = self._observer(stack)
             self.interrupts.listen(terminable=expensive)
             try:
-                verdict = self._search(source, plain, observer)
+                verdict = self._search(source, observer)
             except Departure as departure:
                 assert self.journal is not None
                 self.journal.depart(*departure.args)
-                verdict = self._search(source, plain, observer)
+                verdict = self._search(source, observer)
             result = self._result(verdict)
             if self.journal is not None:
                 self.journal.finish(result.message)
         if self.interrupts.caught and not result.interrupted:  # it came while all was being closed
             result.update(interrupted=True, success=False)
         return result
+
+    def open(self, inputs: Sequence[Path], stack: ExitStack) -> Source:
+        """Return where the run's outputs come from."""
+        source, size = open_source(self.model, self.settings, stack)
+        self.batch = self.settings.batch or size
+        return self.journalled(source, inputs, stack)
 
     def snapshot(self) -> Result:
         """Return the best point so far."""
@@ -103,11 +104,13 @@ class Run:
             state.maxcv = float(np.max(np.append(inequalities, np.abs(equalities)), initial=0.0))
         return state
 
-    def _open_journal(
-        self, path: Path, source: Source, inputs: Sequence[Path], stack: ExitStack
-    ) -> Source:
+    def journalled(self, source: Source, inputs: Sequence[Path], stack: ExitStack) -> Source:
+        """Put the journal, if there is one, in front of a source."""
+        if self.settings.journal is None:
+            return source
         from metaopt._journal.journal import Journal
 
+        path = Path(self.settings.journal)
         self.journal = Journal(path, self.model, source, inputs)
         self.journal.open(stack)
         if last := self.journal.last:
@@ -119,14 +122,12 @@ class Run:
                         f"{path}: the run keeps the journal's batch of {last.batch}, so workers "
                         f"may stand idle; give batch={self.batch} to go on from its best point"
                     )
-                    warnings.warn(message, JournalWarning, stacklevel=6)
+                    warnings.warn(message, JournalWarning, stacklevel=7)
                 self.batch = last.batch
         return self.journal
 
-    def _search(
-        self, source: Source, plain: bool, observer: Callable[[], None] | None
-    ) -> str | None:
-        """Run the method from its start. In a plain run, the gate calls the model itself."""
+    def _search(self, source: Source, observer: Callable[[], None] | None) -> str | None:
+        """Run the method from its start."""
         journal, model = self.journal, self.model
         # A run that inherits points has its own stream, or it would draw the same ones again.
         seed = self.seed + (journal.origin << 64 if journal else 0)
@@ -137,7 +138,7 @@ class Run:
         gate = context.gate
         gate.observer = observer
         self.tally = Tally(context, source)
-        if not plain:
+        if not isinstance(source, Here) or source.skipped:
             gate.evaluator = self.tally
         elif model.kind == "cost" and not (
             model.constraints or model.problem.vectorized or self.batch > 1

@@ -13,7 +13,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from time import monotonic, time
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 
@@ -25,13 +24,15 @@ from metaopt._journal import JournalError, JournalWarning
 from metaopt._journal.identity import Fingerprint, changes, difference, fingerprint, identity
 from metaopt._journal.replay import Replay, recalled
 from metaopt._journal.store import ANSWERED, Call, Reader, Record, Writer, sole_writer
+from metaopt._journal.tail import as_row
 from metaopt._model import Model
-from metaopt._outputs import OBJECTIVE, VIOLATION, WHOLE, Task
+from metaopt._outputs import OBJECTIVE, WHOLE, Task
 from metaopt._types import Array
 from metaopt._version import __version__
 
-# Evaluations quicker than this, in seconds, are written together, at least this often.
-QUICK, SECONDS_BETWEEN_WRITES = 0.0005, 0.1
+# A serial evaluation of fewer seconds than this goes by way of the tail.
+QUICK = 0.05
+SECONDS_BETWEEN_COMMITS = 0.5
 ROUNDING = 1e-10
 
 
@@ -53,9 +54,8 @@ class Journal:
         self._call: Call | None = None
         self._calls: list[Call] = []
         self._outdated = False
-        self._pending: list[tuple[Any, ...]] = []
         self._quick = QUICK if isinstance(source, Here) else -1.0
-        self._reported_at = self._written_at = 0.0
+        self._due = 0.0
         self._message: str | None = None
 
     def open(self, stack: ExitStack) -> None:
@@ -131,7 +131,8 @@ class Journal:
 
     def finish(self, message: str) -> None:
         self._message = message
-        self._write()
+        if self._writer is not None:
+            self._writer.add()
 
     def __call__(self, task: Task, points: Array, report: Report) -> None:
         name, first = _name(task), self._number
@@ -180,54 +181,33 @@ class Journal:
         report: Report,
     ) -> None:
         """Evaluate the chosen points of a request, and store each before it is reported."""
-        if self._call is not None:
-            self._enter()
-        whole, pending, all_chosen = task.kind == "whole", self._pending, len(chosen) == len(points)
+        writer = self._enter() if self._call or not self._writer else self._writer
+        all_chosen, quick, began = len(chosen) == len(points), self._quick, monotonic()
 
         def store(index: int, rows: Array, failure: Failure | None) -> bool:
-            kind, text = (failure.kind, failure.text) if failure else (None, None)
-            scored, stamp = whole and rows.shape[1] > VIOLATION, time()
-            for k in range(len(rows)):
-                place = chosen[index + k]
-                x, outputs = points[place].tobytes(), rows[k].tobytes()
-                objective = rows.item(k, OBJECTIVE) if scored else None
-                violation = rows.item(k, VIOLATION) if scored else None
-                checksum = crc32(outputs, crc32(x))
-                pending.append(
-                    (
-                        first + place,
-                        name,
-                        x,
-                        outputs,
-                        checksum,
-                        kind,
-                        text,
-                        objective,
-                        violation,
-                        stamp,
-                    )
-                )
-            now = monotonic()
-            if (
-                now - self._reported_at > self._quick
-                or now - self._written_at > SECONDS_BETWEEN_WRITES
-            ):
-                self._write()
-                self._written_at = now = monotonic()
-            self._reported_at = now
+            nonlocal began
+            now, place = monotonic(), chosen[index]
+            is_quick, began = now - began < quick and now < self._due, now
+            if is_quick and failure is None and len(rows) == 1:
+                x = points[place].tobytes()
+                writer.append(as_row(first + place, name, x, rows.tobytes(), time()))
+                return report(place, rows, None)
+            places, stamp = chosen[index : index + len(rows)], time()
+            writer.add(
+                [
+                    as_row(first + k, name, points[k].tobytes(), row.tobytes(), stamp, failure)
+                    for k, row in zip(places, rows, strict=True)
+                ]
+            )
+            self._due = now + SECONDS_BETWEEN_COMMITS
             if all_chosen:
                 return report(index, rows, failure)
-            wanted = [report(chosen[index + k], row[None], failure) for k, row in enumerate(rows)]
+            wanted = [report(k, row[None], failure) for k, row in zip(places, rows, strict=True)]
             return all(wanted)
 
         self.source(task, points if all_chosen else points[chosen], store)
 
-    def _write(self) -> None:
-        if self._pending and self._writer is not None:
-            self._writer.add(self._pending)
-            self._pending.clear()
-
-    def _enter(self) -> None:
+    def _enter(self) -> Writer:
         assert self._call is not None
         if self._reader is None:
             self._writer = Writer.create(self.path, self._problem(), self._call)
@@ -235,6 +215,7 @@ class Journal:
             self._writer = self._writer or Writer(self.path)
             self._writer.enter(self._problem(), self._call, None)
         self._call = None
+        return self._writer
 
     def _close(self) -> None:
         try:
@@ -246,7 +227,7 @@ class Journal:
                 restless = changes(self._fingerprint, self._survey())
                 self._fingerprint |= dict.fromkeys(restless)
                 with suppress(JournalError):  # what failed before is already on its way up
-                    self._write()
+                    self._writer.add()
                     self._writer.enter(self._problem(), None, self._message)
         finally:
             for connection in (self._reader, self._writer):

@@ -53,14 +53,16 @@ def recalled(record: Record) -> tuple[Array, Failure | None]:
 
 
 def _stretches(page: list[Any]) -> Iterator[Stretch]:
-    keys = iter(
-        [(row[0] - k, row[1], len(row[3]), row[5] and row[0] + 1) for k, row in enumerate(page)]
-    )
-    for _, group in groupby(page, lambda _: next(keys)):
-        rows = list(group)
-        head = Record(*rows[0])
-        outputs = np.frombuffer(b"".join([row[3] for row in rows])).reshape(len(rows), -1)
-        x = b"".join([row[2] for row in rows])
-        yield Stretch(
-            head.number, head.number + len(rows), head.task, x, outputs, recalled(head)[1]
-        )
+    numbers, tasks, xs, outputs, _, failures, *_ = zip(*page, strict=True)
+    shifts = np.subtract(numbers, np.arange(len(page))).tolist()
+    start = 0
+    for (*_, failure), alike in groupby(
+        zip(shifts, tasks, map(len, outputs), failures, strict=True)
+    ):
+        count = len(list(alike))
+        for size in [1] * count if failure else [count]:
+            head, span = Record(*page[start]), slice(start, start + size)
+            rows = np.frombuffer(bytearray().join(outputs[span])).reshape(size, -1)
+            x = b"".join(xs[span])
+            yield Stretch(head.number, head.number + size, head.task, x, rows, recalled(head)[1])
+            start += size

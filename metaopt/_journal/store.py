@@ -5,12 +5,14 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from io import FileIO
 from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
 
 from metaopt._errors import InputError
 from metaopt._journal import JournalError
+from metaopt._journal.tail import Row, as_entry, rows_of
 
 APPLICATION_ID = int.from_bytes(b"MOPT")
 FORMAT = 1
@@ -35,6 +37,10 @@ COMMIT;
 """
 INSERT = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 SELECT = "SELECT * FROM evaluations WHERE "
+WITH_TAIL = """
+CREATE TEMP VIEW evaluations AS SELECT * FROM main.evaluations
+UNION ALL SELECT * FROM tail WHERE number NOT IN (SELECT number FROM main.evaluations)
+"""
 ANSWERED = "number >= 0 AND abs(objective) < 1e999 AND violation < 1e999"
 BYTES_AT_ONCE = 1 << 19
 SECONDS_BETWEEN_SYNCS = 5.0
@@ -89,6 +95,14 @@ class Reader:
             )
         with self._reading():
             self._database = _connect(path, "mode=ro")
+            self._database.execute("PRAGMA writable_schema = ON")
+            if rows := _read_tail(path):
+                self._database.execute("PRAGMA temp_store = MEMORY")
+                self._database.execute(
+                    "CREATE TEMP TABLE tail AS SELECT * FROM evaluations LIMIT 0"
+                )
+                self._database.executemany(INSERT.replace("evaluations", "tail"), rows)
+                self._database.execute(WITH_TAIL)
 
     def close(self) -> None:
         self._database.close()
@@ -158,7 +172,7 @@ class Reader:
 
 
 class Writer:
-    """Adds to a journal. Each method is one transaction, which a kill cannot leave half done."""
+    """Adds to a journal. A kill cannot leave any of its methods half done."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._synced = path, time.monotonic()
@@ -173,14 +187,17 @@ class Writer:
             )
         except sqlite3.Error as error:
             raise _unwritable(path, error) from None
-        self._cursor = self._database.cursor()
+        self._tail: FileIO | None = None
+        self._unsettled: list[Row] = []
+        if rows := _read_tail(path):
+            self.add(rows)
 
     @classmethod
     def create(cls, path: Path, problem: dict[str, Any], call: Call) -> "Writer":
         """Make a journal under another name, so that it appears complete or not at all."""
         draft = _beside(path, "draft")
         try:
-            for stale in (draft, _beside(path, "wal"), _beside(path, "shm")):
+            for stale in (draft, *(_beside(path, suffix) for suffix in ("wal", "shm", "tail"))):
                 stale.unlink(missing_ok=True)
             with closing(_connect(draft, "mode=rwc")) as database:
                 database.executescript(SCHEMA)
@@ -199,24 +216,42 @@ class Writer:
         except sqlite3.Error as error:
             raise _unwritable(self.path, error) from None
 
-    def add(self, records: Sequence[tuple[Any, ...]]) -> None:
+    def append(self, row: Row) -> None:
+        """Put a row in the tail, until the next `add`."""
+        self._unsettled.append(row)
+        entry = as_entry(row)
         try:
-            if len(records) == 1:
-                self._cursor.execute(INSERT, records[0])
-            else:
-                with self._database:
-                    self._cursor.execute("BEGIN")
-                    self._cursor.executemany(INSERT, records)
+            if self._tail is None:
+                self._tail = FileIO(_beside(self.path, "tail"), "a")
+                self._tail.truncate(0)
+            while entry:
+                entry = entry[self._tail.write(entry) :]
+        except OSError as error:
+            raise _unwritable(self.path, error.strerror) from None
+
+    def add(self, rows: Sequence[Row] = ()) -> None:
+        """Commit the tail and these rows."""
+        try:
+            with self._database:
+                self._database.execute("BEGIN")
+                self._database.executemany(INSERT, [*self._unsettled, *rows])
+            if self._unsettled and self._tail is not None:
+                self._tail.truncate(0)
+            self._unsettled.clear()
             # A commit survives the death of the process; this, that of the machine.
             if time.monotonic() > self._synced + SECONDS_BETWEEN_SYNCS:
-                self._cursor.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+                self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
                 self._synced = time.monotonic()
-        except sqlite3.Error as error:
+        except (OSError, sqlite3.Error) as error:
             raise _unwritable(self.path, error) from None
 
     def close(self) -> None:
-        """Fold the log into the file, which then stands alone, unless a reader is at work."""
-        with suppress(sqlite3.Error):
+        """Fold the logs into the file, which then stands alone, unless a reader is at work."""
+        if self._tail is not None:
+            self._tail.close()
+        with suppress(OSError, sqlite3.Error):
+            if not self._unsettled:
+                _beside(self.path, "tail").unlink(missing_ok=True)
             self._database.executescript("PRAGMA busy_timeout=0; PRAGMA journal_mode=MEMORY")
         self._database.close()
 
@@ -286,6 +321,13 @@ def _connect(path: Path, how: str, patience: float = 30.0) -> sqlite3.Connection
 def _beside(path: Path, suffix: str) -> Path:
     real = path.resolve()
     return real.with_name(f"{real.name}-{suffix}")
+
+
+def _read_tail(path: Path) -> list[Row]:
+    try:
+        return rows_of(_beside(path, "tail").read_bytes())
+    except FileNotFoundError:
+        return []
 
 
 def _stranger(path: Path) -> InputError:
