@@ -81,7 +81,9 @@ def describe_fit(context: Context, result: Result) -> None:
 def _jacobian(context: Context, result: Result, limits: Array) -> Jacobian | None:
     """Differentiate at the best point, or say in the result why that cannot be done."""
     gate = context.gate
-    if context.cube.size > MAX_PARAMETERS:
+    if result.get("interrupted"):
+        cause = "the run was interrupted"
+    elif context.cube.size > MAX_PARAMETERS:
         cause = f"they are limited to {MAX_PARAMETERS} parameters"
     elif (stencil := Stencil(context)).evaluations > gate.limit - gate.nfev:
         cause = f"they take {stencil.evaluations} evaluations, which max_evals does not leave"

@@ -103,8 +103,8 @@ def test_a_model_that_always_fails_raises():
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
-        ({"y": np.where(X == X[4], np.nan, Y)}, r"ydata\[4\] is nan.*omit"),
-        ({"x": np.where(X == X[2], np.inf, X)}, r"xdata\[2\] is inf"),
+        ({"y": np.where(X[4] == X, np.nan, Y)}, r"ydata\[4\] is nan.*omit"),
+        ({"x": np.where(X[2] == X, np.inf, X)}, r"xdata\[2\] is inf"),
         ({"y": []}, "no readings"),
         ({"y": ["1"] * 30}, "ydata"),
         ({"y": Y[:-1]}, "f returned shape"),

@@ -89,6 +89,8 @@ class StagedFit:
             self.point, prior = fit.point, self._prior(fit)
         has_peers = bool(sound)
         for block in sorted(blocks, key=lambda k: self.costs[k] / self.freedom[k]):
+            if self._is_plausible(block) and not self.search.blocks[block].separate:
+                continue  # a second opinion would run the whole model for each block
             fit = yield from self._best_of_starts(block, prior, has_peers)
             self.costs[block] = fit.cost
             if fit.cost < np.inf:

@@ -135,3 +135,34 @@ def test_a_run_cut_short_still_has_a_result(budget):
     fit = metaopt.solve(Oscillators(3, 0).problem(), method="lm", rng=0, max_evals=budget)
     assert np.isfinite(fit.fun)
     assert fit.nfev == budget
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_pattern_of_blocks_gives_the_linear_solution(seed):
+    """Blocks may overlap, own nothing, touch nothing free, or have fewer rows than variables."""
+    rng = np.random.default_rng(seed)
+    size, blocks, parts, data = 6, [], [], []
+    for _ in range(rng.integers(1, 6)):
+        touched, count = rng.random(size) < rng.random(), int(rng.integers(1, 12))
+        parts.append(rng.normal(size=(count, size)) * touched)
+        data.append(rng.normal(size=count))
+
+        def head(points, count, part=parts[-1], readings=data[-1]):
+            return (points @ part.T - readings)[:, :count]
+
+        times = np.sort(rng.integers(0, 5, count)) if rng.random() < 0.7 else None
+        function = head if seed % 2 else None
+        blocks.append(Block(count, np.flatnonzero(touched), times=times, residuals=function))
+    matrix, readings = np.vstack(parts), np.concatenate(data)
+    fit = metaopt.least_squares(
+        lambda x: matrix @ x - readings,
+        [(0, 0), *[(-1e3, 2e3)] * (size - 1)],
+        blocks=blocks,
+        sigma=1.0 if seed % 3 else None,
+        jacobian=None if seed % 5 else lambda x: matrix,
+        method="lm",
+        rng=seed,
+    )
+    best, _, rank, _ = np.linalg.lstsq(matrix[:, 1:], readings)
+    assert fit.fun == pytest.approx(np.sum((matrix[:, 1:] @ best - readings) ** 2), abs=1e-8)
+    assert len(fit.undetermined) == size - 1 - rank
