@@ -156,7 +156,7 @@ def main() -> None:
     if args.study == "suite":
         suite(args.functions or list(TABLE), args.runs or 1)
     elif args.study == "rules":
-        rules(args.functions or [1, 5, 6, 9, 10], max(2, args.runs or 5))
+        rules(args.functions or [1, 5, 6, 9, 10], max(2, args.runs or 4))
     else:
         overhead()
 
