@@ -65,8 +65,9 @@ void undx(const double *parents, ptrdiff_t dim, double alpha, double beta, const
         if (child % 2 == 0) {
             memcpy(offset, normals + 1, (size_t)dim * sizeof(double));
             project_out(basis, 1, dim, offset);
+            double along = alpha * normals[0];
             for (ptrdiff_t j = 0; j < dim; j++)
-                offset[j] = across * offset[j] + alpha * normals[0] * (parents[dim + j] - parents[j]);
+                offset[j] = across * offset[j] + along * (parents[dim + j] - parents[j]);
             normals += dim + 1;
         }
         for (ptrdiff_t j = 0; j < dim; j++)

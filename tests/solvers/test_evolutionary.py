@@ -10,6 +10,13 @@ from metaopt_solvers.evolutionary import SPECS
 BOX = [(-5, 5)] * 3
 CENTRE = np.array([1.3, -2.1, 3.7])
 AT_LEAST_TWO = {"type": "ineq", "fun": lambda x: x[0] - 2}
+PAPERS_SWARM = {
+    "population": 200,
+    "inertia": 0.9,
+    "final_inertia": 0.4,
+    "cognitive": 2,
+    "social": 2,
+}
 DRAWDOWNS = ["constant", "linear", "quadratic", "exponential", "deviation", "variance"]
 
 
@@ -44,7 +51,7 @@ PAPER = {
 def test_the_papers_optima(method, problem):
     fun, bounds, limit, best = PAPER[problem]
     # A swarm of the default size settles on f2's first ring about half of the time.
-    options = {"population": 200} if method == "pso" else {}
+    options = PAPERS_SWARM if method == "pso" else {}
     result = metaopt.minimize(
         fun,
         bounds,
