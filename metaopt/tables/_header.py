@@ -22,6 +22,7 @@ class Column:
     required: the file must have the column.
     blank: its cells may be empty.
     unit: what the values are wanted in, and are taken to be in unless the header says otherwise.
+    difference: the values are differences, such as errors, so 1 °C is 1 K and not 274.15 K.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Column:
     required: bool = True
     blank: bool = False
     unit: str | None = None
+    difference: bool = False
 
 
 class Match(NamedTuple):

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Literal
 
@@ -107,6 +107,8 @@ class Table:
                 cause = f"the unit {field.unit!r} is {fault}; this column {want}"
                 raise self._grid.error(field.unit_line, field.header, cause)
             given = parsed
+        if column.difference:
+            given, wanted = replace(given, offset=0.0), replace(wanted, offset=0.0)
         try:
             values = read_numbers(cells, mark, percent=column.unit is None and given == wanted)
         except BadNumber as error:

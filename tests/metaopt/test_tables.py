@@ -170,6 +170,15 @@ def test_faults_are_named(read, content, message):
         read(content)
 
 
+def test_a_difference_of_temperatures_has_no_offset(read):
+    columns = [
+        Column("sigma", unit="K", difference=True),
+        Column("drift", unit="C", difference=True),
+    ]
+    table = read("sigma [°C],drift [°F]\n0.3,9\n", columns)
+    assert [table.numbers(name)[0] for name in ("sigma", "drift")] == pytest.approx([0.3, 5])
+
+
 def test_optional_columns(read):
     table = read("node,colour\n a ,red\ntotal,blue\n", NODES)
     assert table.texts("node") == ["a", "total"]
