@@ -96,7 +96,7 @@ def strangers(instances: int) -> None:
         with installed(stranger):
             joined, alone = score("meta", *suited), score("stranger", *suited)
     print(
-        f"A suited solver: the bank without it {before:.2f}, with it {joined:.2f}, it alone {alone:.2f}"
+        f"Suited solver: bank without it {before:.2f}, with it {joined:.2f}, alone {alone:.2f}"
     )
 
 

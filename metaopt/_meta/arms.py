@@ -78,7 +78,7 @@ def weigh(arms: list[Arm], dim: int, nfev: int, tolerance: float) -> list[float]
     """Return each arm's claim on the budget. Costs within `tolerance` rank as equal."""
     tried = [arm for arm in arms if arm.start is Start.FRESH and arm.lowest < math.inf]
     ends = sorted(arm.lowest for arm in tried)
-    # To lead means little until a strong population has had its try.
+    # For a descent to lead means little until a strong population has had its try.
     contested = any(not arm.spec.local and arm.spec.prior >= PROVEN for arm in tried)
     # Ever larger populations pay ever less, so a long run turns to hopping between minima.
     late_boost = min(max(1.0, nfev / (LONG_RUN_PER_VARIABLE * dim)) ** 2, 25)
@@ -101,7 +101,7 @@ def _by_rank(arm: Arm, rank: int, contested: bool) -> float:
     merit = MERIT_BY_RANK[min(rank, len(MERIT_BY_RANK) - 1)]
     if arm.expert:
         return arm.trust * merit
-    leads = rank == 0 and contested
+    leads = rank == 0 and (contested or not arm.spec.local)
     if arm.spec.local:
         merit *= 0.5 if leads else 0.15
     # The solver that found the best minimum has earned full trust, whatever its prior.
