@@ -21,25 +21,26 @@ def random_blade(seed: int) -> Airfoil:
     return bezier_blade(np.r_[rng.uniform(-0.1, 0.3, 8), rng.uniform(0.002, 0.3, 9)])
 
 
-def shape_error(truth: Airfoil, target: Target, seed: int, **settings: object) -> float:
-    design = Design(target, INLET, **ROW | settings)
-    found = design.blade(metaopt.solve(design.problem, rng=seed, max_evals=1500).x)
+def shape_error(truth: Airfoil, target: Target, seed: int) -> float:
+    design = Design(target, INLET, **ROW)
+    result = metaopt.solve(design.problem, rng=seed, max_evals=1500, target=1e-10)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    found = design.blade(result.x)
     return float(np.abs(np.subtract(found.surfaces(STATIONS), truth.surfaces(STATIONS))).max())
 
 
 def converged_target(truth: Airfoil) -> Target:
     """Pressures from far more panels than the design uses, from 0.4% to 99.6% of the chord."""
     fine = Target.of(analyze(truth, INLET, **ROW, panels=1000))
-    kept = (np.arange(len(fine.x)) % 10 == 9) & (np.abs(fine.x - 0.5) < 0.497)
+    kept = (np.arange(len(fine.x)) % 8 == 7) & (np.abs(fine.x - 0.5) < 0.497)
     return Target(fine.x[kept], fine.upper[kept], fine.values[kept])
 
 
 def recovery(airfoil: Path | None) -> None:
-    print("meta, 1,500 evaluations: greatest error in the shape, in chords")
+    print("meta, at most 1,500 evaluations: greatest error in the shape, in chords")
     targets = {
-        "the design's own panels": lambda blade: Target.of(
-            analyze(blade, INLET, **ROW, panels=160)
-        ),
+        "the design's own panels": lambda blade: Target.of(analyze(blade, INLET, **ROW)),
         "1,000 panels": converged_target,
     }
     for name, target in targets.items():
@@ -85,7 +86,7 @@ def methods(seeds: int, budget: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("recovery", "methods"))
-    parser.add_argument("--seeds", type=int, default=3, help="for the comparison of methods")
+    parser.add_argument("--seeds", type=int, default=5, help="for the comparison of methods")
     parser.add_argument("--budget", type=int, default=30_000)
     parser.add_argument("--airfoil", type=Path, help="a section from outside the family")
     arguments = parser.parse_args()

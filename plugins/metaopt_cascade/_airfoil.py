@@ -15,19 +15,22 @@ Blame: TypeAlias = Callable[[int, str], InputError]
 
 POINTS = range(7, 100_001)
 PANELS = range(20, 2001, 2)
+DEFAULT_PANELS = 200
 WIDEST_TRAILING_EDGE = 0.05
 SHARPEST_CORNER = 60.0  # degrees, away from the two edges
 ROUNDING = 2e-4  # how far printed coordinates may contradict each other
+NOSE_CROWDING = 0.6  # with the plain cosine rule, 0, the suction peak has most of the error
 THINNEST = 1e-7
 
 
 def stations(panels: int) -> Array:
-    """The x of one surface's nodes from nose to tail, crowded toward both by a cosine rule."""
+    """The x of one surface's nodes from nose to tail, crowded toward both and most at the nose."""
     if not isinstance(panels, int | np.integer) or panels not in PANELS:
         raise InputError(
             f"panels: expected an even number from {PANELS[0]} to {PANELS[-1]}, got {panels!r}"
         )
-    return np.sin(np.linspace(0, np.pi / 2, panels // 2 + 1)) ** 2
+    angle = np.linspace(0, np.pi, panels // 2 + 1)
+    return np.sin((angle - NOSE_CROWDING * np.sin(angle)) / 2) ** 2
 
 
 def around(upper: Array, lower: Array) -> Array:
@@ -65,7 +68,7 @@ class Airfoil:
         title = " ".join(self.name.split())
         return "".join([f"{title}\n", *(f"{x:.10f} {y:13.10f}\n" for x, y in self.points)])
 
-    def repanel(self, panels: int = 200) -> tuple[Array, Array]:
+    def repanel(self, panels: int = DEFAULT_PANELS) -> tuple[Array, Array]:
         """The x and y of `panels + 1` nodes in Selig order, crowded toward both edges."""
         if panels not in self._nodes:
             x = stations(panels)

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from metaopt import InputError, Problem, Variable
 from metaopt_cascade import _bezier
-from metaopt_cascade._airfoil import Airfoil, Array
+from metaopt_cascade._airfoil import DEFAULT_PANELS, Airfoil, Array
 from metaopt_cascade._flow import Flow, check_row, crowded
 from metaopt_cascade._panels import surface_velocity
 from metaopt_cascade._target import Target
@@ -34,7 +34,7 @@ class Design:
         *,
         stagger: float | Range = 0.0,
         pitch: float | Range = math.inf,
-        panels: int = 160,
+        panels: int = DEFAULT_PANELS,
         camber: Range = (-0.1, 0.3),
         thickness: Range = (0.002, 0.3),
         min_thickness: float | Sequence[Range] = (),
@@ -49,7 +49,7 @@ class Design:
         ranges += [_range("thickness", thickness, 1e-3, 1)] * _bezier.THICKNESSES
         bounds = dict(zip(_bezier.NAMES, ranges, strict=True)) | unknown
         self._x, self._shape = _bezier.node_matrix(panels)
-        self._sample = _sampling(target, panels)
+        self._sample = _sampling(target, self._x)
         self._scale = np.sqrt(target.weights)
         if (count := np.count_nonzero(self._scale)) < len(bounds):
             raise InputError(f"target: {count} points cannot determine {len(bounds)} unknowns")
@@ -101,13 +101,15 @@ def _range(
     return low, high
 
 
-def _sampling(target: Target, panels: int) -> Array:
-    """What takes values at the nodes to the target's points, by a spline in the nodes' index."""
+def _sampling(target: Target, nodes: Array) -> Array:
+    """What takes values at the nodes to the target's points, by a spline round the blade."""
     from scipy.interpolate import CubicSpline
 
-    from_nose = np.arcsin(np.sqrt(target.x)) * panels / np.pi
-    index = panels / 2 + np.where(target.upper, -from_nose, from_nose)
-    matrix = CubicSpline(np.arange(panels + 1), np.eye(panels + 1))(index)
+    def position(x: Array, upper: ArrayLike) -> Array:
+        return np.arcsin(np.sqrt(x)) * np.where(upper, -1, 1)
+
+    knots = position(nodes, np.arange(len(nodes)) < len(nodes) // 2)
+    matrix = CubicSpline(knots, np.eye(len(nodes)))(position(target.x, target.upper))
     return np.where(np.abs(matrix) < 1e-30, 0, matrix)  # subnormal numbers are slow
 
 

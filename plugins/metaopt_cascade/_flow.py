@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import InputError, ModelError
-from metaopt_cascade._airfoil import Airfoil, Array
+from metaopt_cascade._airfoil import DEFAULT_PANELS, Airfoil, Array
 from metaopt_cascade._panels import surface_velocity
 
 STEEPEST = 89.0
@@ -70,7 +70,7 @@ def analyze(
     *,
     stagger: float = 0.0,
     pitch: float = math.inf,
-    panels: int = 200,
+    panels: int = DEFAULT_PANELS,
 ) -> Flow:
     """Solve the flow through an infinite row of blades, or by default round one airfoil.
 
@@ -103,7 +103,7 @@ def check_row(inlet_angle: float, stagger: float, pitch: float) -> None:
 
 def crowded(x: Array, y: Array, stagger: float, pitch: float) -> bool:
     """Say whether the next blade comes closer than the panels can resolve."""
-    half_panel = math.pi / 2 / (len(x) - 1)
+    half_panel = 2.2 / (len(x) - 1)  # of the longest
     along, across = pitch * math.sin(math.radians(stagger)), pitch * math.cos(math.radians(stagger))
     if across > y.max() - y.min() + half_panel:
         return False

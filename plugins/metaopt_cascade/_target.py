@@ -82,10 +82,13 @@ def _find_fault(
     """Return the index, field and cause of the first impossible entry of a target."""
     possible = values <= 1 + 1e-3 if quantity == "cp" else values >= 0
     limit = "at most 1, as at a stagnation point" if quantity == "cp" else "zero or more"
+    # A sharp nose may have any peak, but if most values are large they are in m/s or Pa.
+    modest = np.abs(values) <= (400 if quantity == "cp" else 20)
+    scaled = modest if modest.sum() < len(x) / 2 else np.abs(values) < 1e12
     checks = [
         ("x", x, (x >= 0) & (x <= 1), "a fraction of the chord, from 0 to 1"),
         (quantity, values, possible, limit),
-        (quantity, values, np.abs(values) <= (400 if quantity == "cp" else 20), "near the inlet's"),
+        (quantity, values, scaled, "a ratio to the inlet's value"),
         ("weight", weights, (weights >= 0) & (weights < 1e100), "zero or more"),
     ]
     for field, given, valid, wanted in checks:
