@@ -2,8 +2,8 @@
  *
  * The surface carries a clockwise vortex sheet g(s), linear on each panel. The stream function is
  * one unknown constant at every node, so the fluid inside is at rest and g is the surface velocity.
- * With z = axial + i pitchwise and pitch t, the periodic kernel is ln|sinh(pi (z - z') / t)|. Adding
- * the uniform flow that cancels what the row induces far upstream turns it into ln|F(z) - F(z')|,
+ * With z = axial + i pitchwise and pitch t, the periodic kernel is ln|sinh(pi (z - z') / t)|. A
+ * uniform flow that cancels what the row induces far upstream turns it into ln|F(z) - F(z')|,
  *
  *     F(z) = t / (2 pi) * (exp(2 pi z / t) - 1),
  *

@@ -15,6 +15,7 @@ from metaopt.tables import read_text
 from metaopt_cascade._airfoil import POINTS, Array, outline, refuse_stray
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #DIV/0!
 _LETTER = re.compile(r"[^\W\d_]")
 
 
@@ -77,7 +78,7 @@ def _scan(path: str | PathLike[str]) -> tuple[str, np.ndarray, Array]:
 
 
 def _cells(line: str) -> list[str]:
-    text = line.partition("#")[0].replace("−", "-").replace('"', "")
+    text = _COMMENT.sub("", line).replace("−", "-").replace('"', "")
     cells = text.replace(";", " ").split()
     has_decimal_commas = len(cells) > 1 and not re.search(r"\.|,\s|\s,|,$", text.strip())
     if has_decimal_commas:

@@ -108,6 +108,8 @@ def _read(path: str | PathLike[str]) -> Target:
     points = []
     for column, upper in parts.items():
         rows = np.flatnonzero(~np.isnan(values := table.numbers(column)))
+        if not rows.size:
+            raise table.error(None, column, "the column has no values")
         if fault := _find_fault(x[rows], values[rows], weights[rows], quantity):
             index, field, cause = fault
             raise table.error(int(rows[index]), column if field == quantity else field, cause)

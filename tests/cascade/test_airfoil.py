@@ -86,6 +86,7 @@ def with_line(number, text):
         (with_line(3, "0.99 (0.0013)"), "line 3: .* is not a number"),
         (with_line(9, "0.87 nan"), "line 9: 'nan' is not a number"),
         (with_line(9, "0.87 1e999"), "line 9: the number is too large"),
+        (with_line(9, "#DIV/0!,0.03"), "line 9: '#DIV/0!' is not a number"),
         (with_line(9, "0.87"), "line 9: expected x and y"),
         (with_line(9, "lower side"), "line 9: there is text among"),
         (with_line(62, "10000 0"), "line 62: x = 10000 is far from the rest"),

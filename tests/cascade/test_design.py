@@ -139,6 +139,7 @@ GOOD = "x,cp_upper,cp_lower\n" + "".join(f"{x},-0.5,0.1\n" for x in X[1:])
         ("", "x,speed,surface\n0.5,120,upper\n", "target.csv.*inlet"),
         ("", "x,cp,surface,weight\n0.5,0,upper,-1\n", "target.csv.*weight"),
         ("", "x,cp_upper,cp_lower\n0.5,0,0\n", "2 points cannot determine 17"),
+        ("", GOOD.replace(",0.1\n", ",\n"), "cp_lower.*no values"),
         ("stagger = [40, 20]", GOOD, "case.toml: stagger"),
         ("stagger = [0, 95]", GOOD, "case.toml: stagger"),
         ("pitch = [0, 1]", GOOD, "case.toml: pitch"),

@@ -49,9 +49,9 @@ def test_second_order_convergence_to_the_conformal_solution(wedge):
         flow = analyze(airfoil, 5, panels=panels)
         exact = np.interp(round_the_nose(flow.x), round_the_nose(airfoil.points[1:-1, 0]), speed)
         lift_errors.append(abs(flow.lift / lift - 1))
-        cp_errors.append(np.abs(flow.cp - (1 - exact**2))[flow.x < 0.99].max())
+        cp_errors.append(np.abs(flow.cp - (1 - exact**2))[flow.x < 0.95].max())
     assert lift_errors[1] < 2.5e-4
-    assert cp_errors[1] < 0.01
+    assert cp_errors[1] < 0.003
     for errors in (lift_errors, cp_errors):
         assert -np.diff(np.log2(errors)) == pytest.approx(2, abs=0.1)
 
