@@ -105,6 +105,7 @@ class Model:
             return np.concatenate((header, values), axis=1) if values.size else header
         violation, inequalities, equalities = self.constraints(points)
         header[:, VIOLATION] = violation
+        header[np.isnan(violation), OBJECTIVE] = np.nan  # a failed row may have any width
         header[:, INEQUALITIES:] = inequalities.shape[1], equalities.shape[1]
         return np.concatenate((header, inequalities, equalities, values), axis=1)
 

@@ -14,7 +14,7 @@ from metaopt._types import Array
 
 # An attempt is given up when it trails by this many times its last gain, or its costs' spread.
 DESCENT_REACH, POPULATION_REACH = 30, 10
-EXPERT_GRACE_PER_VARIABLE = 300
+EXPERT_GRACE_PER_VARIABLE = 1000
 SMALLEST_RADIUS, LARGEST_RADIUS = 0.005, 0.3
 
 

@@ -20,6 +20,7 @@ SAME_CHI2 = 0.1
 IMPLAUSIBLE = 1e-3
 UNSEEN_SHARE = 0.005
 HITS_WITH_BLOCKS = 4
+HITS_OF_EXPERTS, IDLE_OF_EXPERTS = 10, 500
 MOST_KINDS = 30
 PATIENCE_PER_VARIABLE = 5000
 PATIENCES_AT_MOST = 30
@@ -108,10 +109,12 @@ class Minima:
         kinds, pairs = 1 + len(self._others), self.attempts * (self.attempts - 1)
         unseen = kinds * (kinds + 1) / max(1, pairs) if kinds <= MOST_KINDS else 1.0
         thorough = self.context.blocks and self.hits >= HITS_WITH_BLOCKS
-        if thorough or (self.hits >= 3 and unseen < UNSEEN_SHARE):
+        idle, size = self.gate.nfev - self.found_at, self.context.cube.dim + 1
+        usual = self.by_cost and self.hits >= HITS_OF_EXPERTS and idle > IDLE_OF_EXPERTS * size
+        if thorough or usual or (self.hits >= 3 and unseen < UNSEEN_SHARE):
             return f"{STALLED}: {self.hits} searches found the same minimum"
-        patience = PATIENCE_PER_VARIABLE * (self.context.cube.dim + 1)
-        if self.gate.nfev - self.found_at > max(patience, self.found_at):
+        patience = PATIENCE_PER_VARIABLE * size
+        if idle > max(patience, self.found_at):
             return STALLED
         if self.gate.nfev > PATIENCES_AT_MOST * patience:
             return f"{STALLED}: gains still came, but slowly; give max_evals to go on"

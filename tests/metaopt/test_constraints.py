@@ -90,6 +90,15 @@ def test_nan_from_a_constraint_fails_the_point(failure, vectorized):
     assert result.x == pytest.approx([2, 1], abs=1e-2)
 
 
+@pytest.mark.parametrize("start", [[-1.5, 0], [2, 2]])
+def test_a_fit_survives_a_constraint_that_fails(start):
+    limit = NonlinearConstraint(lambda x: x if x[0] > 0 else np.nan, -np.inf, 1.5)
+    fit = metaopt.least_squares(
+        lambda x: x - [0.01, 2], BOX, constraints=limit, x0=start, method="slsqp", rng=0
+    )
+    assert fit.x == pytest.approx([0.01, 1.5], abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_inequalities_hold_exactly(seed):
     result = nearest_origin(NonlinearConstraint(np.prod, 2.7, np.inf), x0=[2, 1 + seed / 2])
