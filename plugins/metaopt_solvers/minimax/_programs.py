@@ -14,7 +14,7 @@ from metaopt_solvers.minimax._probe import Array
 
 # Relative to the slopes across the trust region: enough curvature to keep the program regular,
 # and the most that rounding lets it hold.
-LEAST_CURVATURE, MOST_CURVATURE = 1e-4, 1e8
+LEAST_CURVATURE, MOST_CURVATURE = 1e-7, 1e8
 # The level t has no curvature of its own. Giving it 1 / LEVEL_SCALE changes the multipliers'
 # sum by at most that much, and moves no stationary point.
 LEVEL_SCALE = 10.0
