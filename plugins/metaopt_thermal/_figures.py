@@ -140,7 +140,7 @@ def _coatings(study: CoatingSelection, x: Array) -> Figure:
     axes = figure.subplots()
     for region in dict.fromkeys(choice.region for choice in study._choices):
         if region.names is not None:
-            axes.plot(*region.catalogue.T, "o", color="0.6", fillstyle="none", ms=9)
+            axes.plot(*region.catalogue.T, ".", color="0.5")
         elif len(region.quantities) == 2:
             axes.fill(*region.outline.T, facecolor=ALLOWED, edgecolor="0.6", alpha=0.6)
     places: dict[tuple[float, float], list[str]] = {}
@@ -153,7 +153,10 @@ def _coatings(study: CoatingSelection, x: Array) -> Figure:
     if len(places) > MAX_LABELS:
         axes.plot(*np.transpose(list(places)), "o", color=INSIDE)
     else:
-        dots = [axes.plot(*place, "os^D"[k % 4])[0] for k, place in enumerate(places)]
+        dots = [
+            axes.plot(*place, "os^Dv"[k % 5], mfc="none", mew=1.8, ms=10)[0]
+            for k, place in enumerate(places)
+        ]
         _legend(figure, dots, map(", ".join, places.values()))
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xlabel="Absorptance α", ylabel="Emittance ε")
     axes.grid(alpha=0.3)

@@ -15,10 +15,12 @@ from metaopt_thermal._sheets import (
     CASE,
     NODE,
     Checker,
+    Names,
     Sheet,
     Source,
     fixed_column,
     look_up,
+    loosely,
     open_sheet,
     optional,
 )
@@ -120,9 +122,12 @@ def read_loads(
 def _spread_over_cases(sheet: Sheet, nodes: int) -> tuple[dict[str, int], Indices, Indices]:
     """Return the cases, and each row with its case; a row for every case appears in each."""
     names = sheet.texts("case") if "case" in sheet else [EVERY_CASE] * len(sheet)
-    named = [name for name in dict.fromkeys(names) if name != EVERY_CASE] or [Load.case]
-    cases = {name: index for index, name in enumerate(named)}
-    case = np.array([cases.get(name, -1) for name in names], dtype=np.intp)
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        spellings.setdefault(loosely(name), name)
+    named = [name for name in spellings.values() if name != EVERY_CASE] or [Load.case]
+    cases = Names((name, index) for index, name in enumerate(named))
+    case = np.array([-1 if name == EVERY_CASE else cases[name] for name in names], dtype=np.intp)
     own, shared = np.flatnonzero(case >= 0), np.flatnonzero(case < 0)
     if len(cases) * max(nodes, len(shared)) > MAX_SLOTS:
         raise sheet.error(None, None, f"cases times nodes is past the limit of {MAX_SLOTS:,}")

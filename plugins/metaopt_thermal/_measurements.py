@@ -5,6 +5,7 @@ from os import PathLike
 
 import numpy as np
 
+from metaopt import InputError
 from metaopt.tables import Column, Table, read_table
 from metaopt_thermal._model import Description
 from metaopt_thermal._records import Measurement
@@ -23,6 +24,7 @@ from metaopt_thermal._sheets import (
 from metaopt_thermal._types import Array, Indices
 
 TEMPERATURE = ("T", "temp", "measured", "measured temperature")
+SIGMA = ("σ", "uncertainty", "std", "standard deviation")
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,7 @@ class Measurements:
 
 
 def sigma_column(degrees: str) -> Column:
-    # A difference of temperatures: "sigma [C]" has no offset, and neither has a unit times 1.
-    return optional("sigma", f"{degrees}*1", "σ", "uncertainty", "std", "standard deviation")
+    return optional("sigma", degrees, *SIGMA)
 
 
 def read_sigma(check: Checker, taken: np.ndarray) -> Array | None:
@@ -45,6 +46,8 @@ def read_sigma(check: Checker, taken: np.ndarray) -> Array | None:
     if np.isnan(sigma).all():
         return None
     check.refuse(taken & ~(sigma > 0), "sigma", "give every reading a positive sigma, or none")
+    # The reader converts °C and °F as temperatures, which adds at least 255.
+    check.refuse(sigma > 255, "sigma", "sigma is a difference, so head it [K] or [R], not °C or °F")
     return sigma
 
 
@@ -56,11 +59,12 @@ def read_measurements(source: Source[Measurement], description: Description) -> 
     )
     if isinstance(sheet, Table) and "node" not in sheet:
         check = Checker(sheet, "reading")
-        for header in (header for header in sheet.others if header not in index):
-            raise sheet.error(None, header, unknown("node", header, index))
         readings = np.array([check.temperatures(header) for header in sheet.others])
         readings = readings.reshape(len(sheet.others), len(sheet)).T
-        nodes = np.array([index[header] for header in sheet.others], dtype=np.intp)[None]
+        try:
+            nodes = np.array([[index[header] for header in sheet.others]], dtype=np.intp)
+        except KeyError as error:
+            raise sheet.error(None, error.args[0], unknown("node", error.args[0], index)) from None
     else:
         check = Checker(sheet, "node {!r}", "node")
         readings = check.temperatures("temperature")[:, None]
@@ -99,8 +103,18 @@ def _open(source: Source[Measurement], description: Description) -> Sheet:
         return Records("measurements", source, Measurement, {})
     degrees = description.units.temperature
     common = [CASE, sigma_column(degrees), optional("time", description.units.time, "t")]
-    node = Column("node", NODE.aliases, text=True, required=False)
-    temperature = optional("temperature", degrees, *TEMPERATURE)
-    if "node" in read_table(source, [node, *common, temperature]):
-        return read_table(source, [node, *common, temperature, *REMARKS], others="refuse")
+    if _has_row_for_each_reading(source):
+        columns = [NODE, optional("temperature", degrees, *TEMPERATURE), *common, *REMARKS]
+        return read_table(source, columns, others="refuse")
     return read_table(source, common, others="numbers", others_unit=degrees)
+
+
+def _has_row_for_each_reading(path: str | PathLike[str]) -> bool:
+    marks = {"node": NODE.aliases, "temperature": TEMPERATURE}
+    columns = [Column(*mark, text=True, required=False, blank=True) for mark in marks.items()]
+    try:
+        # With `t` among the columns, it is not taken for `T`.
+        survey = read_table(path, [*columns, Column("t", text=True, required=False, blank=True)])
+    except InputError:
+        return False  # it has none of them, or a fault that reading it will report
+    return any(name in survey for name in marks)

@@ -2,7 +2,10 @@
 
 import difflib
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from os import PathLike
 from typing import Any, Protocol, TypeVar
 
@@ -138,6 +141,29 @@ class Checker:
         return np.maximum(values, 0)
 
 
+def loosely(name: str) -> str:
+    """Drop what retyping or a spreadsheet changes in a name: case, spacing, and 12 into 12.0."""
+    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return re.sub(r"^(\d+)\.0+$", r"\1", plain)
+
+
+class Names(dict[str, int]):
+    """Indices by name. A name that is not there exactly finds the only one that is so loosely."""
+
+    def __missing__(self, name: str) -> int:
+        index = self._loose.get(loosely(name))
+        if index is None:
+            raise KeyError(name)
+        return index
+
+    @cached_property
+    def _loose(self) -> dict[str, int | None]:
+        found: dict[str, int | None] = {}
+        for name, index in self.items():
+            found[key] = None if (key := loosely(name)) in found else index
+        return found
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that a name is unknown, and which is nearest."""
     by_folded = {choice.casefold(): choice for choice in known}
@@ -160,14 +186,14 @@ def find(where: str, kind: str, names: Iterable[Any], known: Mapping[str, int]) 
     """Turn the names given in an argument into indices, each once."""
     listed = [names] if isinstance(names, str | int) else names
     try:
-        return np.array([known[name] for name in dict.fromkeys(map(str, listed))], dtype=np.intp)
+        return np.array(list(dict.fromkeys(known[str(name)] for name in listed)), dtype=np.intp)
     except KeyError as error:
         raise InputError(f"{where}: {unknown(kind, error.args[0], known)}") from None
 
 
-def distinct(sheet: Sheet, column: str, kind: str) -> dict[str, int]:
+def distinct(sheet: Sheet, column: str, kind: str) -> Names:
     """Number the rows by their names, which must differ."""
-    index: dict[str, int] = {}
+    index = Names()
     for row, name in enumerate(sheet.texts(column)):
         if index.setdefault(name, row) != row:
             raise sheet.error(row, column, f"duplicate {kind} {name!r}")
