@@ -1,11 +1,12 @@
 """NIST's 27 nonlinear regression problems, from wide bounds with no start and default settings.
 
-    python benchmarks/nist.py [--box RULE ...] [--seeds N] [--peer] [NAME ...]
+    python benchmarks/nist.py [--box RULE ...] [--seeds N] [--race] [--peer] [NAME ...]
 
 The data are the Statistical Reference Datasets, read from ../shared/outside/nist-strd or --data.
 """
 
 import argparse
+import itertools
 import re
 import time
 from dataclasses import dataclass
@@ -105,9 +106,13 @@ class Dataset:
         known = np.vstack((self.starts, self.values))
         return np.transpose(BOXES[rule](known.min(0), known.max(0), np.abs(known).max(0)))
 
-    def is_solved(self, sum_of_squares: float) -> bool:
+    @property
+    def tolerance(self) -> float:
         # The absolute part is for Lanczos1, whose residuals are rounding errors.
-        return abs(sum_of_squares - self.sum_of_squares) <= 1e-6 * self.sum_of_squares + 1e-26
+        return 1e-6 * self.sum_of_squares + 1e-26
+
+    def is_solved(self, sum_of_squares: float) -> bool:
+        return abs(sum_of_squares - self.sum_of_squares) <= self.tolerance
 
     def stderr_miss(self, stderr: np.ndarray) -> float:
         """Return the largest relative miss. Sorted, since some models' terms can swap places."""
@@ -127,34 +132,40 @@ def scipy_fit(data: Dataset, box: np.ndarray, seed: int) -> float:
     return 2 * fit.cost
 
 
+def measure(datasets: list[Dataset], rule: str, given: argparse.Namespace) -> None:
+    solved, good_errors, calls, began = 0, 0, [], time.process_time()
+    for data, seed in itertools.product(datasets, range(given.seeds)):
+        if given.peer:
+            solved += data.is_solved(scipy_fit(data, data.box(rule), seed))
+            continue
+        target = data.sum_of_squares + data.tolerance if given.race else None
+        fit = metaopt.least_squares(data.residuals, data.box(rule), rng=seed, target=target)
+        miss = data.stderr_miss(fit.stderr)
+        solved += data.is_solved(fit.chi2)
+        good_errors += miss < 0.01
+        calls.append(fit.nfev)
+        if not (data.is_solved(fit.chi2) and miss < 0.01):
+            ratio = fit.chi2 / data.sum_of_squares
+            print(f"  {data.name}, seed {seed}: {ratio:.7g} × certified; errors off {miss:.1%}")
+    line = f"{rule}: {solved} of {len(datasets) * given.seeds} sums of squares"
+    if calls:
+        line += f", {good_errors} sets of errors"
+        line += f", calls median {np.median(calls):,.0f} most {max(calls):,}"
+    print(f"{line}, {time.process_time() - began:.0f} s", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=sorted(MODELS))
     parser.add_argument("--box", action="append", choices=BOXES)
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--race", action="store_true", help="stop at the certified value")
     parser.add_argument("--peer", action="store_true", help="run SciPy instead")
     parser.add_argument("--data", type=Path, default=DATA)
     given = parser.parse_args()
-    for rule in given.box or ["tenfold"]:
-        solved, good_errors, evaluations, began = 0, 0, [], time.process_time()
-        for name in given.names:
-            data = Dataset.read(name, given.data)
-            for seed in range(given.seeds):
-                if given.peer:
-                    solved += data.is_solved(scipy_fit(data, data.box(rule), seed))
-                    continue
-                fit = metaopt.least_squares(data.residuals, data.box(rule), rng=seed)
-                miss = data.stderr_miss(fit.stderr)
-                solved += data.is_solved(fit.chi2)
-                good_errors += miss < 0.01
-                evaluations.append(fit.nfev)
-                if not (data.is_solved(fit.chi2) and miss < 0.01):
-                    ratio = fit.chi2 / data.sum_of_squares
-                    print(f"  {name}, seed {seed}: {ratio:.7g} × certified; errors off {miss:.1%}")
-        line = f"{rule}: {solved} of {len(given.names) * given.seeds} sums of squares"
-        if evaluations:
-            line += f", {good_errors} sets of errors, median {np.median(evaluations):.0f} calls"
-        print(f"{line}, {time.process_time() - began:.0f} s")
+    datasets = [Dataset.read(name, given.data) for name in given.names]
+    for rule in given.box or (BOXES if given.race else ["tenfold"]):
+        measure(datasets, rule, given)
 
 
 if __name__ == "__main__":

@@ -92,28 +92,17 @@ class _Curve:
         # A search of the whole box meets overflows that a good guess would never have met.
         with np.errstate(all="ignore"):
             values = as_numbers(self.f(self.x, *parameters), "f")
-            if values.size not in (1, self.y.size) or (values.ndim > 1 and self._is_turned(values)):
+            if values.squeeze().shape not in ((), (self.y.size,), self.y.squeeze().shape):
                 raise InputError(f"f returned shape {values.shape}, but ydata has {self.y.shape}")
             return self._whitened((values.ravel() - self.y.ravel())[:, None])[:, 0]
 
     def jacobian(self, parameters: Array) -> Array:
+        shape = rows, columns = self.y.size, len(parameters)
         with np.errstate(all="ignore"):
-            values, shape = (
-                as_numbers(self.jac(self.x, *parameters), "jac"),
-                (self.y.size, len(parameters)),
-            )
-            if values.size != shape[0] * shape[1] or (
-                values.ndim > 1 and values.shape[-1] != shape[1]
-            ):
+            values = as_numbers(self.jac(self.x, *parameters), "jac")
+            if values.size != rows * columns or (values.ndim > 1 and values.shape[-1] != columns):
                 raise InputError(f"jac returned shape {values.shape}, not {shape}")
             return self._whitened(values.reshape(shape))
-
-    def _is_turned(self, values: Array) -> bool:
-        return self.y.squeeze().ndim > 1 and values.squeeze().shape not in (
-            self.y.squeeze().shape,
-            (self.y.size,),
-            (),
-        )
 
     def _whitened(self, columns: Array) -> Array:
         if self.root.ndim == 1:
@@ -218,11 +207,9 @@ def _as_data(
     if not kept.any():
         raise InputError("ydata: there are no readings to fit")
     for name, values in data.items():
-        faults = (
-            ~np.isfinite(values)
-            if check_finite is not False or name == "ydata"
-            else np.isnan(values) & (nan_policy == "raise")
-        )
+        faults = ~np.isfinite(values)
+        if name == "xdata" and check_finite is False:  # f may know what to do with them
+            faults = np.isnan(values) & (nan_policy == "raise")
         if faults.any():
             index = np.argwhere(faults)[0]
             advice = '; nan_policy="omit" drops NaNs' if np.isnan(values[tuple(index)]) else ""

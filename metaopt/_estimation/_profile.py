@@ -108,7 +108,9 @@ class _Profile:
         start[self.index] = held
         context = descend(replace(self.problem, bounds=variables), start)
         rise = (context.feasible_cost() - self.fit.fun) / self.allowance
-        if rise < -0.25:
+        # In an exact fit, rounding alone can lower the cost close by.
+        is_elsewhere = abs(value - self.centre) > 1e-9 * (variable.high - variable.low)
+        if rise < -0.25 and is_elsewhere:
             raise ModelError(
                 f"the fit is not the best: {variable.name} = {held:g} gives a cost of "
                 f"{context.gate.best_cost:g}, below its {self.fit.fun:g}"

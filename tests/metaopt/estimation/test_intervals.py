@@ -114,3 +114,16 @@ def test_a_loaded_fit_needs_its_problem_again():
 def test_bad_arguments(call, words):
     with pytest.raises(InputError, match=words):
         call(fit_of())
+
+
+def test_an_exact_fit_has_intervals_of_no_width():
+    fit = fit_of(lambda p: p[0] * np.exp(-p[1] * X) - 2.1 * np.exp(-0.7 * X), x0=[1, 1])
+    assert metaopt.profile_intervals(fit)["b"] == pytest.approx((0.7, 0.7))
+    assert metaopt.bootstrap(fit, 3, rng=0).intervals["b"] == pytest.approx((0.7, 0.7))
+
+
+def test_a_profile_keeps_to_the_constraints():
+    total = optimize.LinearConstraint([1, 1], 3, 3)
+    fit = metaopt.least_squares(line, BOX, sigma=0.1, constraints=total, method="slsqp", rng=0)
+    expected = fit.x[1] + np.array([-1.96, 1.96]) * 0.1 / np.linalg.norm(1 - X)
+    assert metaopt.profile_intervals(fit, "b")["b"] == pytest.approx(expected, abs=1e-4)
