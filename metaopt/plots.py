@@ -38,27 +38,31 @@ _logger = logging.getLogger("metaopt")
 
 def convergence(result: Result) -> Figure:
     """The best cost against evaluations, coloured by the solver whose turn it was."""
-    figure = _figure("The best cost after each turn, coloured by the solver that had it.", 3.8)
+    figure = _figure("The best cost so far, coloured by the solver that had the turn.", 3.8)
     axes, colours = figure.subplots(), _colours(result, {turn.solver for turn in result.history})
-    turns = [turn for turn in result.history if np.isfinite(turn.after)]
-    x = np.array([[turn.start, turn.start + turn.nfev] for turn in turns]).reshape(-1, 2)
-    y = np.array([[turn.before, turn.after] for turn in turns]).reshape(-1, 2)
-    y = np.where(np.isfinite(y), y, y[:, 1:])
+    ends = [(turn.start + turn.nfev, turn.after) for turn in result.history]
+    points = np.reshape([*result.get("trace", ()), *ends], (-1, 2))
+    points = points[np.isfinite(points[:, 1])]
+    x, y = points[np.argsort(points[:, 0], kind="stable")].T
+    y = np.minimum.accumulate(y)
+    starts = [turn.start for turn in result.history]
+    solvers = np.array([turn.solver for turn in result.history])
+    owners = solvers[np.searchsorted(starts, x) - 1] if starts else solvers
+    # Each stroke runs level from the last point and then drops; NaN lifts the pen.
+    last, lift = np.maximum(np.arange(len(x)) - 1, 0), np.full(len(x), np.nan)
+    across, down = (
+        np.column_stack((x[last], x, x, lift)),
+        np.column_stack((y[last], y[last], y, lift)),
+    )
+    gained = np.diff(y, prepend=np.inf) < 0
     for solver, colour in colours.items():
-        own = np.array([turn.solver == solver for turn in turns], dtype=bool)
-        gaps = np.full((own.sum(), 1), np.nan)
-        strokes = np.hstack((x[own], gaps)).ravel(), np.hstack((y[own], gaps)).ravel()
-        axes.plot(*strokes, color=colour, linewidth=2.5, solid_capstyle="butt")
-        gained = own & np.array([turn.after < turn.before for turn in turns], dtype=bool)
-        axes.plot(x[gained, 1], y[gained, 1], "o", color=colour, markersize=4.5, zorder=3)
-    positive = y[y > 0]
-    if positive.size and y.min() >= 0 and positive.max() > 20 * positive.min():
-        if y.min() > 0:
-            axes.set_yscale("log")
-        else:
-            axes.set_yscale("symlog", linthresh=max(positive.min(), 1e-30 * positive.max()))
-    elif y.size and np.ptp(y) < 1e-4 * np.abs(y).max():  # rounding is no progress to magnify
-        axes.set_ylim(y.min() - 0.05 * abs(y.min()), y.max() + 0.05 * abs(y.max()))
+        own = owners == solver
+        axes.plot(across[own].ravel(), down[own].ravel(), color=colour, linewidth=2)
+        axes.plot(x[own & gained], y[own & gained], "o", color=colour, markersize=3.5, zorder=3)
+    _scale_costs(axes, y)
+    # Most of the gain often comes in the first hundredth of a run.
+    if gained.sum() > 1 and x[y - y[-1] <= 1e-3 * (y[0] - y[-1])][0] < result.nfev / 20:
+        axes.set_xscale("log")
     _against_evaluations(axes, result, "best cost", colours)
     axes.grid(alpha=0.25)
     return figure
@@ -69,10 +73,15 @@ def selection(result: Result) -> Figure:
     figure = _figure("Each solver's chance of being given the next turn.", 3.8)
     axes = figure.subplots()
     turns = [turn for turn in result.history if turn.probabilities]
-    colours = _colours(result, {solver for turn in turns for solver in turn.probabilities})
+    likely = {name for t in turns for name, chance in t.probabilities.items() if chance >= 0.02}
+    colours = _colours(result, likely | {turn.solver for turn in turns})
     if turns:
         edges = [*(turn.start for turn in turns), turns[-1].start + turns[-1].nfev]
         shares = [[t.probabilities.get(name, 0) for t in [*turns, turns[-1]]] for name in colours]
+        rest = 1 - np.sum(shares, axis=0)
+        if rest.max() > 1e-3:
+            shares.append(list(rest))
+            colours["all others"] = "#dfe3e8"
         axes.stackplot(edges, shares, colors=list(colours.values()), step="post", linewidth=0)
     axes.set_ylim(0, 1)
     _against_evaluations(axes, result, "probability", colours)
@@ -91,7 +100,7 @@ def estimates(result: Result, problem: Problem | None = None) -> Figure:
         origin, span, scale = x, np.abs(x) / 100, "as a percentage of each estimate"
     else:
         origin, high = np.array([[v.low, v.high] for v in problem.variables[:count]]).T
-        span, scale = high - origin, "each between the bounds that it was sought in"
+        span, scale = high - origin, "each placed between its own bounds"
     span = np.where(span > 0, span, np.inf)
     caption = f"Estimates with 95% intervals (±{multiple:.2f} standard errors), {scale}."
     figure = _figure(caption + _first(count, len(result.x)), 0.8 + 0.19 * count)
@@ -110,7 +119,9 @@ def estimates(result: Result, problem: Problem | None = None) -> Figure:
     axes.set_yticks(rows, _short(result.names[:count]), parse_math=False, fontsize=8.5)
     pairs = (rounded(result, i, multiple) for i in range(count))
     texts = [f"{v} ± {e}" if e[:1].isdigit() else f"{v}  {e}" for v, e in pairs]
-    axes.secondary_yaxis("right").set_yticks(rows, texts, fontsize=8.5)
+    right = axes.twinx()
+    right.set_yticks(rows, texts, fontsize=8.5)
+    right.set_ylim(axes.get_ylim())
     axes.grid(alpha=0.25)
     return figure
 
@@ -143,7 +154,7 @@ def residuals(result: Result, problem: Problem | None = None) -> Figure:
     has_channels = problem is not None and problem.channels is not None
     labels = np.asarray(problem.channels if problem and has_channels else [""] * len(values))
     channels = list(dict.fromkeys(labels))
-    if len(channels) > _MAX_CHANNELS:
+    if len(channels) > max(min(_MAX_CHANNELS, len(values) // 4), 1):
         labels, channels = np.full(len(values), ""), [""]
     in_sigmas = problem is not None and problem.sigma is not None
     caption = "Residuals in the order of the data. A pattern is something that the model misses."
@@ -158,8 +169,9 @@ def residuals(result: Result, problem: Problem | None = None) -> Figure:
         axes.axhline(0, color=_GREY, linewidth=0.8)
         axes.plot(own, ".", color=_BLUE, markersize=5 if len(own) < 500 else 2)
         rms = np.hypot.reduce(own) / np.sqrt(len(own))
-        title = f"{_short([channel])[0]}  (rms {rms:.3g})".strip()
+        title = f"{_short([channel])[0]}: rms {rms:.3g}".removeprefix(": ")
         axes.set_title(title, parse_math=False, fontsize=10)
+        axes.locator_params(axis="x", integer=True)
     figure.supylabel("residual / σ" if in_sigmas else "residual", fontsize=10)
     figure.supxlabel("observation", fontsize=10)
     return figure
@@ -213,8 +225,21 @@ def _colours(result: Result, solvers: set[str]) -> dict[str, str]:
     return {name: colour for (name, _), colour in ranked if name in solvers}
 
 
+def _scale_costs(axes: Axes, costs: np.ndarray) -> None:
+    positive = costs[costs > 0]
+    if positive.size and costs.min() >= 0 and positive.max() > 20 * positive.min():
+        if costs.min() > 0:
+            axes.set_yscale("log")
+        else:
+            axes.set_yscale("symlog", linthresh=max(positive.min(), 1e-30 * positive.max()))
+    elif costs.size and np.ptp(costs) < 1e-4 * abs(costs[0]):  # rounding is no progress to magnify
+        axes.set_ylim(costs[0] - 0.05 * abs(costs[0]), costs[0] + 0.05 * abs(costs[0]))
+
+
 def _against_evaluations(axes: Axes, result: Result, label: str, colours: dict[str, str]) -> None:
-    axes.set(xlabel="evaluations", ylabel=label, xlim=(0, max(result.nfev, 1)))
+    first = 1 if axes.get_xscale() == "log" else 0
+    last = max((turn.start + turn.nfev for turn in result.history), default=1)
+    axes.set(xlabel="evaluations", ylabel=label, xlim=(first, 1.01 * last))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     legend = axes.legend(
         [Line2D([], [], color=colour, linewidth=6) for colour in colours.values()],

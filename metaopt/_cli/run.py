@@ -15,14 +15,14 @@ from metaopt._errors import InputError, ModelError
 from metaopt._execution import command
 from metaopt._report.document import FORMAT, dumps
 from metaopt._report.folder import Folder
-from metaopt._report.record import Record, provenance
+from metaopt._report.record import Record, Trace, provenance
 from metaopt._report.summary import estimates, facts_as_text
 from metaopt._report.tabular import as_text, printable
 from metaopt._result import Result
 from metaopt.cases import Case, Listing
 
 # These grow with the run or the data, so only the output folder has them.
-BULKY_KEYS = ("history", "residuals")
+BULKY_KEYS = ("history", "trace", "residuals")
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -92,9 +92,12 @@ def _optimize(record: Record, chosen: dict[str, Any], address: str | None) -> Re
     problem = record.study.problem
     if problem is None:
         return None
+    trace = Trace(problem.equality_tolerance)
     with nullcontext() if address is None else command.scheduler(address) as cluster:
-        settings = as_settings(chosen if cluster is None else chosen | {"workers": cluster})
-        return _run.run(problem, settings, record.case.inputs)
+        chosen = chosen | {"callback": trace} | ({} if cluster is None else {"workers": cluster})
+        result = _run.run(problem, as_settings(chosen), record.case.inputs)
+    result.trace = trace.rows()
+    return result
 
 
 def _interpret(record: Record) -> None:

@@ -12,6 +12,7 @@ from metaopt._errors import InputError
 from metaopt._result import Result, Turn
 
 FORMAT = 1
+_OPTIONAL = ("cov", "corr", "first_error")  # whose null is None, not a number
 _FIRST = ("format", "success", "message", "fun", "nfev", "seed")
 
 
@@ -50,8 +51,7 @@ def read_result(text: str | bytes) -> dict[str, Any]:
             # An error that was never computed is NaN, and so is its correlation with itself.
             unknown = np.flatnonzero(np.isnan(result["stderr"]) & (np.diag(result["corr"]) == 1))
             result["stderr"][unknown] = result["cov"][unknown, unknown] = np.inf
-        elif "corr" in document:
-            result["cov"] = result["corr"] = None
+        result |= {key: None for key in _OPTIONAL if document.get(key, 0) is None}
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

@@ -2,10 +2,11 @@
 
 import html
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
+from typing import Any
 
 from metaopt._report.tabular import Numeral, as_html, as_text, printable
-from metaopt._result import Result
+from metaopt._result import Result, Turn
 from metaopt.cases import Listing
 
 ROWS_IN_REPR = 20
@@ -58,16 +59,16 @@ def estimates(result: Result) -> Listing:
 
 def effort(result: Result) -> Listing:
     """Each solver's part in the run, the busiest first."""
-    spent: Counter[str] = Counter()
-    gains: defaultdict[str, list[float]] = defaultdict(list)
+    turns: defaultdict[str, list[Turn]] = defaultdict(list)
     for turn in result.get("history", ()):
-        spent[turn.solver] += turn.nfev
-        gains[turn.solver].append(turn.gain if turn.gain < math.inf else 0.0)
-    rows: list[list[str | float]] = [
-        [solver, len(gains[solver]), nfev, sum(gains[solver])]
-        for solver, nfev in spent.most_common()
-    ]
-    return Listing("solvers", "Solvers", ["solver", "turns", "evaluations", "gain"], rows)
+        turns[turn.solver].append(turn)
+    rows: list[list[Any]] = []
+    for solver, own in turns.items():
+        records = [turn.after for turn in own if turn.gain]
+        best = Numeral(f"{min(records):.10g}") if records else None
+        rows.append([solver, sum(turn.nfev for turn in own), len(own), len(records), best])
+    header = ["solver", "evaluations", "turns", "turns that gained", "lowest record set"]
+    return Listing("solvers", "Solvers", header, sorted(rows, key=lambda row: -row[1]))
 
 
 def verdict(result: Result) -> str:

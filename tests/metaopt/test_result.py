@@ -104,6 +104,13 @@ def test_the_plots_of_a_fit_hold_its_numbers(fit):
         plots.estimates(Result(x=fit.x))
 
 
+def test_convergence_gives_each_gain_to_the_solver_that_had_the_turn():
+    history = [Turn("a", 0, 5, np.inf, 8.0, {}), Turn("b", 5, 4, 8.0, 3.0, {})]
+    trace = np.array([[1, 9.0], [5, 8.0], [6, 3.0]])
+    lines = plots.convergence(Result(history=history, nfev=9, trace=trace)).axes[0].lines
+    assert [line.get_xydata().tolist() for line in lines[1::2]] == [[[1, 9], [5, 8]], [[6, 3]]]
+
+
 def test_each_solver_keeps_its_colour():
     chances = {"a": 0.2, NAME: 0.7, "unused": 0.1}
     history = [Turn("a", 0, 5, np.inf, 90.0, chances), Turn(NAME, 5, 20, 90.0, 0.0, chances)]

@@ -40,6 +40,7 @@ def test_the_folder_holds_the_result_and_what_repeats_it(cli, case, no_plots):
     result = metaopt.Result.from_json(text)
     assert [float(row[1]) for row in rows("deep/out/parameters.csv")[1:]] == list(result.x)
     assert result.history[0].solver == "lm"
+    assert result.trace[0, 1] > 10 * result.trace[-1, 1] == 10 * result.fun
 
 
 def test_earlier_results_are_refused_before_the_run(cli, case, no_plots):
