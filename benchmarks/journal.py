@@ -29,7 +29,8 @@ def one_millisecond(x: np.ndarray) -> float:
 
 def seconds(function: Any, **keywords: Any) -> float:
     began = time.perf_counter()
-    metaopt.minimize(function, BOUNDS, rng=0, **keywords)
+    if metaopt.minimize(function, BOUNDS, rng=0, **keywords).interrupted:
+        raise KeyboardInterrupt
     return time.perf_counter() - began
 
 

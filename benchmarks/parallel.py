@@ -45,6 +45,8 @@ def sleeping(x: np.ndarray, function: Callable[[np.ndarray], float], seconds: fl
 def timed(function: Callable[..., float], **keywords: Any) -> tuple[metaopt.Result, float]:
     began = time.perf_counter()
     result = metaopt.minimize(function, BOUNDS, rng=0, **keywords)
+    if result.interrupted:
+        raise KeyboardInterrupt
     return result, time.perf_counter() - began
 
 
@@ -67,10 +69,10 @@ def time_to_target(seconds: float) -> None:
     for function, target in TARGETS.items():
         alone, _ = timed(function, target=target, max_evals=10**6)
         shared, wall = timed(
-            sleeping, args=(function, seconds), target=target, workers=32, max_time=20
+            sleeping, args=(function, seconds), target=target, workers=32, max_time=30
         )
         one = alone.nfev * seconds
-        verdict = f"{one / wall:.1f} times sooner" if shared.fun <= target else "not reached"
+        verdict = f"{one / wall:.1f} times as fast" if shared.fun <= target else "not reached"
         print(
             f"  {function.__name__:10} to {target:g}: one worker {one:.1f} s ({alone.nfev} "
             f"evaluations), 32 workers {wall:.1f} s ({shared.nfev}), {verdict}"

@@ -81,8 +81,9 @@ class Run:
             result = self._result(verdict)
             if self.journal is not None:
                 self.journal.finish(result.message)
-        if self.interrupts.caught and not result.interrupted:  # it came while all was being closed
-            result.update(interrupted=True, success=False)
+        if self.interrupts.caught and not result.interrupted:
+            message = f"{result.message} It was then interrupted by {self.interrupts.caught}."
+            result.update(interrupted=True, success=False, message=message)
         return result
 
     def open(self, inputs: Sequence[Path], stack: ExitStack) -> Source:
@@ -241,7 +242,7 @@ class Run:
         if self.model.kind == "residuals" and math.isfinite(gate.best_cost):
             self._describe_fit(result)
         failures = {kind: self.tally.counts[kind] + self.inherited[kind] for kind in KINDS}
-        result.failures = {"nan": gate.failed - self.tally.whole, **failures}
+        result.failures = {"nan": max(0, gate.failed - self.tally.whole), **failures}
         result.first_error = self.tally.first
         return result
 

@@ -84,10 +84,11 @@ def _as_text(summary: dict[str, Any]) -> str:
     from metaopt._report.tabular import as_text, printable
 
     failed = ", ".join(f"{count:,} {kind}" for kind, count in summary["failures"].items() if count)
+    latest = f", the latest at {summary['latest']}" if summary["latest"] else ""
     lines = [
         summary["message"] or STATES[summary["state"]],
         "Method {method}, seed {seed}, batch {batch}; began {began}.".format_map(summary),
-        f"{summary['nfev']:,} evaluations, the latest at {summary['latest'] or 'no time yet'}.",
+        f"{summary['nfev']:,} evaluations{latest}.",
         failed and f"Failed: {failed}.",
         summary["first_error"] and f"First error: {summary['first_error']}",
     ]

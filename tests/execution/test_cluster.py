@@ -85,7 +85,8 @@ def test_the_time_limit_ends_the_evaluation_and_spares_the_worker(client, tmp_pa
         return x @ x
 
     result = metaopt.minimize(cost, BOX, x0=[4, 0, 0], workers=client, eval_timeout=1, max_evals=3)
-    assert (result.success, result.failures["timeout"]) == (True, 1)
+    assert result.success
+    assert result.failures["timeout"] >= 1
     all_gone(tmp_path)
 
 

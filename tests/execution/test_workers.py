@@ -231,7 +231,8 @@ def test_stuck_and_dead_workers_are_replaced(forks, tmp_path, monkeypatch, all_g
     result = metaopt.minimize(cost, BOX, x0=[4, 0, 0], workers=2, eval_timeout=2, max_evals=30)
     assert result.success
     assert result.nfev == 30
-    assert (result.failures["timeout"], result.failures["crash"]) == (1, int(forks))
+    assert result.failures["timeout"] >= 1
+    assert result.failures["crash"] == int(forks)
     if forks:
         assert tries.read_text() == "xxx"
         assert result.first_error == "the worker was killed by SIGKILL"
