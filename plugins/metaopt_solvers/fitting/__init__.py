@@ -11,7 +11,7 @@ SPECS: list[SolverSpec] = [
         Options,
         summary="Levenberg–Marquardt within bounds; uses blocks and a growing horizon",
         needs=("residuals",),
-        uses=("jacobian",),
+        uses=("jacobian", "constraints"),
         local=True,
         prior=10,
     ),

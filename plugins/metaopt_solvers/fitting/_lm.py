@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from metaopt import Search
+from metaopt_solvers.fitting._constrained import constrained_descent
 from metaopt_solvers.fitting._descent import Descent, Steps
 from metaopt_solvers.fitting._staged import StagedFit
 from metaopt_solvers.fitting._window import Window
@@ -46,6 +47,8 @@ def levenberg_marquardt(search: Search, options: Options) -> Stepper:
 
     def steps() -> Steps[str]:
         descent = yield from first_descent(Window(search))
+        if "constraints" in search.features and descent.cost < math.inf:
+            return (yield from constrained_descent(search, descent.point, options.tolerance))
         return (yield from descent.run(options.tolerance, options.max_iterations))
 
     return Stepper(steps())

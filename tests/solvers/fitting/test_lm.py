@@ -147,3 +147,16 @@ def test_hops_find_two_peaks_that_one_descent_misses():
             for m, o in (("lm", None), ("lm-hop", {"patience": 100}))
         )
         assert hopping.fun <= 1e-12 < 1 < descent.fun
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("low", "high"), [(-np.inf, 4), (4, 4), (-np.inf, 400)])
+def test_constraints_end_where_scipys_slsqp_does(low, high, seed):
+    circle = scipy.optimize.NonlinearConstraint(lambda p: p @ p, low, high)
+    expected = scipy.optimize.minimize(
+        lambda p: np.sum(decay(p) ** 2), [1.5, 1], method="SLSQP", constraints=circle, tol=1e-13
+    )
+    fit = lm(decay, DECAY_BOX, constraints=circle, rng=seed)
+    assert fit.success
+    assert fit.fun == pytest.approx(expected.fun, rel=1e-5)
+    assert fit.nfev < 400
