@@ -19,9 +19,8 @@ MAX_TURNS = 2000
 class Context:
     """The model, its gate, the random generator and the record of turns.
 
-    budgets: the budgets to plan for, one after another. A run that is resumed with a larger
-        budget has two, since it must first retrace the run it continues.
-    open_ended: the user set no budget, so the run has to decide when to stop.
+    budget: the evaluations to plan for, if the user set any. While a journal replays, it is that
+        of the call being retraced.
     active: the solver whose turn it is.
     """
 
@@ -32,8 +31,7 @@ class Context:
         self.has_start = x0 is not None
         start = self.rng.random(self.cube.dim) if x0 is None else self.cube.anchor(x0)
         self.gate = Gate(self.cube, model.evaluate_here, start)
-        self.budgets: list[int] = []
-        self.open_ended = True
+        self.budget: int | None = None
         self.turns: list[Turn] = []
         self.active = ""
         self.blocks = tuple(
@@ -46,12 +44,16 @@ class Context:
             for block, offset in zip(self.problem.blocks, model.offsets, strict=False)
         )
 
+    @property
+    def open_ended(self) -> bool:
+        """Whether the run has to decide for itself when to stop."""
+        return self.budget is None
+
     def planned_budget(self) -> int:
         """Return the number of evaluations at which the run now expects to end."""
-        made = self.gate.issued
-        nominal = max(NOMINAL_EVALUATIONS_PER_VARIABLE * self.cube.dim, 2 * made)
-        last = self.budgets[-1] if self.budgets and not self.open_ended else nominal
-        return next((budget for budget in self.budgets if budget > made), last)
+        if self.budget is not None:
+            return self.budget
+        return max(NOMINAL_EVALUATIONS_PER_VARIABLE * self.cube.dim, 2 * self.gate.issued)
 
     def feasible_cost(self) -> float:
         """Return the best objective of a feasible point, or infinity if there is none yet."""

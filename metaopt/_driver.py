@@ -7,18 +7,11 @@ from metaopt._context import Context
 from metaopt._errors import Stop
 from metaopt._search import Search
 from metaopt._solver import SolverSpec
-from metaopt._stepping import Runner, recorded_turn
+from metaopt._stepping import Runner, is_manager, recorded_turn
 
 STALLED = "more effort had stopped paying"
 PATIENCE_PER_VARIABLE = 2000
 NEGLIGIBLE = 1e-9
-
-
-class Manager:
-    """Marks a solver that runs other solvers: it records their turns and decides when to stop.
-
-    Its step returns a reason only when the run is open-ended.
-    """
 
 
 def drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
@@ -32,7 +25,7 @@ def drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
                 search.evaluate(search.best[None])
         if not search.dim:
             return "every variable is fixed"
-        if isinstance(spec.factory, type) and issubclass(spec.factory, Manager):
+        if is_manager(spec):
             runner.advance(2**62)
             return runner.outcome
         return _alone(context, runner)

@@ -161,11 +161,10 @@ class Run:
         context, gate, settings = self.context, self.context.gate, self.settings
         gate.group = 0 if context.problem.vectorized else context.batch
         gate.deadline = self.deadline
-        context.open_ended = settings.max_evals is None
         if settings.max_evals is not None:
             reserve = _estimation.reserve(context, settings.max_evals)
             gate.limit = max(0, settings.max_evals - reserve - self.inherited.total())
-            context.budgets = [gate.limit]
+            context.budget = gate.limit
         if settings.target is not None:
             gate.target = settings.target
 

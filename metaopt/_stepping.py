@@ -24,6 +24,17 @@ class Spinning(RuntimeError):
     """A solver keeps stepping without evaluating anything."""
 
 
+class Manager:
+    """Marks a solver that runs other solvers: it records their turns and decides when to stop.
+
+    Its step returns a reason only when the run is open-ended.
+    """
+
+
+def is_manager(spec: SolverSpec) -> bool:
+    return isinstance(spec.factory, type) and issubclass(spec.factory, Manager)
+
+
 class Runner:
     """One solver at work on one Search. It can be paused between steps and continued.
 
@@ -102,6 +113,10 @@ class Bank:
             raise InputError(f"option solvers: expected a list of names, got {names!r}")
         else:
             specs = [suitable(installed.solver(name), context) for name in names]
+            for spec in filter(is_manager, specs):
+                raise InputError(
+                    f"option solvers: {spec.name} manages solvers and cannot be one of them"
+                )
         return cls(context, {spec.name: spec for spec in specs})
 
     def advance(self, runner: Runner, evaluations: int, ceiling: int | None = None) -> None:

@@ -13,11 +13,9 @@ from metaopt._classic._reseeding import Reseeder
 from metaopt._classic._restarts import Restarts
 from metaopt._classic._selection import RULES
 from metaopt._classic._tuning import TRIAL_EVALUATIONS, Tuner
-from metaopt._driver import Manager
-from metaopt._errors import InputError
 from metaopt._search import Population, Search
 from metaopt._solver import SolverSpec
-from metaopt._stepping import Bank, Runner, recorded_turn
+from metaopt._stepping import Bank, Manager, Runner, recorded_turn
 
 # What a solver's schedules plan for, and where one endless step is cut short.
 HORIZON_IN_WINDOWS = 10
@@ -111,8 +109,6 @@ class MetaClassic(Manager):
 def _gather(search: Search, options: Options) -> Bank:
     bank = Bank.of(search._context, BANK if options.solvers is None else options.solvers)
     for name, spec in list(bank.specs.items()):
-        if isinstance(spec.factory, type) and issubclass(spec.factory, Manager):
-            raise InputError(f"option solvers: {name} manages solvers and cannot be one of them")
         if options.solvers is None and search.dim > (spec.max_dim or math.inf):
             del bank.specs[name]
     return bank

@@ -244,9 +244,7 @@ class Journal:
 
     def _follow_plans(self) -> None:
         while self._plans and self._plans[0].start <= self._number:
-            budget = self._plans.pop(0).budget
-            self._context.open_ended = budget is None
-            self._context.budgets = [] if budget is None else [budget]
+            self._context.budget = self._plans.pop(0).budget
 
     def _count_inherited(self) -> None:
         statement = (

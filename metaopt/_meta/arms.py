@@ -55,12 +55,15 @@ class Arm:
     falling: bool = False
 
 
-def make_arms(specs: Collection[SolverSpec], features: frozenset[str]) -> list[Arm]:
-    """Return the arms of a bank, those of experts and then of the most trusted solvers first."""
+def make_arms(specs: Collection[SolverSpec], features: frozenset[str], smooth: bool) -> list[Arm]:
+    """Return the arms of a bank, those of experts and then of the most trusted solvers first.
+
+    smooth: some variable is continuous. If none is, no descent can be called an expert.
+    """
     # Constraints matter most: a descent that is blind to them only runs into their walls.
     decisive = features & {"constraints"} or features - {"jacobian"}
     sighted = {spec.name for spec in specs if decisive & {*spec.needs, *spec.uses}}
-    experts = {spec.name for spec in specs if spec.local and spec.prior >= 1} & sighted
+    experts = {spec.name for spec in specs if smooth and spec.local and spec.prior >= 1} & sighted
     arms = []
     for spec in sorted(specs, key=lambda spec: (spec.name not in experts, -spec.prior)):
         trust = min(max(spec.prior, 0.1) / PROVEN, 1) ** 2

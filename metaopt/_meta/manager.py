@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from metaopt._driver import Manager
 from metaopt._errors import ModelError
 from metaopt._meta.arms import PROVEN, Arm, Start, make_arms, weigh
 from metaopt._meta.attempt import Attempt
@@ -13,7 +12,7 @@ from metaopt._meta.groups import Axes, find_groups
 from metaopt._meta.lanes import Lanes
 from metaopt._meta.minima import Minima
 from metaopt._search import Search
-from metaopt._stepping import Bank, recorded_turn
+from metaopt._stepping import Bank, Manager, recorded_turn
 
 # Lengths of turns, in evaluations for each variable.
 DESCENT_TURN, POPULATION_TURN, TRIAL_TURN = 150, 400, 50
@@ -37,7 +36,7 @@ class Meta(Manager):
     def __init__(self, search: Search, options: Options) -> None:
         self.context, self.gate, self.dim = search._context, search._context.gate, search.dim
         self.bank = Bank.of(self.context, options.solvers)
-        self.arms = make_arms(self.bank.specs.values(), self.context.model.features)
+        self.arms = make_arms(self.bank.specs.values(), search.features, not search.cell.all())
         self.minima = Minima(self.context, by_cost=any(arm.expert for arm in self.arms))
         self.paused: dict[Arm, list[Attempt]] = defaultdict(list)
         self.groups: list[Axes] | None = None

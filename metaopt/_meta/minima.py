@@ -111,7 +111,8 @@ class Minima:
         thorough = self.context.blocks and self.hits >= HITS_WITH_BLOCKS
         idle, size = self.gate.nfev - self.found_at, self.context.cube.dim + 1
         usual = self.by_cost and self.hits >= HITS_OF_EXPERTS and idle > IDLE_OF_EXPERTS * size
-        if thorough or usual or (self.hits >= 3 and unseen < UNSEEN_SHARE):
+        agreed = thorough or usual or (self.hits >= 3 and unseen < UNSEEN_SHARE)
+        if agreed and self.context.feasible_cost() < math.inf:
             return f"{STALLED}: {self.hits} searches found the same minimum"
         patience = PATIENCE_PER_VARIABLE * size
         if idle > max(patience, self.found_at):

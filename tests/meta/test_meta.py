@@ -3,7 +3,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import LinearConstraint, milp, rosen
 
 import metaopt
 from metaopt import PluginWarning, Problem, SolverSpec
@@ -190,3 +190,28 @@ def test_a_long_record_is_thinned_and_keeps_its_totals():
     assert len(context.turns) <= MAX_TURNS
     assert sum(turn.nfev for turn in context.turns) == 50 * MAX_TURNS
     assert sum(turn.gain for turn in context.turns) == 5 * MAX_TURNS
+
+
+def test_a_knapsack_is_not_left_to_a_gradient_method():
+    rng = np.random.default_rng(2)
+    weights, values = rng.integers(5, 50, 16), rng.integers(5, 80, 16)
+    limit = LinearConstraint(weights, ub=170)
+    result = metaopt.minimize(
+        lambda x: -values @ x,
+        [(0, 1)] * 16,
+        integrality=True,
+        constraints=limit,
+        max_evals=8000,
+        rng=0,
+    )
+    assert result.fun == milp(-values, constraints=limit, integrality=1, bounds=(0, 1)).fun
+
+
+def test_agreeing_on_an_infeasible_point_does_not_end_the_search():
+    def margin(x):  # every slope leads to a near miss, away from the small feasible patch
+        return 1.0 if (abs(x - [0.9, 0.15]) < 0.02).all() else -1 - np.sum((x - 0.3) ** 2)
+
+    result = metaopt.minimize(
+        np.sum, [(0, 1)] * 2, constraints={"type": "ineq", "fun": margin}, rng=0
+    )
+    assert result.success or result.nfev > 15_000
