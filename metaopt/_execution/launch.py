@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import reduction
@@ -52,18 +53,21 @@ def is_running(pid: int) -> bool:
         return False
 
 
-def kill_family(pid: int) -> None:
-    """Kill a process, its descendants, and any orphans left in the session or group it leads."""
-    family = []
-    with suppress(psutil.Error):
-        family = [child.pid for child in psutil.Process(pid).children(recursive=True)]
-    if sys.platform != "win32":
-        for other in psutil.pids():
-            with suppress(OSError):
-                if other not in (0, pid) and os.getsid(other) == pid:
-                    family.append(other)
-    # The head goes first, so that it starts no more, unless it is the one doing this.
-    for member in [*family, pid] if pid == os.getpid() else [pid, *family]:
+def kill_family(*heads: int) -> None:
+    """Kill processes, their descendants, and orphans left in the sessions or groups they lead."""
+    family, children = list(heads), defaultdict(list)
+    for pid in psutil.pids() if heads else ():
+        with suppress(psutil.Error, OSError):
+            if pid in (0, *heads):
+                continue
+            if sys.platform != "win32" and os.getsid(pid) in heads:
+                family.append(pid)
+            else:
+                children[psutil.Process(pid).ppid()].append(pid)
+    for member in family:
+        family += children.pop(member, [])
+    # Parents go first, so that they start no more, except for the one that is doing this.
+    for member in sorted(family, key=os.getpid().__eq__):
         with suppress(psutil.Error):
             psutil.Process(member).kill()
         if sys.platform != "win32":
@@ -141,8 +145,7 @@ class Nursery(Spawner):
         return None
 
     def close(self) -> None:
-        for pid in self._workers:
-            kill_family(pid)
+        kill_family(*self._workers)
         if self._nurse is not None:
             if self._workers:
                 # Left to collect its dead, it leaves no zombies where nothing else would.
@@ -208,9 +211,8 @@ def _nurse(serve: Serve, line: Connection, owner: int) -> None:
                 line.send(os.waitstatus_to_exitcode(os.waitpid(request, 0)[1]))
             else:
                 line.send(None)
+    kill_family(*children)
     for pid in children:
-        if is_running(pid):
-            kill_family(pid)
         os.waitpid(pid, 0)
     os._exit(0)
 
