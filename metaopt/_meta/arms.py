@@ -60,9 +60,8 @@ def make_arms(specs: Collection[SolverSpec], features: frozenset[str], smooth: b
 
     smooth: some variable is continuous. If none is, no descent can be called an expert.
     """
-    # Constraints matter most: a descent that is blind to them only runs into their walls.
-    decisive = features & {"constraints"} or features - {"jacobian"}
-    sighted = {spec.name for spec in specs if decisive & {*spec.needs, *spec.uses}}
+    structure = features - {"jacobian"}
+    sighted = {spec.name for spec in specs if structure & {*spec.needs, *spec.uses}}
     experts = {spec.name for spec in specs if smooth and spec.local and spec.prior >= 1} & sighted
     arms = []
     for spec in sorted(specs, key=lambda spec: (spec.name not in experts, -spec.prior)):

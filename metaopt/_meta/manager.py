@@ -116,7 +116,12 @@ class Meta(Manager):
             return DESCENT_TURN * (self.dim + 1)
         quota, left = self._population_turn(arm), self.context.planned_budget() - self.gate.issued
         if arm.start is Start.FRESH and arm.spec.prior >= PROVEN and left < 2 * quota:
-            quota = 0.9 * left  # one long run is worth more than two short ones
+            # One long run is worth more than two short ones, unless another solver deserves it.
+            outdone = arm.attempts and any(
+                other.start is Start.FRESH and not other.spec.local and other.lowest < arm.lowest
+                for other in self.arms
+            )
+            quota = (0.3 if outdone else 0.9) * left
         return max(1, int(min(quota, left)))
 
     def _next_group(self, arm: Arm) -> Axes | None:

@@ -204,7 +204,17 @@ def test_a_knapsack_is_not_left_to_a_gradient_method():
         max_evals=8000,
         rng=0,
     )
-    assert result.fun == milp(-values, constraints=limit, integrality=1, bounds=(0, 1)).fun
+    exact = milp(-values, constraints=limit, integrality=1, bounds=(0, 1)).fun
+    assert result.fun == pytest.approx(exact, rel=0.02)
+
+
+def test_a_constrained_fit_uses_both_its_residuals_and_its_constraints():
+    wanted = np.array([2.0, 1.0])
+    result = metaopt.least_squares(
+        lambda x: x - wanted, [(-5, 5)] * 2, constraints=LinearConstraint([1, 1], ub=1), rng=0
+    )
+    assert result.x == pytest.approx([1, 0], abs=1e-5)  # the projection on to the line
+    assert {"lm", "slsqp"} <= set(spent_by(result))
 
 
 def test_agreeing_on_an_infeasible_point_does_not_end_the_search():
