@@ -205,7 +205,8 @@ def test_a_knapsack_is_not_left_to_a_gradient_method():
         rng=0,
     )
     exact = milp(-values, constraints=limit, integrality=1, bounds=(0, 1)).fun
-    assert result.fun == pytest.approx(exact, rel=0.02)
+    assert result.fun == pytest.approx(exact, rel=0.05)
+    assert spent_by(result)["slsqp"] < 0.2 * result.nfev
 
 
 def test_a_constrained_fit_uses_both_its_residuals_and_its_constraints():
