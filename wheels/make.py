@@ -5,7 +5,7 @@
 
 build     the sdist, a wheel from the sdist alone, and its repair; into wheels/out
 examples  install the wheel in a clean environment with no compiler, and run every example
-lowest    run the tests there against the lowest declared version of each dependency
+lowest    run the tests there against the lowest declared versions of the dependencies
 git       install from this repository's git URL (its last commit), and run an example
 
 With no step, all four are taken. The wheel needs a C library as new as this machine's.
@@ -93,8 +93,13 @@ def lowest(scratch: Path) -> None:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
     declared = [*project["dependencies"], *extras["plot"], *extras["xlsx"]]
+    # The first release of some series has no wheel for this Python, so only these two are exact.
+    exact = "numpy", "scipy"
+    pins = [
+        need.replace(">=", "==") + ("" if need.startswith(exact) else ".*") for need in declared
+    ]
     environment = Environment(scratch)
-    environment.install_wheel("test", *(need.replace(">=", "==") for need in declared))
+    environment.install_wheel("test", *pins)
     # A copy of the tests, so that nothing can be imported from the checkout.
     for name in ("tests", "docs", "examples"):
         shutil.copytree(ROOT / name, scratch / name)

@@ -1,6 +1,7 @@
 """The `metaopt run` command."""
 
 import sys
+import traceback
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
@@ -101,12 +102,15 @@ def _optimize(record: Record, chosen: dict[str, Any], address: str | None) -> Re
 
 
 def _interpret(record: Record) -> None:
+    """Ask for the findings. Whatever goes wrong with them, an optimizer's result is kept."""
     try:
         record.findings = record.study.findings(record.result)
-    except ModelError as error:
+    except (Exception, KeyboardInterrupt) as error:
         if record.result is None:
             raise
-        record.failure = str(error)  # the optimizer's result is still worth keeping
+        if not isinstance(error, ModelError | InputError | KeyboardInterrupt):
+            traceback.print_exc()  # a fault in the plugin, which its author needs to see
+        record.failure = f"The model gave no findings: {str(error) or type(error).__name__}"
 
 
 def _excerpt(listing: Listing, is_the_answer: bool) -> str:

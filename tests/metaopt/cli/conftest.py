@@ -45,6 +45,8 @@ class Line:
     def findings(self, result):
         if self.keys.mode == "no findings":
             raise metaopt.ModelError("no steady state")
+        if self.keys.mode == "bug":
+            raise KeyError("a slip")
         name = self.keys.slope_name
         return Findings(
             {"points": self.x, "margin": np.inf},

@@ -98,7 +98,12 @@ def test_a_case_with_nothing_to_optimize(cli, case):
 
 @pytest.mark.parametrize(
     ("mode", "message"),
-    [("nan", "NaN or infinite"), ("raise", "the model broke"), ("no findings", "no steady state")],
+    [
+        ("nan", "NaN or infinite"),
+        ("raise", "the model broke"),
+        ("no findings", "no steady state"),
+        ("bug", "a slip"),
+    ],
 )
 def test_a_failed_run_exits_with_one(cli, case, mode, message):
     done = cli("run", case(f'mode = "{mode}"'), *LM, "--max-evals", 50, "--json")
