@@ -160,7 +160,8 @@ class Names(dict[str, int]):
     def _loose(self) -> dict[str, int | None]:
         found: dict[str, int | None] = {}
         for name, index in self.items():
-            found[key] = None if (key := loosely(name)) in found else index
+            key = loosely(name)
+            found[key] = None if key in found else index
         return found
 
 
