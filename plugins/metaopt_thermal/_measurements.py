@@ -37,7 +37,7 @@ class Measurements:
 
 
 def sigma_column(degrees: str) -> Column:
-    return optional("sigma", degrees, *SIGMA)
+    return Column("sigma", SIGMA, required=False, blank=True, unit=degrees, difference=True)
 
 
 def read_sigma(check: Checker, taken: np.ndarray) -> Array | None:
@@ -46,8 +46,6 @@ def read_sigma(check: Checker, taken: np.ndarray) -> Array | None:
     if np.isnan(sigma).all():
         return None
     check.refuse(taken & ~(sigma > 0), "sigma", "give every reading a positive sigma, or none")
-    # The reader converts °C and °F as temperatures, which adds at least 255.
-    check.refuse(sigma > 255, "sigma", "sigma is a difference, so head it [K] or [R], not °C or °F")
     return sigma
 
 

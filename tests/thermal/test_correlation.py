@@ -84,6 +84,4 @@ def test_sigma_in_celsius_or_fahrenheit_is_a_difference(example):
         path = example("thermal-correlation", measured=(",sigma", f",{header}"))
         return Case.read(path).study().problem.sigma[0]
 
-    assert sigma("Uncertainty (R)") == pytest.approx(0.3 / 1.8)
-    with pytest.raises(metaopt.InputError, match="difference"):
-        sigma("sigma [°C]")
+    assert [sigma("sigma [°C]"), sigma("Uncertainty (F)")] == pytest.approx([0.3, 0.3 / 1.8])
