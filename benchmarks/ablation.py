@@ -95,9 +95,7 @@ def strangers(instances: int) -> None:
         before = score("meta", *suited)
         with installed(stranger):
             joined, alone = score("meta", *suited), score("stranger", *suited)
-    print(
-        f"Suited solver: bank without it {before:.2f}, with it {joined:.2f}, alone {alone:.2f}"
-    )
+    print(f"Suited solver: bank without it {before:.2f}, with it {joined:.2f}, alone {alone:.2f}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The public surface, as listed in public_surface.txt. Its lines may grow, but never lose a word.
 
-After adding to it on purpose, run this file as a script to write the list again.
+After adding to it on purpose, run this file with `python -P` to write the list again.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ import typer
 
 import metaopt
 from metaopt import _hooks
-from metaopt._cli import app
+from metaopt._cli import application
 from metaopt._registry import registry
 
 LISTING = Path(__file__).with_name("public_surface.txt")
@@ -67,7 +67,7 @@ def surface():
         yield " ".join([f"method {name}", *(option.name for option in options)])
     for name in metaopt.list_problems():
         yield f"problem {name}"
-    for name, command in sorted(typer.main.get_command(app).commands.items()):
+    for name, command in sorted(typer.main.get_command(application()).commands.items()):
         yield " ".join([f"command {name}", *(flag for p in command.params for flag in p.opts)])
 
 
@@ -83,7 +83,9 @@ def test_every_public_name_is_in_the_reference():
 
 def test_importing_loads_no_plugin_and_no_library_of_the_command_line_or_extras(tmp_path):
     program = "import sys, metaopt; print(*{name.partition('.')[0] for name in sys.modules})"
-    loaded = set(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True).split())
+    loaded = set(
+        subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True).split()
+    )
     heavy = {"typer", "rich", "pydantic", "loky", "dask", "sqlite3", "matplotlib", "openpyxl"}
     assert not loaded & {*heavy, "metaopt_solvers", *MODULES[1:]}
 

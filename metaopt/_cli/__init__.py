@@ -25,6 +25,10 @@ COMMANDS: dict[str, Callable[..., None]] = {
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: 0 on success, 1 if the run failed, 2 for bad input."""
+    application()(args=arguments, prog_name="metaopt")
+
+
+def application() -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -35,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app.callback()(_top)
     for name, command in COMMANDS.items():
         app.command(name)(guarded(command))
-    app(args=arguments, prog_name="metaopt")
+    return app
 
 
 def _print_version(wanted: bool) -> None:

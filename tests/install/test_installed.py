@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+# One worker takes them all, so that the environment is made once.
+pytestmark = pytest.mark.xdist_group("install")
+
 ROOT = Path(__file__).parents[2]
 SOLVERS = {"hill-hop": "hill-hop", "annealing": "metaopt-annealing", "compass": "metaopt-compass"}
 
