@@ -37,6 +37,8 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("pyx").rglob("*.pyx"))],
         build_dir="build/cython",
+        # Elsewhere each process of the pool would run this file again.
+        nthreads=os.cpu_count() if sys.platform == "linux" and sys.version_info < (3, 14) else 0,
         include_path=[".", "pyx"],
         compiler_directives={
             "language_level": 3,

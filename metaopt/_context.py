@@ -34,6 +34,7 @@ class Context:
         self.budget: int | None = None
         self.turns: list[Turn] = []
         self.active = ""
+        self._infeasible = INFEASIBLE if model.constraints else np.inf
         self.blocks = tuple(
             BlockShape(
                 slice(int(offset), int(offset) + block.size),
@@ -57,8 +58,12 @@ class Context:
 
     def feasible_cost(self) -> float:
         """Return the best objective of a feasible point, or infinity if there is none yet."""
-        cost = self.gate.best_cost
-        return np.inf if cost >= INFEASIBLE and "constraints" in self.model.features else cost
+        return self.gate.best_cost if self.gate.best_cost < self._infeasible else np.inf
+
+    def feasible_trace(self) -> Array:
+        """Return the evaluations made and the best feasible cost, a row for each fall."""
+        rows = np.array(self.gate.trace, dtype=float).reshape(-1, 2)
+        return rows[rows[:, 1] < self._infeasible]
 
     def record(self, turn: Turn) -> None:
         """Add to the record, which is thinned so that memory stays flat in a long run."""

@@ -21,6 +21,7 @@ class Gate(Best):
     nfev: int
     issued: int
     failed: int
+    trace: list[tuple[int, float]]
     improved_at: int
     best_output: Array | None
     reason: str | None

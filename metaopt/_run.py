@@ -237,6 +237,7 @@ class Run:
             seed=self.seed,
             batch=self.batch,
             history=context.turns,
+            trace=context.feasible_trace(),
         )
         if self.model.kind == "residuals" and math.isfinite(gate.best_cost):
             self._describe_fit(result)

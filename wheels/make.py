@@ -103,10 +103,10 @@ def lowest(scratch: Path) -> None:
     # A copy of the tests, so that nothing can be imported from the checkout.
     for name in ("tests", "docs", "examples"):
         shutil.copytree(ROOT / name, scratch / name)
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "CONTRIBUTING.md", "LICENSE"):
         shutil.copy(ROOT / name, scratch)
     environment.variables["PATH"] += f":{os.environ['PATH']}"  # some tests compile an objective
-    environment.run("pytest", "-q", "--ignore=tests/install")
+    environment.run("pytest", "-q", "-n", "auto", "--ignore=tests/install")
 
 
 def git(scratch: Path) -> None:

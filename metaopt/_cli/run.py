@@ -16,7 +16,7 @@ from metaopt._errors import InputError, ModelError
 from metaopt._execution import command
 from metaopt._report.document import FORMAT, dumps
 from metaopt._report.folder import Folder
-from metaopt._report.record import Record, Trace, provenance
+from metaopt._report.record import Record, provenance
 from metaopt._report.summary import estimates, facts_as_text
 from metaopt._report.tabular import as_text, printable
 from metaopt._result import Result
@@ -93,12 +93,9 @@ def _optimize(record: Record, chosen: dict[str, Any], address: str | None) -> Re
     problem = record.study.problem
     if problem is None:
         return None
-    trace = Trace(problem.equality_tolerance)
     with nullcontext() if address is None else command.scheduler(address) as cluster:
-        chosen = chosen | {"callback": trace} | ({} if cluster is None else {"workers": cluster})
-        result = _run.run(problem, as_settings(chosen), record.case.inputs)
-    result.trace = trace.rows()
-    return result
+        chosen = chosen | ({} if cluster is None else {"workers": cluster})
+        return _run.run(problem, as_settings(chosen), record.case.inputs)
 
 
 def _interpret(record: Record) -> None:

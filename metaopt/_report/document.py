@@ -47,6 +47,8 @@ def read_result(text: str | bytes) -> dict[str, Any]:
         document.pop("parameters", None)
         history = [_turn(turn) for turn in document.pop("history", ())]
         result = {key: _restored(value) for key, value in document.items()}
+        if "trace" in result:
+            result["trace"] = np.reshape(result["trace"], (-1, 2))
         if document.get("corr"):
             # An error that was never computed is NaN, and so is its correlation with itself.
             unknown = np.flatnonzero(np.isnan(result["stderr"]) & (np.diag(result["corr"]) == 1))

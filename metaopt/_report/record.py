@@ -1,7 +1,6 @@
 """All that is known of one run of a case file."""
 
 import hashlib
-import math
 import platform
 import sys
 from dataclasses import dataclass, field
@@ -9,11 +8,8 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-
 from metaopt._report.document import FORMAT, result_document
 from metaopt._result import Result
-from metaopt._types import Array
 from metaopt._version import __version__
 from metaopt.cases import Case, Findings, Study
 
@@ -51,25 +47,6 @@ class Record:
         if self.failure is not None:
             document |= {"success": False, "message": self.failure}
         return document
-
-
-class Trace:
-    """A callback that notes each fall of the best cost, since one turn may hold them all."""
-
-    def __init__(self, tolerance: float) -> None:
-        self.tolerance = tolerance
-        self.points: list[tuple[int, float]] = []
-
-    def __call__(self, state: Result) -> None:
-        points = self.points
-        if state.maxcv <= self.tolerance and state.fun < (points[-1][1] if points else math.inf):
-            if len(points) > 1 and state.nfev < 1.01 * points[-2][0]:
-                points.pop()  # so that a long run's trace stays short
-            points.append((state.nfev, state.fun))
-
-    def rows(self) -> Array:
-        """The evaluations made and the best cost, a row for each fall."""
-        return np.array(self.points, dtype=float).reshape(-1, 2)
 
 
 def provenance(case: Case, settings: dict[str, Any]) -> dict[str, Any]:

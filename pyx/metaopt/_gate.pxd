@@ -19,7 +19,8 @@ cdef class Gate(Best):
     cdef public bint frozen
     cdef public object evaluator, observer, function
     cdef public tuple args
-    cdef Py_ssize_t _observed_at, _chunk
+    cdef readonly list trace
+    cdef Py_ssize_t _traced_at, _observed_at, _chunk
 
     cdef Py_ssize_t admit(self, Py_ssize_t count) except -1
     cdef int settle(self, bint complete) except -1

@@ -54,12 +54,13 @@ cdef class Gate(Best):
     observer: called after an improvement, and otherwise every `pulse` evaluations.
     frozen: the best point is final, and evaluations only describe it.
     issued: evaluations made or under way. Another lane may enter while one waits for results.
+    trace: the count of evaluations and the best cost, as that has fallen.
     failed: whole evaluations that gave no finite cost.
     error: what the user's code raised, which no solver may swallow.
     """
 
     def __init__(self, Cube cube, evaluator, start):
-        self.cube, self.evaluator, self.args = cube, evaluator, ()
+        self.cube, self.evaluator, self.args, self.trace = cube, evaluator, (), []
         self._best, self.best_cost = np.array(start, dtype=float), INFINITY
         self.limit, self.pulse, self.group, self._chunk = PY_SSIZE_T_MAX, 100, 1, 1
         self.target, self.deadline = -INFINITY, INFINITY
@@ -90,6 +91,11 @@ cdef class Gate(Best):
         return min(count, self.limit - self.issued)
 
     cdef int settle(self, bint complete) except -1:
+        if self.improved_at > self._traced_at:
+            self._traced_at = self.improved_at
+            if len(self.trace) > 1 and self.improved_at < 1.01 * self.trace[len(self.trace) - 2][0]:
+                self.trace.pop()  # so that a long run's trace stays short
+            self.trace.append((self.improved_at, self.best_cost))
         if self.observer is not None and (
             self.improved_at > self._observed_at or self.nfev >= self._observed_at + self.pulse
         ):
