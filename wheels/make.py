@@ -101,7 +101,7 @@ def lowest(scratch: Path) -> None:
     environment = Environment(scratch)
     environment.install_wheel("test", *pins)
     # A copy of the tests, so that nothing can be imported from the checkout.
-    for name in ("tests", "docs", "examples"):
+    for name in ("tests", "docs", "examples", "benchmarks"):
         shutil.copytree(ROOT / name, scratch / name)
     for name in ("pyproject.toml", "README.md", "CONTRIBUTING.md", "LICENSE"):
         shutil.copy(ROOT / name, scratch)
