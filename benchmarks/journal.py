@@ -34,10 +34,10 @@ def seconds(function: Any, **keywords: Any) -> float:
     return time.perf_counter() - began
 
 
-def overhead(folder: Path, evaluations: int = 2000) -> None:
+def overhead(folder: Path, evaluations: int = 10_000) -> None:
     pairs = [
         [seconds(one_millisecond, max_evals=evaluations, journal=path) for path in (None, journal)]
-        for journal in (folder / f"overhead-{repeat}.db" for repeat in range(5))
+        for journal in (folder / f"overhead-{repeat}.db" for repeat in range(3))
     ]
     plain, recorded = np.min(pairs, axis=0)
     each = (recorded - plain) / evaluations

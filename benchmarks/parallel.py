@@ -81,7 +81,7 @@ def time_to_target(seconds: float) -> None:
 
 if __name__ == "__main__":
     parts = {
-        "two": lambda: two_workers(400),
+        "two": lambda: two_workers(1000),
         "busy": lambda: many_workers(0.2, 60),
         "target": lambda: time_to_target(0.05),
     }

@@ -16,6 +16,7 @@ from metaopt._stepping import Bank, Manager, recorded_turn
 
 # Lengths of turns, in evaluations for each variable.
 DESCENT_TURN, POPULATION_TURN, TRIAL_TURN = 150, 400, 50
+TRIAL_SHARE = 0.01  # of the budget, at most
 GROUPS_SOUGHT_AFTER = 500
 # What a descent must have earned, for each variable, before it may start.
 DESCENT_DEPOSIT = {Start.POLISH: 1, Start.FRESH: 20, Start.NEAR: 40}
@@ -105,7 +106,9 @@ class Meta(Manager):
         size = self.dim + 1
         if (group := self._next_group(arm)) is not None:
             return POPULATION_TURN * (len(group) + 1) + arm.spent / (2 * len(self.groups or ()))
-        length = POPULATION_TURN if arm.spec.prior >= PROVEN or arm.useful else TRIAL_TURN
+        length: float = POPULATION_TURN
+        if arm.spec.prior < PROVEN and not arm.useful:
+            length = min(TRIAL_TURN, max(10, TRIAL_SHARE * self.context.planned_budget() / size))
         if arm.start is Start.NEAR:
             return length * size
         return max(length * size * max(1, size / 11) ** 0.5, 2 * arm.spent)
