@@ -108,7 +108,9 @@ class Meta(Manager):
             return POPULATION_TURN * (len(group) + 1) + arm.spent / (2 * len(self.groups or ()))
         length: float = POPULATION_TURN
         if arm.spec.prior < PROVEN and not arm.useful:
-            length = min(TRIAL_TURN, max(10, TRIAL_SHARE * self.context.planned_budget() / size))
+            length = TRIAL_TURN
+            if arm.spec.prior >= 1:  # its trial comes early, so it must suit a small budget too
+                length = min(length, max(10, TRIAL_SHARE * self.context.planned_budget() / size))
         if arm.start is Start.NEAR:
             return length * size
         return max(length * size * max(1, size / 11) ** 0.5, 2 * arm.spent)
