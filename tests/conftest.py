@@ -1,6 +1,14 @@
+import signal
+
 import pytest
 
 import metaopt
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c():
+    """A job started in the background ignores Ctrl-C, and so would the tests that send it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
