@@ -38,8 +38,8 @@ class SolverSpec:
     needs: what a problem must offer: "residuals", "pieces", "jacobian" or "constraints".
     uses: what else of those it takes advantage of.
     local: it descends from one point to the nearest minimum, so `meta` gives it many starts.
-    prior: how much `meta` expects of it before it has run. 1 earns an early trial, less than 1
-        a trial only when the others have stalled, and 0 keeps it out of the bank.
+    prior: how much `meta` expects of it before it has run. 1 earns an early trial, 2 or more full
+        turns from the start, less than 1 a trial in a long run, and 0 keeps it out of the bank.
     max_dim: `meta` leaves it out above this many variables, where its own work costs too much.
     bank_options: options that `meta` runs it with, for instance to turn its own restarts off.
     """
