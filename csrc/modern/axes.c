@@ -23,7 +23,8 @@ typedef struct {
 
 void *coordinate_new(const search_t *search, const double *start, double cost, ptrdiff_t budget) {
     ptrdiff_t n = search->dim, room = (ptrdiff_t)clamp(2e6 / (double)n, 80, MOST_POINTS);
-    coordinate_t *c = calloc(1, sizeof(coordinate_t) + (size_t)(n * (2 * room + 5)) * sizeof(double));
+    ptrdiff_t numbers = n * (2 * room + 5);
+    coordinate_t *c = calloc(1, sizeof(coordinate_t) + (size_t)numbers * sizeof(double));
     if (!c) return NULL;
     double *next = (double *)(c + 1);
     c->search = *search;
@@ -75,7 +76,8 @@ static int is_inside(const double *xs, ptrdiff_t k, double at) {
     return at > xs[k] + 2e-16 && at < xs[k + 1] - 2e-16;
 }
 
-static double best_vertex(const coordinate_t *c, ptrdiff_t axis, const double *xs, const double *ys) {
+static double best_vertex(const coordinate_t *c, ptrdiff_t axis, const double *xs,
+                          const double *ys) {
     double chosen = -1, lowest = -rounding(c->cost), at, value;
     for (ptrdiff_t k = 1; k + 1 < c->counts[axis]; k++) {
         if (ys[k] > ys[k - 1] || ys[k] > ys[k + 1]) continue;
@@ -91,7 +93,8 @@ static double best_vertex(const coordinate_t *c, ptrdiff_t axis, const double *x
     return chosen;
 }
 
-static double easiest_interval(const coordinate_t *c, ptrdiff_t axis, const double *xs, const double *ys) {
+static double easiest_interval(const coordinate_t *c, ptrdiff_t axis, const double *xs,
+                               const double *ys) {
     ptrdiff_t count = c->counts[axis], finite = 0;
     double mean = 0, chosen = -1, easiest = INFINITY;
     for (ptrdiff_t k = 0; k < count; k++)

@@ -195,7 +195,8 @@ static int judge_costs(cma_t *s) {
     if (s->quiet > 40 + 6 * s->window) return STEP_NO_PROGRESS;
     if (s->generation < s->window) return STEP_GOES_ON;
     for (ptrdiff_t k = 0; k < s->window; k++)
-        if (fabs(s->history[k] - best) > 4 * rounding(best) || best == INFINITY) return STEP_GOES_ON;
+        if (fabs(s->history[k] - best) > 4 * rounding(best) || best == INFINITY)
+            return STEP_GOES_ON;
     return STEP_COSTS_EQUAL;
 }
 

@@ -216,7 +216,8 @@ int quasi_newton_step(void *state) {
     }
     q->cost = f[1];
     /* A step no longer than the differences means that their error is steering. */
-    if (q->gain <= rounding(q->cost) || (!q->central && t[1] * longest < FINEST_FORWARD)) return recover(q);
+    if (q->gain <= rounding(q->cost) || (!q->central && t[1] * longest < FINEST_FORWARD))
+        return recover(q);
     if (q->gain > 1000 * rounding(q->cost)) q->failures = 0;
     copy(q->y, q->gradient, n);
     if (differentiate(q)) return STEP_RAISED;

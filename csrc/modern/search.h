@@ -43,7 +43,9 @@ static inline ptrdiff_t below(const search_t *search, ptrdiff_t limit) {
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double smaller(double a, double b) { return a < b ? a : b; }
-static inline double clamp(double x, double low, double high) { return smaller(larger(x, low), high); }
+static inline double clamp(double x, double low, double high) {
+    return smaller(larger(x, low), high);
+}
 
 /* The least difference between costs of this size that is more than rounding. */
 static inline double rounding(double cost) { return 4 * DBL_EPSILON * fabs(cost) + DBL_MIN; }

@@ -20,7 +20,8 @@ typedef struct {
 
 void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio) {
     ptrdiff_t n = search->dim, room = (ptrdiff_t)(archive_ratio * (double)size);
-    shade_t *s = calloc(1, sizeof(shade_t) + (size_t)((room + size) * n + 5 * size) * sizeof(double));
+    ptrdiff_t numbers = (room + size) * n + 5 * size;
+    shade_t *s = calloc(1, sizeof(shade_t) + (size_t)numbers * sizeof(double));
     if (!s) return NULL;
     double *next = (double *)(s + 1);
     s->search = *search;
@@ -62,7 +63,8 @@ static void make_trial(shade_t *s, const double *points, ptrdiff_t size, ptrdiff
         if (j % 4 == 0) bits = search->bits->next_uint64(search->bits->state);
         double v = x[j] + f * (leader[j] - x[j] + plus[j] - minus[j]);
         if (v < 0 || v > 1) v = search->periodic[j] ? v - floor(v) : (x[j] + (v > 1)) / 2;
-        trial[j] = ((bits & 0xffff) < threshold) | (j == forced) ? v : x[j];
+        int crosses = ((bits & 0xffff) < threshold) | (j == forced);
+        trial[j] = crosses ? v : x[j];
     }
 }
 

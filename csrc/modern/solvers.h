@@ -1,4 +1,4 @@
-/* Each solver is one allocation, released with free(). A constructor returns NULL without memory. */
+/* Each solver is one allocation, released with free(). Without memory, it is NULL. */
 #ifndef METAOPT_MODERN_SOLVERS_H
 #define METAOPT_MODERN_SOLVERS_H
 
