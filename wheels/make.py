@@ -92,7 +92,7 @@ def examples(scratch: Path) -> None:
 def lowest(scratch: Path) -> None:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    declared = [*project["dependencies"], *extras["plot"], *extras["xlsx"]]
+    declared = [*project["dependencies"], *extras["plot"], *extras["xlsx"], *extras["dask"]]
     # The first release of some series has no wheel for this Python, so only these two are exact.
     exact = "numpy", "scipy"
     pins = [
