@@ -1,9 +1,10 @@
 """Declares the extensions: pyx/PACKAGE/MODULE.pyx becomes PACKAGE.MODULE.
 
-Each .pyx names its own C files in a "# distutils: sources" comment.
+Each .pyx names its own C files in a "# sources:" comment, which may hold wildcards.
 """
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -18,9 +19,13 @@ FLAGS = ["/O2"] if WINDOWS else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-e
 
 
 def extension(source: Path) -> Extension:
+    patterns = " ".join(re.findall(r"^# sources:(.*)", source.read_text("utf-8"), re.MULTILINE))
+    files = [file for pattern in patterns.split() for file in sorted(Path().glob(pattern))]
+    folders = {"csrc", "csrc/solvers/shared", *(file.parent for file in files)}
     return Extension(
         ".".join(source.relative_to("pyx").with_suffix("").parts),
-        [source.as_posix()],
+        [path.as_posix() for path in (source, *files)],
+        depends=sorted(h.as_posix() for folder in folders for h in Path(folder).glob("*.h")),
         include_dirs=["csrc", np.get_include()],
         library_dirs=[str(NUMPY / "random" / "lib")],
         libraries=["npyrandom"] if WINDOWS else ["npyrandom", "m"],

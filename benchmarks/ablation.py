@@ -16,8 +16,8 @@ import numpy as np
 
 import metaopt
 from metaopt._bench.trials import TARGETS, Trial, play
-from metaopt._meta import arms, attempt, manager
-from metaopt._registry import registry
+from metaopt._managers.meta import arms, manager, tuning
+from metaopt._plugins.registry import registry
 
 # Suite, functions and budget. The last two are the functions that groups and late hops are for.
 COLUMNS = {
@@ -55,10 +55,10 @@ def parts(instances: int) -> None:
             for name in ("coordinate", "quasi-newton", "cma-es", "l-shade")
         },
         "no learning": patch.object(manager, "weigh", lambda bank, *_: [a.trust for a in bank]),
-        "no giving up": patch.multiple(attempt, DESCENT_REACH=1e300, POPULATION_REACH=1e300),
+        "no giving up": patch.multiple(tuning, DESCENT_REACH=1e300, POPULATION_REACH=1e300),
         "no polishing": without_start(arms.Start.POLISH),
         "no starts near the best": without_start(arms.Start.NEAR),
-        "no groups": patch.object(manager, "GROUPS_SOUGHT_AFTER", np.inf),
+        "no groups": patch.object(tuning, "GROUPS_SOUGHT_AFTER", np.inf),
     }
     print("| |", " | ".join(COLUMNS), "|")
     for name, variant in variants.items():

@@ -15,7 +15,7 @@ INLET, STAGGER, PITCH = 45.0, 35.0, 0.8
 
 
 def numpy_velocity(x: Array, y: Array) -> Array:
-    """The equations of csrc/panels.c, with a row for each panel and a column for each node."""
+    """The equations of csrc/cascade/panels.c, a row for each panel and a column for each node."""
     n, attack, rate = len(x) - 1, np.radians(INLET - STAGGER), 2 * np.pi / PITCH
     z = (x + 1j * y) * np.exp(1j * np.radians(STAGGER))
     z -= z.real.min()

@@ -1,22 +1,27 @@
 """Global optimization and parameter estimation with no starting guess."""
 
+import sys as _sys
+
+from metaopt import cases as _cases
 from metaopt import landscape
-from metaopt._api import least_squares, minimize, solve
-from metaopt._ask_tell import AskTell
-from metaopt._bench.specs import Peer, Suite
-from metaopt._curve_fit import curve_fit
-from metaopt._errors import InputError, ModelError, PluginWarning
-from metaopt._estimation._bootstrap import bootstrap
-from metaopt._estimation._profile import profile_intervals
-from metaopt._hooks import hookimpl
+from metaopt._api.ask_tell import AskTell
+from metaopt._api.curve_fit import curve_fit
+from metaopt._api.functions import least_squares, minimize, solve
+from metaopt._api.scipy_method import scipy_method
+from metaopt._base.errors import InputError, ModelError, PluginWarning
+from metaopt._base.fields import Turn
+from metaopt._base.result import Result
+from metaopt._engine.outcomes import Outcome, Population
+from metaopt._engine.search import Search
+from metaopt._engine.solver import SolverSpec, tunable
+from metaopt._estimation.bootstrap import bootstrap
+from metaopt._estimation.profile import profile_intervals
 from metaopt._journal import JournalError, JournalWarning
+from metaopt._plugins.hooks import hookimpl
+from metaopt._plugins.registry import list_problems, list_solvers, register, unregister
+from metaopt._plugins.specs import Peer, Suite
 from metaopt._problem import Block, Problem
-from metaopt._registry import list_problems, list_solvers, register, unregister
-from metaopt._result import Result, Turn
-from metaopt._scipy_method import scipy_method
-from metaopt._search import Outcome, Population, Search
-from metaopt._solver import SolverSpec, tunable
-from metaopt._variables import Variable
+from metaopt._problem.variables import Variable
 from metaopt._version import __version__
 
 __all__ = [
@@ -53,3 +58,8 @@ __all__ = [
     "tunable",
     "unregister",
 ]
+
+# Stored pickles name the modules in which release 1.0 defined its public classes.
+for _old in ("_result", "_errors", "_variables", "_search", "_solver", "_bench.specs"):
+    _sys.modules[f"metaopt.{_old}"] = _sys.modules[__name__]
+_sys.modules["metaopt.cases._study"] = _cases

@@ -1,14 +1,15 @@
 """The plugin that the framework itself provides."""
 
-from metaopt import _classic, _meta, _own_models
-from metaopt._hooks import hookimpl
-from metaopt._solver import SolverSpec
+from metaopt import _own_models
+from metaopt._engine.solver import SolverSpec
+from metaopt._managers import classic, meta
+from metaopt._plugins.hooks import hookimpl
 from metaopt.cases import ProblemSpec
 
 
 @hookimpl
 def metaopt_solvers() -> list[SolverSpec]:
-    return [_meta.SPEC, _classic.SPEC]
+    return [meta.SPEC, classic.SPEC]
 
 
 @hookimpl

@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from metaopt._context import Context
-from metaopt._errors import InputError
-from metaopt._estimation._refit import descend, positions
-from metaopt._gate import INFEASIBLE
-from metaopt._model import Model
+from metaopt._base.errors import InputError
+from metaopt._base.types import Array, Indices, Mask
+from metaopt._engine.context import Context
+from metaopt._engine.gate import INFEASIBLE
+from metaopt._engine.search import Search
+from metaopt._engine.settings import Settings, whole_number
+from metaopt._estimation.refit import descend, positions
 from metaopt._problem import Problem
-from metaopt._search import Search
-from metaopt._settings import Settings, whole_number
-from metaopt._types import Array
-from metaopt._variables import Variable, as_variables
+from metaopt._problem.model import Model
+from metaopt._problem.variables import Variable, as_variables
 
 __all__ = ["Basin", "Section", "Survey", "cross_section", "survey"]
 
@@ -45,7 +45,7 @@ class Section:
     names: tuple[str, ...]
     axes: tuple[Array, ...]
     costs: Array
-    feasible: NDArray[np.bool_]
+    feasible: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Survey:
     basins: list[Basin]
     starts: Array
     ends: Array
-    labels: NDArray[np.intp]
+    labels: Indices
     nfev: int
 
 
@@ -152,7 +152,7 @@ def survey(
     return Survey(basins, origins, user_ends, labels, nfev + context.gate.nfev)
 
 
-def _cluster(search: Search, ends: Array, costs: Array) -> tuple[list[int], NDArray[np.intp]]:
+def _cluster(search: Search, ends: Array, costs: Array) -> tuple[list[int], Indices]:
     """Join each end, best first, to a near minimum that it can reach without climbing."""
     leaders: list[int] = []
     labels = np.full(len(ends), -1, dtype=np.intp)

@@ -18,12 +18,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 from scipy.special import stdtrit
 
-from metaopt._errors import InputError
-from metaopt._estimation._refit import problem_of
+from metaopt._base.errors import InputError
+from metaopt._base.result import Result
+from metaopt._base.summary import rounded
+from metaopt._estimation.refit import problem_of
+from metaopt._plugins.registry import registry
 from metaopt._problem import Problem
-from metaopt._registry import registry
-from metaopt._report.summary import rounded
-from metaopt._result import Result
 from metaopt.cases import Study
 
 __all__ = ["convergence", "correlations", "estimates", "model", "residuals", "selection"]

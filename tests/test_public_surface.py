@@ -13,9 +13,9 @@ from pathlib import Path
 import typer
 
 import metaopt
-from metaopt import _hooks
 from metaopt._cli import application
-from metaopt._registry import registry
+from metaopt._plugins import hooks
+from metaopt._plugins.registry import registry
 
 LISTING = Path(__file__).with_name("public_surface.txt")
 MODULES = [
@@ -25,6 +25,7 @@ MODULES = [
     "metaopt.plots",
     "metaopt.tables",
     "metaopt.testing",
+    "metaopt.toolkit",
     "metaopt_benchmarks",
     "metaopt_cascade",
     "metaopt_flight",
@@ -59,7 +60,7 @@ def surface():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             yield from describe(f"{module.__name__}.{name}", getattr(module, name))
-    for name, hook in vars(_hooks).items():
+    for name, hook in vars(hooks).items():
         if name.startswith("metaopt_"):
             yield f"hook {name}{arguments(hook)}"
     for name in metaopt.list_solvers():

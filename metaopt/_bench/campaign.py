@@ -11,11 +11,11 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from metaopt._base.errors import InputError, ModelError
 from metaopt._bench import store
-from metaopt._bench.specs import Suite
 from metaopt._bench.summary import Contest
 from metaopt._bench.trials import Score, Trial, contestant, play
-from metaopt._errors import InputError, ModelError
+from metaopt._plugins.specs import Suite
 
 MAX_TRIALS = 1_000_000
 _NUMBER = r"\d{1,15}(?:e(?:1[0-2]|\d))?"

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from metaopt._base.tabular import Numeral, as_text
 from metaopt._bench import store, summary
-from metaopt._bench.specs import Suite
 from metaopt._bench.summary import Contest, Overall, Standing
 from metaopt._bench.trials import TARGETS, Score, Trial
-from metaopt._report.tabular import Numeral, as_text
+from metaopt._plugins.specs import Suite
 from metaopt.cases import Listing
 
 

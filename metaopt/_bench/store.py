@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from metaopt._base.tabular import write_csv
 from metaopt._bench.trials import TARGETS, Score, Trial
-from metaopt._report.tabular import write_csv
 from metaopt.tables import Column, read_table
 
 FORMAT = 1

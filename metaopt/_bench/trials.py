@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from metaopt._api import minimize
-from metaopt._bench.specs import Peer, Suite
-from metaopt._errors import InputError, unknown_name
-from metaopt._registry import registry
-from metaopt._types import Array
+from metaopt._api.functions import minimize
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.types import Array
+from metaopt._plugins.registry import registry
+from metaopt._plugins.specs import Peer, Suite
 
 # COCO's 51 distances from the least value, five to a decade.
 TARGETS = [10.0 ** (fifths / 5) for fifths in range(10, -41, -1)]

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from metaopt._bench.command import bench
+from metaopt._cli.bench import bench
 from metaopt._cli.catalogue import example, list_offers
 from metaopt._cli.new_plugin import new_plugin
 from metaopt._cli.run import run
+from metaopt._cli.show import show
 from metaopt._cli.terminal import guarded
-from metaopt._execution.command import show
 from metaopt._version import __version__
 
 COMMANDS: dict[str, Callable[..., None]] = {

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from metaopt._errors import InputError, unknown_name
-from metaopt._registry import registry
-from metaopt._report.tabular import as_text, printable
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.tabular import as_text, printable
+from metaopt._plugins.registry import registry
 from metaopt.cases import Case, Listing
 
 

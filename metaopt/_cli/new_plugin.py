@@ -9,10 +9,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from metaopt._base.errors import InputError
 from metaopt._cli.catalogue import quoted, write_new
-from metaopt._errors import InputError
-from metaopt._hooks import INTERFACE_VERSION
-from metaopt._registry import DISTRIBUTION, registry
+from metaopt._plugins.hooks import INTERFACE_VERSION
+from metaopt._plugins.registry import DISTRIBUTION, registry
 from metaopt._version import __version__
 
 TEMPLATES = Path(__file__).parent / "templates"

@@ -2,28 +2,30 @@
 
 import sys
 import traceback
-from contextlib import nullcontext
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from metaopt import _run
+from metaopt._base.document import FORMAT, dumps
+from metaopt._base.errors import InputError, ModelError
+from metaopt._base.result import Result
+from metaopt._base.summary import estimates, facts_as_text
+from metaopt._base.tabular import as_text, printable
 from metaopt._cli.catalogue import example_path
 from metaopt._cli.settings import as_settings, chosen_settings
 from metaopt._cli.terminal import FAILED, stdout_kept_clean, tell
-from metaopt._errors import InputError, ModelError
-from metaopt._execution import command
-from metaopt._report.document import FORMAT, dumps
 from metaopt._report.folder import Folder
 from metaopt._report.record import Record, provenance
-from metaopt._report.summary import estimates, facts_as_text
-from metaopt._report.tabular import as_text, printable
-from metaopt._result import Result
+from metaopt._run import run as running
 from metaopt.cases import Case, Listing
 
 # These grow with the run or the data, so only the output folder has them.
 BULKY_KEYS = ("history", "trace", "residuals")
+SECONDS_TO_CONNECT = 10
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -93,9 +95,26 @@ def _optimize(record: Record, chosen: dict[str, Any], address: str | None) -> Re
     problem = record.study.problem
     if problem is None:
         return None
-    with nullcontext() if address is None else command.scheduler(address) as cluster:
+    with nullcontext() if address is None else _scheduler(address) as cluster:
         chosen = chosen | ({} if cluster is None else {"workers": cluster})
-        return _run.run(problem, as_settings(chosen), record.case.inputs)
+        return running.run(problem, as_settings(chosen), record.case.inputs)
+
+
+@contextmanager
+def _scheduler(address: str) -> Iterator[Executor]:
+    """Connect to a Dask scheduler for the length of a run."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'metaopt-bank[dask]'") from None
+    try:
+        client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: {error}") from None
+    with closing(client):
+        if not client.nthreads():
+            print(f"Waiting for a worker to join {address}", file=sys.stderr)
+        yield client.get_executor()
 
 
 def _interpret(record: Record) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from metaopt._errors import InputError, unknown_name
-from metaopt._registry import registry
-from metaopt._settings import Settings
-from metaopt._solver import make_options
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._engine.settings import Settings
+from metaopt._engine.solver import make_options
+from metaopt._plugins.registry import registry
 from metaopt.cases import Case
 
 KEYS = [

@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 import typer
 
-from metaopt._errors import InputError, ModelError, PluginWarning
-from metaopt._report.tabular import printable
+from metaopt._base.errors import InputError, ModelError, PluginWarning
+from metaopt._base.tabular import printable
 
 FAILED, BAD_INPUT = 1, 2
 

@@ -1,5 +1,5 @@
 """What a fit says about its parameters beyond their values."""
 
-from metaopt._estimation._describe import describe_fit, reserve
+from metaopt._estimation.describe import describe_fit, reserve
 
 __all__ = ["describe_fit", "reserve"]

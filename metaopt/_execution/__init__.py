@@ -1,41 +1,41 @@
 """What runs the evaluations: this thread, other threads or processes, a cluster, or the user.
 
-Requests pass from the gate through a `Tally` and perhaps a journal to a `Source`.
+Requests pass from the gate through a `FailureCounter` and perhaps a journal to a `Source`.
 """
 
 from contextlib import ExitStack
 
-from metaopt._compiled_cost import CompiledCost
+from metaopt._engine.settings import Settings
 from metaopt._execution.failures import Source
-from metaopt._execution.pool import Here, Pool, Workers
-from metaopt._model import Model
-from metaopt._settings import Settings
+from metaopt._execution.pool import CallingThread, Pool, Workers
+from metaopt._problem.compiled_cost import CompiledCost
+from metaopt._problem.model import Model
 
 
 def open_source(model: Model, settings: Settings, stack: ExitStack) -> tuple[Source, int]:
     """Return what is to run the model, and how many evaluations it can make at once."""
     skip = settings.on_error == "skip"
     if settings.in_calling_thread:
-        return Here(model, skip), 1
+        return CallingThread(model, skip), 1
     workers = _workers(model, settings)
     stack.callback(workers.close)
     return Pool(model, workers, skip), workers.size
 
 
 def _workers(model: Model, settings: Settings) -> Workers:
-    from metaopt._execution.executors import Borrowed
-    from metaopt._execution.parcel import Parcel
+    from metaopt._execution.executors import ExecutorWorkers
+    from metaopt._execution.pickled_model import PickledModel
     from metaopt._execution.processes import Processes
     from metaopt._execution.threads import Threads
 
-    parcel, workers, timeout = Parcel(model), settings.workers, settings.eval_timeout
+    pickled, workers, timeout = PickledModel(model), settings.workers, settings.eval_timeout
     if isinstance(workers, int):
         free = model.problem.releases_gil or isinstance(model.function, CompiledCost)
         if free and timeout is None:
-            return Threads(parcel, workers)
-        return Processes(parcel, workers, timeout)
+            return Threads(pickled, workers)
+        return Processes(pickled, workers, timeout)
     if any(kind.__module__.startswith("distributed.") for kind in type(workers).__mro__):
         from metaopt._execution.cluster import Cluster
 
-        return Cluster(workers, parcel, timeout, settings.batch or 1)
-    return Borrowed(workers, parcel, timeout, settings.batch or 1)
+        return Cluster(workers, pickled, timeout, settings.batch or 1)
+    return ExecutorWorkers(workers, pickled, timeout, settings.batch or 1)

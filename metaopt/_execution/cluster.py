@@ -7,37 +7,39 @@ from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin
 
-from metaopt._errors import ModelError
-from metaopt._execution.executors import Borrowed, Errand, close_station, open_station
+from metaopt._base.errors import ModelError
+from metaopt._execution.executors import ExecutorCall, ExecutorWorkers, close_copy, open_copy
 from metaopt._execution.failures import Failure
-from metaopt._execution.parcel import Parcel, Unloadable
+from metaopt._execution.pickled_model import PickledModel, Unloadable
 from metaopt._execution.pool import Answer, Job
 
 SECONDS_BETWEEN_COUNTS = 2.0
 
 
 class Delivery(WorkerPlugin):
-    """Has the scheduler give a parcel once to every worker, including those yet to join."""
+    """Has the scheduler give a pickled model once to every worker, including those yet to join."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.key, self.blob = parcel.key, parcel.blob()
+    def __init__(self, pickled: PickledModel) -> None:
+        self.key, self.blob = pickled.key, pickled.blob()
         self.name = f"metaopt-{self.key}"
 
     def setup(self, worker: Any) -> None:
-        open_station(self.key, self.blob)
+        open_copy(self.key, self.blob)
 
     def teardown(self, worker: Any) -> None:
-        close_station(self.key)
+        close_copy(self.key)
 
 
-class Cluster(Borrowed):
+class Cluster(ExecutorWorkers):
     """A Dask client, or the executor that it gives."""
 
     small = 0
 
-    def __init__(self, given: Any, parcel: Parcel, timeout: float | None, batch: int) -> None:
+    def __init__(
+        self, given: Any, pickled: PickledModel, timeout: float | None, batch: int
+    ) -> None:
         executor = given.get_executor() if isinstance(given, Client) else given
-        super().__init__(executor, parcel, timeout, batch)
+        super().__init__(executor, pickled, timeout, batch)
         self.client = executor._client
         self.client.wait_for_workers(1)
         self._count()
@@ -48,12 +50,12 @@ class Cluster(Borrowed):
             self._count()
         return super().collect()
 
-    def submit(self, errand: Errand) -> Future[Any]:
-        if self._delivery is None or self._delivery.key != self.parcel.key:
+    def submit(self, call: ExecutorCall) -> Future[Any]:
+        if self._delivery is None or self._delivery.key != self.pickled.key:
             self._withdraw()
-            self._delivery = Delivery(self.parcel)
+            self._delivery = Delivery(self.pickled)
             self.client.register_plugin(self._delivery)
-        return self.executor.submit(errand, pure=False)
+        return self.executor.submit(call, pure=False)
 
     def outcome(self, future: Future[Any]) -> Answer | Unloadable | None:
         try:

@@ -7,34 +7,34 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from metaopt._errors import ModelError
-from metaopt._execution.parcel import Parcel, Unloadable
+from metaopt._base.errors import ModelError
+from metaopt._execution.pickled_model import PickledModel, Unloadable
 from metaopt._execution.pool import TICK, Answer, Job, attempt
 from metaopt._execution.processes import Processes
 
 # A pickle up to this many bytes goes with every job; a larger one only to a worker that lacks it.
 SMALL = 16_384
-MAX_STATIONS = 4
+MAX_COPIES = 4
 
 
-class Station:
-    """A parcel at work in one process, which any of its threads may use.
+class WorkerCopy:
+    """A pickled model at work in one process, which any of its threads may use.
 
     An executor's worker cannot be killed, so a job with a time limit runs in a child of it.
     """
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel = parcel
+    def __init__(self, pickled: PickledModel) -> None:
+        self.pickled = pickled
         self._children: queue.SimpleQueue[Processes] = queue.SimpleQueue()
         self._closed = False
 
     def run(self, job: Job, timeout: float | None) -> Answer | None:
         if timeout is None:
-            return attempt(self.parcel.model(), job.task, job.points)
+            return attempt(self.pickled.model(), job.task, job.points)
         try:
             child = self._children.get_nowait()
         except queue.Empty:
-            child = Processes(self.parcel, 1, timeout)
+            child = Processes(self.pickled, 1, timeout)
         started = False
         ended: list[tuple[Job, Answer]] = []
         try:
@@ -57,66 +57,68 @@ class Station:
                 self._children.get_nowait().close()
 
 
-_stations: dict[str, Station] = {}
-_stations_lock = threading.Lock()
+_copies: dict[str, WorkerCopy] = {}
+_copies_lock = threading.Lock()
 
 
-def open_station(key: str, blob: bytes | None) -> Station | None:
-    """Find this process's copy of a parcel, or take it in if `blob` has come."""
-    with _stations_lock:
-        station = _stations.pop(key, None)
-        if station is None and blob is not None:
-            station = Station(Parcel(None, key, blob))
-        if station is not None:
-            _stations[key] = station
-        # A station's children leave when it is dropped, since their pipes close.
-        for stale in list(_stations)[:-MAX_STATIONS]:
-            del _stations[stale]
-    return station
+def open_copy(key: str, blob: bytes | None) -> WorkerCopy | None:
+    """Find this process's copy of a pickled model, or take it in if `blob` has come."""
+    with _copies_lock:
+        copy = _copies.pop(key, None)
+        if copy is None and blob is not None:
+            copy = WorkerCopy(PickledModel(None, key, blob))
+        if copy is not None:
+            _copies[key] = copy
+        # A copy's children leave when it is dropped, since their pipes close.
+        for stale in list(_copies)[:-MAX_COPIES]:
+            del _copies[stale]
+    return copy
 
 
-def close_station(key: str) -> None:
-    with _stations_lock:
-        station = _stations.pop(key, None)
-    if station is not None:
-        station.close()
+def close_copy(key: str) -> None:
+    with _copies_lock:
+        copy = _copies.pop(key, None)
+    if copy is not None:
+        copy.close()
 
 
-class Errand:
+class ExecutorCall:
     """A job as an executor gets it. Only if it is pickled does the model travel.
 
-    Calling it gives the answer, or None if the worker lacks the parcel.
+    Calling it gives the answer, or None if the worker lacks the pickled model.
     """
 
-    def __init__(self, station: Station, job: Job, timeout: float | None, small: int) -> None:
-        self.station: Station | None = station
+    def __init__(self, copy: WorkerCopy, job: Job, timeout: float | None, small: int) -> None:
+        self.copy: WorkerCopy | None = copy
         self.job, self.timeout, self.small = job, timeout, small
         self.sent: tuple[str, bytes | None] = "", None
 
     def __getstate__(self) -> dict[str, Any]:
-        if self.station is None:
+        if self.copy is None:
             return vars(self)
-        key, blob = self.station.parcel.key, self.station.parcel.blob()
+        key, blob = self.copy.pickled.key, self.copy.pickled.blob()
         sent = key, blob if len(blob) <= self.small else None
-        return vars(self) | {"station": None, "sent": sent}
+        return vars(self) | {"copy": None, "sent": sent}
 
     def __call__(self) -> Answer | Unloadable | None:
-        station = self.station or open_station(*self.sent)
+        copy = self.copy or open_copy(*self.sent)
         try:
-            return None if station is None else station.run(self.job, self.timeout)
+            return None if copy is None else copy.run(self.job, self.timeout)
         except Unloadable as refusal:
             return refusal
 
 
-class Borrowed:
+class ExecutorWorkers:
     """The user's executor, which is left running afterwards."""
 
     small = SMALL
 
-    def __init__(self, executor: Any, parcel: Parcel, timeout: float | None, batch: int) -> None:
-        self.executor, self.parcel, self.timeout, self.batch = executor, parcel, timeout, batch
+    def __init__(
+        self, executor: Any, pickled: PickledModel, timeout: float | None, batch: int
+    ) -> None:
+        self.executor, self.pickled, self.timeout, self.batch = executor, pickled, timeout, batch
         self.size: int = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-        self._station = Station(parcel)
+        self._copy = WorkerCopy(pickled)
         self._running: dict[Future[Any], Job] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
@@ -136,7 +138,7 @@ class Borrowed:
         if answer is None:
             self._start(job, 2**62)
         elif isinstance(answer, Unloadable):
-            self.parcel.mend(answer)
+            self.pickled.mend(answer)
             self._start(job, self.small)
         else:
             return [(job, answer)]
@@ -145,10 +147,10 @@ class Borrowed:
     def close(self) -> None:
         for future in self._running:
             future.cancel()
-        self._station.close()
+        self._copy.close()
 
-    def submit(self, errand: Errand) -> Future[Any]:
-        return self.executor.submit(errand)
+    def submit(self, call: ExecutorCall) -> Future[Any]:
+        return self.executor.submit(call)
 
     def outcome(self, future: Future[Any]) -> Answer | Unloadable | None:
         if future.cancelled():
@@ -156,6 +158,6 @@ class Borrowed:
         return future.result()
 
     def _start(self, job: Job, small: int) -> None:
-        future = self.submit(Errand(self._station, job, self.timeout, small))
+        future = self.submit(ExecutorCall(self._copy, job, self.timeout, small))
         self._running[future] = job
         future.add_done_callback(self._ended.put)

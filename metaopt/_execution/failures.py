@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._context import Context
-from metaopt._errors import ModelError
-from metaopt._outputs import Deliver, Task
-from metaopt._types import Array
+from metaopt._base.errors import ModelError
+from metaopt._base.types import Array
+from metaopt._engine.context import Context
+from metaopt._problem.outputs import Deliver, Task
 
 KINDS = ("exception", "timeout", "crash")
 # If nine points in ten fail, this many in a row do so in one run of 200.
@@ -54,7 +54,7 @@ Report = Callable[[int, Array, Failure | None], bool]
 Source = Callable[[Task, Array, Report], None]
 
 
-class Tally:
+class FailureCounter:
     """The gate's evaluator in front of a Source: counts failures, and ends a hopeless run.
 
     whole: how many of the failures were whole evaluations, which the gate counts as NaN too.

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from metaopt._errors import Stop
-from metaopt._gate import Gate
+from metaopt._base.errors import Stop
+from metaopt._engine.gate import Gate
 
 SIGNALS = signal.SIGINT, signal.SIGTERM
 

@@ -1,8 +1,12 @@
 """Starts and ends worker processes.
 
 Every worker descends from a fresh interpreter that loky starts, never from a fork of the caller.
-On Linux one such interpreter, the nursery, imports the libraries and forks each worker before any
-user's code is loaded. So 32 workers start as quickly as one, and a replacement starts at once.
+On Linux one such interpreter, the fork server, imports the libraries and forks each worker before
+any user's code is loaded. So 32 workers start as quickly as one, and a replacement starts at once.
+
+No library pool will do. Those of loky and concurrent.futures share one queue, so killing a worker
+that overran breaks every evaluation under way. The standard fork server runs the user's main script
+again in each worker, and is one to a process, so a run cannot set its workers' thread limits.
 """
 
 import multiprocessing
@@ -20,7 +24,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from metaopt._errors import ModelError
+from metaopt._base.errors import ModelError
 
 FORKS = sys.platform == "linux"
 THREAD_VARIABLES = (
@@ -32,7 +36,7 @@ THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
-NURSERY_TRIES = 3
+SERVER_TRIES = 3
 SECONDS_TO_LEAVE = 5.0
 
 # What a worker does with its connection, given the id of the process that it serves.
@@ -110,24 +114,24 @@ class Spawner:
         return process
 
 
-class Nursery(Spawner):
+class ForkServer(Spawner):
     """Has one interpreter fork all the workers."""
 
     def __init__(self, serve: Serve, workers: int) -> None:
         super().__init__(serve, workers)
-        self._nurse: Any = None
+        self._server: Any = None
         self._line: Connection
         self._workers: set[int] = set()
 
     def start(self, connection: Connection) -> int:
-        for _ in range(NURSERY_TRIES):
-            if self._nurse is None:
+        for _ in range(SERVER_TRIES):
+            if self._server is None:
                 self._line, theirs = multiprocessing.Pipe()
                 with theirs:
-                    self._nurse = self._interpreter(_nurse, self.serve, theirs, os.getpid())
+                    self._server = self._interpreter(_serve_forks, self.serve, theirs, os.getpid())
             try:
                 self._line.send("fork")
-                reduction.send_handle(self._line, connection.fileno(), self._nurse.pid)
+                reduction.send_handle(self._line, connection.fileno(), self._server.pid)
                 pid = self._line.recv()
             except (EOFError, OSError):
                 self._dismiss()
@@ -146,21 +150,21 @@ class Nursery(Spawner):
 
     def close(self) -> None:
         kill_family(*self._workers)
-        if self._nurse is not None:
+        if self._server is not None:
             if self._workers:
                 # Left to collect its dead, it leaves no zombies where nothing else would.
                 with suppress(OSError):
                     self._line.send("leave")
-                self._nurse.join(SECONDS_TO_LEAVE)
+                self._server.join(SECONDS_TO_LEAVE)
             self._dismiss()
         self._workers.clear()
 
     def _dismiss(self) -> None:
         self._line.close()
-        if self._nurse.is_alive():
-            os.kill(self._nurse.pid, signal.SIGKILL)
-        self._nurse.join()
-        self._nurse = None
+        if self._server.is_alive():
+            os.kill(self._server.pid, signal.SIGKILL)
+        self._server.join()
+        self._server = None
 
 
 _parenthood = threading.Lock()
@@ -197,7 +201,7 @@ def _live(serve: Serve, connection: Connection, owner: int) -> None:
     serve(connection, owner)
 
 
-def _nurse(serve: Serve, line: Connection, owner: int) -> None:
+def _serve_forks(serve: Serve, line: Connection, owner: int) -> None:
     _leave_the_terminal()
     children: set[int] = set()
     with suppress(EOFError, OSError):

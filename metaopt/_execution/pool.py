@@ -3,10 +3,10 @@
 from collections import deque
 from typing import NamedTuple, Protocol
 
+from metaopt._base.types import Array
 from metaopt._execution.failures import FAILED_ROW, Failure, Report
-from metaopt._model import Model
-from metaopt._outputs import Task
-from metaopt._types import Array
+from metaopt._problem.model import Model
+from metaopt._problem.outputs import Task
 
 MAX_TRIES = 3
 # The longest that any wait goes without looking for a signal or a dead process, in seconds.
@@ -40,7 +40,7 @@ class Workers(Protocol):
         """Abandon what is running, and free everything."""
 
 
-class Here:
+class CallingThread:
     """Runs the model in the calling thread."""
 
     def __init__(self, model: Model, skip: bool) -> None:

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from metaopt._errors import ModelError
+from metaopt._base.errors import ModelError
 from metaopt._execution import launch
 from metaopt._execution.failures import Failure
-from metaopt._execution.parcel import Parcel, Unloadable
+from metaopt._execution.pickled_model import PickledModel, Unloadable
 from metaopt._execution.pool import MAX_TRIES, TICK, Answer, Job, attempt
 
 HELLO, READY = "hello", "ready"
@@ -33,9 +33,9 @@ class _Worker:
 class Processes:
     """Workers that start when first needed, and are replaced when they die or overrun."""
 
-    def __init__(self, parcel: Parcel, size: int, timeout: float | None) -> None:
-        self.parcel, self.size, self.timeout = parcel, size, timeout or math.inf
-        self._launcher = (launch.Nursery if launch.FORKS else launch.Spawner)(_serve, size)
+    def __init__(self, pickled: PickledModel, size: int, timeout: float | None) -> None:
+        self.pickled, self.size, self.timeout = pickled, size, timeout or math.inf
+        self._launcher = (launch.ForkServer if launch.FORKS else launch.Spawner)(_serve, size)
         self._workers: dict[Any, _Worker] = {}
         self._idle: list[_Worker] = []
         self._stillborn = 0
@@ -76,7 +76,7 @@ class Processes:
 
     def _recruit(self) -> None:
         while len(self._workers) < self.size:
-            self.parcel.blob()  # a function that cannot travel is refused before any start
+            self.pickled.blob()  # a function that cannot travel is refused before any start
             ours, theirs = multiprocessing.Pipe()
             with theirs:
                 self._workers[ours] = _Worker(self._launcher.start(theirs), ours)
@@ -95,10 +95,10 @@ class Processes:
             self._idle.append(worker)
             return []
         if isinstance(message, Unloadable):
-            self.parcel.mend(message)
+            self.pickled.mend(message)
         with suppress(OSError):
-            worker.connection.send(self.parcel.key)
-            worker.connection.send_bytes(self.parcel.blob())
+            worker.connection.send(self.pickled.key)
+            worker.connection.send_bytes(self.pickled.blob())
         return []
 
     def _bury(self, worker: _Worker, overdue: bool) -> list[tuple[Job, Answer]]:
@@ -132,7 +132,7 @@ def _serve(connection: Connection, owner: int) -> None:
         connection.send(HELLO)
         while True:
             try:
-                model = Parcel(None, connection.recv(), connection.recv_bytes()).model()
+                model = PickledModel(None, connection.recv(), connection.recv_bytes()).model()
                 break
             except Unloadable as refusal:
                 connection.send(refusal)

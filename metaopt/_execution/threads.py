@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 from threadpoolctl import ThreadpoolController
 
-from metaopt._execution.executors import Borrowed
+from metaopt._execution.executors import ExecutorWorkers
 from metaopt._execution.launch import threads_each
-from metaopt._execution.parcel import Parcel
+from metaopt._execution.pickled_model import PickledModel
 from metaopt._execution.pool import Answer, Job
 
 
-class Threads(Borrowed):
+class Threads(ExecutorWorkers):
     """BLAS is held to a worker's share of the CPUs while jobs run, and left alone between them."""
 
     # The limit is the process's, so the first run to want it sets it and the last one lifts it.
@@ -20,8 +20,8 @@ class Threads(Borrowed):
     _holders: ClassVar[set["Threads"]] = set()
     _limit: Any = None
 
-    def __init__(self, parcel: Parcel, size: int) -> None:
-        super().__init__(ThreadPoolExecutor(size, "metaopt"), parcel, None, 1)
+    def __init__(self, pickled: PickledModel, size: int) -> None:
+        super().__init__(ThreadPoolExecutor(size, "metaopt"), pickled, None, 1)
         self._blas = ThreadpoolController().select(user_api="blas")
         current = [library["num_threads"] for library in self._blas.info()]
         self._share = min([threads_each(size), *current])

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._model import Model
+from metaopt._problem.model import Model
 
 MAX_DEPTH = 8
 MAX_PARTS = 2000

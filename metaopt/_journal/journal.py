@@ -16,24 +16,24 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._context import Context
-from metaopt._errors import InputError
+from metaopt._base.errors import InputError
+from metaopt._base.types import Array
+from metaopt._engine.context import Context
 from metaopt._execution.failures import Failure, Report, Source
-from metaopt._execution.pool import Here, Pool
+from metaopt._execution.pool import CallingThread, Pool
 from metaopt._journal import JournalError, JournalWarning
+from metaopt._journal.append_log import as_row
 from metaopt._journal.identity import Fingerprint, changes, difference, fingerprint, identity
 from metaopt._journal.replay import Replay, recalled
 from metaopt._journal.store import ANSWERED, Call, Reader, Record, Writer, sole_writer
-from metaopt._journal.tail import as_row
-from metaopt._model import Model
-from metaopt._outputs import OBJECTIVE, WHOLE, Task
-from metaopt._types import Array
+from metaopt._problem.model import Model
+from metaopt._problem.outputs import OBJECTIVE, WHOLE, Task
 from metaopt._version import __version__
 
-# A serial evaluation of fewer seconds than this goes by way of the tail.
+# A serial evaluation of fewer seconds than this goes by way of the append log.
 QUICK = 0.05
 SECONDS_BETWEEN_COMMITS = 0.5
-ROUNDING = 1e-10
+SAME_VALUE = 1e-10
 
 
 class Journal:
@@ -54,7 +54,7 @@ class Journal:
         self._call: Call | None = None
         self._calls: list[Call] = []
         self._outdated = False
-        self._quick = QUICK if isinstance(source, Here) else -1.0
+        self._quick = QUICK if isinstance(source, CallingThread) else -1.0
         self._due = 0.0
         self._message: str | None = None
 
@@ -100,7 +100,7 @@ class Journal:
             f"and batch {self.last.batch}). It goes on from the best of the "
             f"{self.inherited.total():,} stored points, which count toward the budget.",
             JournalWarning,
-            stacklevel=6,
+            stacklevel=8,
         )
 
     def begin(self, context: Context, seed: int, method: str) -> None:
@@ -236,7 +236,7 @@ class Journal:
 
     def _survey(self) -> Fingerprint:
         # With ask and tell there is no function to look at, or to ask again.
-        has_function = isinstance(self.source, Here | Pool)
+        has_function = isinstance(self.source, CallingThread | Pool)
         return fingerprint(self.model, self.inputs) if has_function else {}
 
     def _problem(self) -> dict[str, Any]:
@@ -244,7 +244,7 @@ class Journal:
 
     def _follow_plans(self) -> None:
         while self._plans and self._plans[0].start <= self._number:
-            self._context.budget = self._plans.pop(0).budget
+            self._context.plan_for(self._plans.pop(0).budget)
 
     def _count_inherited(self) -> None:
         statement = (
@@ -263,7 +263,7 @@ class Journal:
             old, new = np.frombuffer(record.outputs), self._ask_again(record)
             scale = np.abs(np.nan_to_num(np.frombuffer(early.outputs), posinf=0, neginf=0)).max()
             if old.shape != new.shape or not np.allclose(
-                new, old, ROUNDING, ROUNDING**1.5 * scale, equal_nan=True
+                new, old, SAME_VALUE, SAME_VALUE**1.5 * scale, equal_nan=True
             ):
                 raise self._foreign(
                     f"{changed} has changed, and evaluation {record.number + 1} now gives other "

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from metaopt._base.types import Array
 from metaopt._execution.failures import Failure
 from metaopt._journal import Departure
 from metaopt._journal.store import Record
-from metaopt._types import Array
 
 
 class Stretch(NamedTuple):

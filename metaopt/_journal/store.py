@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
 
-from metaopt._errors import InputError
+from metaopt._base.errors import InputError
 from metaopt._journal import JournalError
-from metaopt._journal.tail import Row, as_entry, rows_of
+from metaopt._journal.append_log import Row, as_entry, rows_of
 
 APPLICATION_ID = int.from_bytes(b"MOPT")
 FORMAT = 1
@@ -37,9 +37,9 @@ COMMIT;
 """
 INSERT = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 SELECT = "SELECT * FROM evaluations WHERE "
-WITH_TAIL = """
+WITH_APPEND_LOG = """
 CREATE TEMP VIEW evaluations AS SELECT * FROM main.evaluations
-UNION ALL SELECT * FROM tail WHERE number NOT IN (SELECT number FROM main.evaluations)
+UNION ALL SELECT * FROM appended WHERE number NOT IN (SELECT number FROM main.evaluations)
 """
 ANSWERED = "number >= 0 AND abs(objective) < 1e999 AND violation < 1e999"
 BYTES_AT_ONCE = 1 << 19
@@ -96,13 +96,13 @@ class Reader:
         with self._reading():
             self._database = _connect(path, "mode=ro")
             self._database.execute("PRAGMA writable_schema = ON")
-            if rows := _read_tail(path):
+            if rows := _read_log(path):
                 self._database.execute("PRAGMA temp_store = MEMORY")
                 self._database.execute(
-                    "CREATE TEMP TABLE tail AS SELECT * FROM evaluations LIMIT 0"
+                    "CREATE TEMP TABLE appended AS SELECT * FROM evaluations LIMIT 0"
                 )
-                self._database.executemany(INSERT.replace("evaluations", "tail"), rows)
-                self._database.execute(WITH_TAIL)
+                self._database.executemany(INSERT.replace("evaluations", "appended"), rows)
+                self._database.execute(WITH_APPEND_LOG)
 
     def close(self) -> None:
         self._database.close()
@@ -187,9 +187,9 @@ class Writer:
             )
         except sqlite3.Error as error:
             raise _unwritable(path, error) from None
-        self._tail: FileIO | None = None
+        self._log: FileIO | None = None
         self._unsettled: list[Row] = []
-        if rows := _read_tail(path):
+        if rows := _read_log(path):
             self.add(rows)
 
     @classmethod
@@ -217,26 +217,26 @@ class Writer:
             raise _unwritable(self.path, error) from None
 
     def append(self, row: Row) -> None:
-        """Put a row in the tail, until the next `add`."""
+        """Put a row in the append log, until the next `add`."""
         self._unsettled.append(row)
         entry = as_entry(row)
         try:
-            if self._tail is None:
-                self._tail = FileIO(_beside(self.path, "tail"), "a")
-                self._tail.truncate(0)
+            if self._log is None:
+                self._log = FileIO(_beside(self.path, "tail"), "a")
+                self._log.truncate(0)
             while entry:
-                entry = entry[self._tail.write(entry) :]
+                entry = entry[self._log.write(entry) :]
         except OSError as error:
             raise _unwritable(self.path, error.strerror) from None
 
     def add(self, rows: Sequence[Row] = ()) -> None:
-        """Commit the tail and these rows."""
+        """Commit the append log and these rows."""
         try:
             with self._database:
                 self._database.execute("BEGIN")
                 self._database.executemany(INSERT, [*self._unsettled, *rows])
-            if self._unsettled and self._tail is not None:
-                self._tail.truncate(0)
+            if self._unsettled and self._log is not None:
+                self._log.truncate(0)
             self._unsettled.clear()
             # A commit survives the death of the process; this, that of the machine.
             if time.monotonic() > self._synced + SECONDS_BETWEEN_SYNCS:
@@ -247,8 +247,8 @@ class Writer:
 
     def close(self) -> None:
         """Fold the logs into the file, which then stands alone, unless a reader is at work."""
-        if self._tail is not None:
-            self._tail.close()
+        if self._log is not None:
+            self._log.close()
         with suppress(OSError, sqlite3.Error):
             if not self._unsettled:
                 _beside(self.path, "tail").unlink(missing_ok=True)
@@ -323,7 +323,7 @@ def _beside(path: Path, suffix: str) -> Path:
     return real.with_name(f"{real.name}-{suffix}")
 
 
-def _read_tail(path: Path) -> list[Row]:
+def _read_log(path: Path) -> list[Row]:
     try:
         return rows_of(_beside(path, "tail").read_bytes())
     except FileNotFoundError:

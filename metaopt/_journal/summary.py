@@ -57,8 +57,8 @@ def table(reader: Reader) -> tuple[list[str], Iterator[list[Any]]]:
                         _moment(record.time),
                     ]
 
-    tail = ["cost", "violation", "task", "failure", "error", "time"]
-    return ["evaluation", *_names(reader), *tail], rows()
+    others = ["cost", "violation", "task", "failure", "error", "time"]
+    return ["evaluation", *_names(reader), *others], rows()
 
 
 def _names(reader: Reader) -> list[str]:

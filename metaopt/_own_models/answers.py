@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._errors import InputError, ModelError
-from metaopt._types import Array
-from metaopt._values import as_numbers
-from metaopt._variables import Variable
+from metaopt._base.errors import InputError, ModelError
+from metaopt._base.types import Array
+from metaopt._base.values import as_numbers
+from metaopt._problem.variables import Variable
 
 # A point's constraints are asked for right after its function, by the same thread.
 _latest = threading.local()

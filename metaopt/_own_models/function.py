@@ -11,9 +11,9 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from metaopt._errors import ModelError
+from metaopt._base.errors import ModelError
+from metaopt._base.types import Array
 from metaopt._own_models.answers import OwnModel
-from metaopt._types import Array
 
 
 @dataclass

@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metaopt._errors import ModelError
+from metaopt._base.errors import ModelError
+from metaopt._base.types import Array
 from metaopt._execution.launch import kill_family
 from metaopt._execution.processes import describe_exit
 from metaopt._own_models.answers import OwnModel
-from metaopt._types import Array
 
 PARAMETERS, STDOUT, STDERR = "parameters.json", "stdout.txt", "stderr.txt"
 MAX_OUTPUT_BYTES = 64 << 20

@@ -14,13 +14,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.optimize import NonlinearConstraint
 
-from metaopt._errors import InputError, unknown_name
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.result import Result
 from metaopt._own_models.answers import OwnModel
 from metaopt._own_models.function import Function
 from metaopt._own_models.program import PARAMETERS, PLACEHOLDER, STDERR, STDOUT, Program
 from metaopt._problem import Problem
-from metaopt._result import Result
-from metaopt._variables import Variable, as_variables
+from metaopt._problem.variables import Variable, as_variables
 from metaopt.cases import Case, Findings
 
 

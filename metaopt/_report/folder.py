@@ -11,11 +11,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from metaopt._errors import InputError
-from metaopt._report.document import dumps
+from metaopt._base.document import dumps
+from metaopt._base.errors import InputError
+from metaopt._base.result import Result
+from metaopt._base.tabular import write_csv
 from metaopt._report.record import Record
-from metaopt._report.tabular import write_csv
-from metaopt._result import Result
 from metaopt.cases import Listing
 
 RESULT, PAGE = "result.json", "report.html"
@@ -116,7 +116,7 @@ def _result_tables(result: Result) -> Iterator[Listing]:
     errors = result.get("stderr", [None] * len(result.x))
     rows = list(zip(result.names, result.x, errors, strict=True))
     yield Listing("parameters", "", ["parameter", "value", "stderr"], rows)
-    turns = [[t.solver, t.start, t.nfev, t.before, t.after] for t in result.history]
+    turns = [(t.solver, t.start, t.nfev, t.before, t.after) for t in result.history]
     yield Listing("history", "", ["solver", "start", "nfev", "before", "after"], turns)
     if result.get("corr") is not None:
         matrix = [[name, *row] for name, row in zip(result.names, result.corr, strict=True)]

@@ -13,9 +13,9 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from metaopt import plots
+from metaopt._base.summary import effort, estimates, facts, verdict
+from metaopt._base.tabular import as_html
 from metaopt._report.record import SOLVED, Record
-from metaopt._report.summary import effort, estimates, facts, verdict
-from metaopt._report.tabular import as_html
 
 MAX_ROWS = 500
 DOTS_PER_INCH = 150

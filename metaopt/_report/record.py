@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
-from metaopt._report.document import FORMAT, result_document
-from metaopt._result import Result
+from metaopt._base.document import FORMAT, result_document
+from metaopt._base.result import Result
 from metaopt._version import __version__
 from metaopt.cases import Case, Findings, Study
 

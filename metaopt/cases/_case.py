@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from metaopt._errors import InputError
+from metaopt._base.errors import InputError
+from metaopt._plugins.registry import registry
+from metaopt._plugins.specs import Study
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
-
-    from metaopt.cases._study import Study
 
 Schema = TypeVar("Schema", bound="BaseModel")
 
@@ -59,10 +59,8 @@ class Case:
             raise case.error("run", "expected a table of settings, [run]")
         return case
 
-    def study(self) -> "Study":
+    def study(self) -> Study:
         """Hand the case to the plugin that owns its problem."""
-        from metaopt._registry import registry
-
         try:
             spec = registry().problem(self.problem)
         except InputError as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from metaopt._errors import unknown_name
+from metaopt._base.errors import unknown_name
 from metaopt.cases._toml import join_key
 
 Location = list[str | int]

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from metaopt._errors import InputError
+from metaopt._base.errors import InputError
 from metaopt.tables._text import decodings, read_bytes
 
 MAX_BYTES = 4 * 2**20

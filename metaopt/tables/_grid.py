@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from metaopt._errors import InputError
+from metaopt._base.errors import InputError
 from metaopt.tables._header import Matcher
 
 MAX_ROWS = 5_000_000

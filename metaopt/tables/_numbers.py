@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from metaopt._types import Array
+from metaopt._base.types import Array
 
 _BLANKS = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _SPELLING = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"})

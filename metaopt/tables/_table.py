@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from metaopt._errors import InputError, unknown_name
-from metaopt._types import Array
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.types import Array
 from metaopt.tables._grid import Grid, check_size, text_grid, text_heading
 from metaopt.tables._header import Column, Matcher, fold, split_unit, suits, wanted_unit
 from metaopt.tables._numbers import BadNumber, decimal_mark, is_blank, looks_numeric, read_numbers

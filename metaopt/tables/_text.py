@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
-from metaopt._errors import InputError
+from metaopt._base.errors import InputError
 
 MAX_BYTES = 128 * 2**20
 

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from metaopt._types import Array
+from metaopt._base.types import Array
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from itertools import repeat
 from typing import Any
 from unicodedata import normalize
 
-from metaopt._errors import InputError
+from metaopt._base.errors import InputError
 from metaopt.tables._grid import Grid, best_heading, check_size, is_comment
 from metaopt.tables._header import Matcher
 from metaopt.tables._text import MAX_BYTES

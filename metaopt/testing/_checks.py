@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from metaopt._errors import InputError
-from metaopt._search import Search
-from metaopt._types import Array
-from metaopt._variables import Variable
+from metaopt._base.errors import InputError
+from metaopt._base.types import Array
+from metaopt._engine.gate import INFEASIBLE
+from metaopt._engine.search import ManagedSearch
+from metaopt._problem.variables import Variable
 from metaopt.testing._subject import BOX, Fault, Subject, require
 
 # In five variables, 5,000 uniform draws come this near the bottom about one time in forty.
@@ -134,7 +135,9 @@ def progress(subject: Subject) -> None:
 class _Watched:
     """Runs a solver, and calls `between(search)` after each of its steps."""
 
-    def __init__(self, solver: Any, search: Search, between: Callable[[Search], None]) -> None:
+    def __init__(
+        self, solver: Any, search: ManagedSearch, between: Callable[[ManagedSearch], None]
+    ) -> None:
         self.solver, self.search, self.between = solver, search, between
 
     def step(self) -> str | None:
@@ -147,8 +150,8 @@ class _Watched:
         return outcome
 
 
-def _watched(subject: Subject, between: Callable[[Search], None]) -> Subject:
-    def factory(search: Search, options: Any) -> _Watched:
+def _watched(subject: Subject, between: Callable[[ManagedSearch], None]) -> Subject:
+    def factory(search: ManagedSearch, options: Any) -> _Watched:
         return _Watched(subject.spec.factory(search, options), search, between)
 
     return dataclasses.replace(subject, spec=dataclasses.replace(subject.spec, factory=factory))
@@ -158,7 +161,7 @@ def pause(subject: Subject) -> None:
     situation = "another run of the solver is made between two steps"
     interruptions = [1, 2]
 
-    def interrupt(_: Search) -> None:
+    def interrupt(_: ManagedSearch) -> None:
         if interruptions:
             subject.run(situation, BOX[::-1], max_evals=100, rng=interruptions.pop())
 
@@ -173,8 +176,8 @@ def population(subject: Subject) -> None:
     seen: set[float] = set()
     snapshots: list[tuple[Array, Array]] = []
 
-    def read(search: Search) -> None:
-        if (members := search._population) is not None:
+    def read(search: ManagedSearch) -> None:
+        if (members := search.members) is not None:
             shapes = np.shape(members.points), np.shape(members.costs)
             require(shapes[0] == (*shapes[1], search.dim), f"points and costs have shapes {shapes}")
             snapshots.append((np.clip(members.points, 0, 1), np.array(members.costs)))
@@ -184,7 +187,7 @@ def population(subject: Subject) -> None:
     known = {point.tobytes(): value for point, value in zip(bowl.points, bowl.values, strict=True)}
     for points, costs in snapshots[-1:]:
         values = np.array([known.get(point.tobytes(), np.nan) for point in points])
-        matches = np.isclose(values, costs, rtol=1e-9, atol=0) | (costs >= 1e80)
+        matches = np.isclose(values, costs, rtol=1e-9, atol=0) | (costs >= INFEASIBLE)
         require(matches.all(), "it holds a point with a cost that is not that point's own")
     require(
         len(seen) < 4 or not np.array_equal(snapshots[0][0], snapshots[-1][0]),

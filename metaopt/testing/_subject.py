@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from metaopt._api import solve
+from metaopt._api.functions import solve
+from metaopt._base.result import Result
+from metaopt._base.types import Array
+from metaopt._engine.solver import SolverSpec
+from metaopt._plugins.registry import register, unregister
 from metaopt._problem import Problem
-from metaopt._registry import register, unregister
-from metaopt._result import Result
-from metaopt._solver import SolverSpec
-from metaopt._types import Array
-from metaopt._variables import Variable, as_variables
+from metaopt._problem.variables import Variable, as_variables
 
 BOX = ((-2.0, 3.0), (10.0, 20.0), (-0.5, 0.25))
 BUDGET = 200

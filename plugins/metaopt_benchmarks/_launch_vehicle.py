@@ -1,7 +1,7 @@
 """The multidisciplinary test problem of Yadollahi and Moavenian, on textbook relations.
 
 The variables, their bounds and the altitude are the paper's. Every other number is assumed, to give
-a mass near the paper's and a constraint that binds. csrc/ascent.c has the flight.
+a mass near the paper's and a constraint that binds. csrc/benchmarks/ascent.c has the flight.
 """
 
 import math

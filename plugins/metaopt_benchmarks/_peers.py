@@ -8,13 +8,12 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
 from metaopt import Peer
+from metaopt.toolkit import Array
 from metaopt_benchmarks._extra import require
 
-Array: TypeAlias = NDArray[np.float64]
 Cost: TypeAlias = Callable[[Array], float]
 
 

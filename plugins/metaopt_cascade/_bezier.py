@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt import InputError
-from metaopt_cascade._airfoil import Airfoil, Array, around, stations
+from metaopt.toolkit import Array
+from metaopt_cascade._airfoil import Airfoil, stations
+from metaopt_cascade._outline import around
 
 CAMBERS, THICKNESSES = 8, 9
 NAMES = [

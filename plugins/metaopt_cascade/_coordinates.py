@@ -12,7 +12,8 @@ import numpy as np
 
 from metaopt import InputError
 from metaopt.tables import read_text
-from metaopt_cascade._airfoil import POINTS, Array, outline, refuse_stray
+from metaopt.toolkit import Array
+from metaopt_cascade._outline import POINTS, outline, refuse_stray
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #DIV/0!

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from metaopt import InputError, Problem, Variable
+from metaopt.toolkit import Array
 from metaopt_cascade import _bezier
-from metaopt_cascade._airfoil import DEFAULT_PANELS, Airfoil, Array
+from metaopt_cascade._airfoil import DEFAULT_PANELS, Airfoil
 from metaopt_cascade._flow import Flow, check_row, crowded
 from metaopt_cascade._panels import surface_velocity
 from metaopt_cascade._target import Target

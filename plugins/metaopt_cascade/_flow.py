@@ -1,4 +1,4 @@
-"""Inviscid, incompressible flow through a row of blades. csrc/panels.c has the method.
+"""Inviscid, incompressible flow through a row of blades. csrc/cascade/panels.c has the method.
 
 A row with clockwise circulation G on each blade and pitch t lowers the pitchwise velocity by G / t.
 The force on a blade is rho G times the mean of the inlet and outlet velocities, at right angles to
@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import InputError, ModelError
-from metaopt_cascade._airfoil import DEFAULT_PANELS, Airfoil, Array
+from metaopt.toolkit import Array
+from metaopt_cascade._airfoil import DEFAULT_PANELS, Airfoil
 from metaopt_cascade._panels import surface_velocity
 
 STEEPEST = 89.0

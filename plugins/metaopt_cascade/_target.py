@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from metaopt import InputError
 from metaopt.tables import Column, Table, read_table
-from metaopt_cascade._airfoil import Array
+from metaopt.toolkit import Array
 from metaopt_cascade._flow import Flow
 
 Quantity: TypeAlias = Literal["cp", "speed"]

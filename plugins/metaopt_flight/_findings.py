@@ -1,27 +1,37 @@
 """What a spark-range fit reports besides its parameters."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy.special import chdtrc
 
 from metaopt import ModelError, Result
 from metaopt.cases import Findings, Listing
-from metaopt_flight._model import CHANNELS, SLOT, Array
-from metaopt_flight._shots import UNITS
-
-if TYPE_CHECKING:
-    from metaopt_flight._study import SparkRange
+from metaopt.toolkit import Array
+from metaopt_flight._model import CHANNELS, SLOT
+from metaopt_flight._residuals import Residuals
+from metaopt_flight._schema import Settings
+from metaopt_flight._shots import UNITS, Shot
+from metaopt_flight._unknowns import Unknowns
 
 STEP_TOLERANCE = 0.1  # of a sigma, in any one residual
 IMPLAUSIBLE = 1e-4  # the chance of so large a χ² from a shot that is modelled rightly
 
 
+class Campaign(Protocol):
+    settings: Settings
+    shots: Sequence[Shot]
+    sigma: dict[str, float]
+    channels: list[str]
+    unknowns: Unknowns
+    residuals: Residuals
+
+
 class Fit:
     """A study's shots flown at one point. These flights are not counted."""
 
-    def __init__(self, study: "SparkRange", result: Result | None) -> None:
+    def __init__(self, study: Campaign, result: Result | None) -> None:
         self.study, self.residuals = study, study.residuals
         self.point = np.empty((1, 0)) if result is None else np.array(result.x, ndmin=2)
         self.sigma = np.array([study.sigma[name] for name in study.channels])
@@ -62,7 +72,7 @@ class Fit:
         return mach, np.degrees(np.arctan2(across, u))
 
 
-def describe(study: "SparkRange", result: Result | None) -> Findings:
+def describe(study: Campaign, result: Result | None) -> Findings:
     """Gather the values, listings and notes of a finished run."""
     fit = Fit(study, result)
     flights, notes = _flights(study, result)
@@ -83,7 +93,7 @@ def describe(study: "SparkRange", result: Result | None) -> Findings:
     return Findings(values, listings, [*notes, *_warnings(fit)])
 
 
-def _flights(study: "SparkRange", result: Result | None) -> tuple[int, list[str]]:
+def _flights(study: Campaign, result: Result | None) -> tuple[int, list[str]]:
     if result is None:
         return len(study.shots), []
     elsewhere = result.nfev - study.residuals.points

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from metaopt import InputError
+from metaopt.toolkit import Array, Indices
 from metaopt_flight import _kernel
-
-Array: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
 
 CHANNELS = ("x", "y", "z", "phi", "theta", "psi")
 ANGLES = CHANNELS[3:]
@@ -25,7 +22,7 @@ COEFFICIENTS = (
     *TRIM_AND_MAGNUS,
     *SPOILER_LOADS,
 )
-# The order of csrc/flight.h. The coefficients follow, each with a value for every knot.
+# The order of csrc/flight/flight.h. The coefficients follow, each with a value for every knot.
 SLOT = {name: slot for slot, name in enumerate((*STATES, "t0", "delay", *MECHANISM, *BODY))}
 
 SOUND_SPEED = 341.0

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from metaopt_flight._model import CHANNELS, SLOT, Array, Indices, Model, wrapped
+from metaopt.toolkit import Array, Indices
+from metaopt_flight._model import CHANNELS, SLOT, Model, wrapped
 from metaopt_flight._shots import Shot
 from metaopt_flight._unknowns import Recipe
 

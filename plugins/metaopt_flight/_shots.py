@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from metaopt import InputError
 from metaopt.tables import Column, read_table
-from metaopt_flight._model import ANGLES, CHANNELS, LARGEST, Array
+from metaopt.toolkit import Array
+from metaopt_flight._model import ANGLES, CHANNELS, LARGEST
 
 MAX_STATIONS = 10_000
 UNITS = {"t": "s"} | {name: "deg" if name in ANGLES else "m" for name in CHANNELS}

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt import InputError, ModelError
+from metaopt.toolkit import Array
 from metaopt_flight._model import (
     ANGLES,
     BODY,
@@ -22,7 +23,6 @@ from metaopt_flight._model import (
     SLOT,
     SOUND_SPEED,
     STATES,
-    Array,
     Model,
     check_step,
     exposure_corners,

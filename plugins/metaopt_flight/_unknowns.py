@@ -7,6 +7,7 @@ import numpy as np
 
 from metaopt import Variable
 from metaopt.cases import Case
+from metaopt.toolkit import Array, Indices
 from metaopt_flight._model import (
     ANGLES,
     BODY,
@@ -16,8 +17,6 @@ from metaopt_flight._model import (
     SLOT,
     SPOILER_LOADS,
     STATES,
-    Array,
-    Indices,
     Model,
 )
 from metaopt_flight._schema import Settings, Span

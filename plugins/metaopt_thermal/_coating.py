@@ -10,13 +10,13 @@ from scipy.optimize import LinearConstraint
 
 from metaopt import InputError, Problem, Result
 from metaopt.cases import Findings, Listing
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._network import Network
 from metaopt_thermal._parametric import Parametric, Setting, as_point
 from metaopt_thermal._regions import OPTICS, Coating, Region
 from metaopt_thermal._reports import joined, temperature_findings
 from metaopt_thermal._sheets import find
 from metaopt_thermal._temperatures import Temperatures, excursions
-from metaopt_thermal._types import Array, Indices
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from metaopt import InputError, ModelError, Problem, Result, Variable
 from metaopt.cases import Findings, Listing
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._loads import LOADS
 from metaopt_thermal._measurements import read_measurements
 from metaopt_thermal._model import Description
@@ -20,7 +21,6 @@ from metaopt_thermal._reports import joined, temperature_findings
 from metaopt_thermal._sheets import LARGEST, Source, find, is_number
 from metaopt_thermal._temperatures import Temperatures
 from metaopt_thermal._transient import TRANSIENT_TOLERANCE, Transient
-from metaopt_thermal._types import Array, Indices
 
 OF_CONDUCTORS = ("conductance", "radiative_area")
 QUANTITIES = (*OF_CONDUCTORS, *OPTICS, *LOADS, "capacitance")

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from metaopt import Result
 from metaopt.cases import Study
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._coating import CoatingSelection
 from metaopt_thermal._correlation import Correlation
 from metaopt_thermal._film import FilmEstimation
 from metaopt_thermal._simulation import Simulation
 from metaopt_thermal._temperatures import Temperatures
-from metaopt_thermal._types import Array, Indices
 
 MAX_BARS, MAX_CURVES, MAX_CASES, MAX_LABELS = 30, 8, 4, 20
 LONGEST_NAME = 30

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from metaopt import InputError, Problem, Result
 from metaopt.cases import Findings, Listing
 from metaopt.tables import Column, read_table
+from metaopt.toolkit import Array
 from metaopt_thermal._measurements import TEMPERATURE, read_sigma, sigma_column
 from metaopt_thermal._sheets import REMARKS, Checker, is_number, optional
 from metaopt_thermal._thruster import ZERO_CELSIUS, Thruster
-from metaopt_thermal._types import Array
 
 BOUNDS = {"A": (1.0, 40.0), "A1": (1500.0, 2400.0), "x0": (0.19, 0.57), "dx": (0.005, 0.3)}
 

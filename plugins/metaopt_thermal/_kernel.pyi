@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from metaopt_thermal._types import Array
+from metaopt.toolkit import Array
 
 SCHEMES: tuple[str, ...]
 

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._kernel import Balance, Pattern
 from metaopt_thermal._parts import Conductors
-from metaopt_thermal._types import Array, Indices, Properties
+from metaopt_thermal._types import Properties
 
 # A skyline beats a general sparse factorization while it is this narrow, or this nearly full.
 SKYLINE_WIDTH = 40

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._parts import Nodes
 from metaopt_thermal._records import Load
 from metaopt_thermal._sheets import (
@@ -24,7 +25,7 @@ from metaopt_thermal._sheets import (
     open_sheet,
     optional,
 )
-from metaopt_thermal._types import Array, Indices, Properties
+from metaopt_thermal._types import Properties
 from metaopt_thermal._units import Units
 
 MAX_SLOTS = 10_000_000

@@ -7,6 +7,7 @@ import numpy as np
 
 from metaopt import InputError
 from metaopt.tables import Column, Table, read_table
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._model import Description
 from metaopt_thermal._records import Measurement
 from metaopt_thermal._sheets import (
@@ -21,7 +22,6 @@ from metaopt_thermal._sheets import (
     optional,
     unknown,
 )
-from metaopt_thermal._types import Array, Indices
 
 TEMPERATURE = ("T", "temp", "measured", "measured temperature")
 SIGMA = ("σ", "uncertainty", "std", "standard deviation")

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import InputError
+from metaopt.toolkit import Array
 from metaopt_thermal._kernel import Balance
 from metaopt_thermal._layout import Layout, total
 from metaopt_thermal._loads import Loads
 from metaopt_thermal._parts import Conductors, Nodes
-from metaopt_thermal._types import Array, Properties
+from metaopt_thermal._types import Properties
 from metaopt_thermal._units import Units
 
 TOLERANCE = 1e-11

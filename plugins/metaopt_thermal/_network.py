@@ -6,6 +6,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from metaopt import InputError, ModelError
+from metaopt.toolkit import Array
 from metaopt_thermal._kernel import SCHEMES, Balance, Factors
 from metaopt_thermal._loads import read_loads
 from metaopt_thermal._model import TOLERANCE, Description, Model
@@ -14,7 +15,6 @@ from metaopt_thermal._records import Conductor, Load, Node
 from metaopt_thermal._sheets import Source, is_number
 from metaopt_thermal._temperatures import Temperatures
 from metaopt_thermal._transient import TRANSIENT_TOLERANCE, Transient, checked_times
-from metaopt_thermal._types import Array
 from metaopt_thermal._units import SYSTEMS
 
 # Rounding leaves residuals of about this size.

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt import InputError, ModelError
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._kernel import Balance, Factors
 from metaopt_thermal._loads import LOADS
 from metaopt_thermal._model import TOLERANCE, Description, Model
 from metaopt_thermal._temperatures import Temperatures
-from metaopt_thermal._types import Array, Indices, Properties
+from metaopt_thermal._types import Properties
 
 MAX_DERIVATIVES = 50_000_000
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt.tables import Column
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._records import Conductor, Node
 from metaopt_thermal._sheets import (
     NODE,
@@ -16,7 +17,7 @@ from metaopt_thermal._sheets import (
     open_sheet,
     optional,
 )
-from metaopt_thermal._types import Array, Indices, Properties
+from metaopt_thermal._types import Properties
 from metaopt_thermal._units import Units
 
 MAX_NODES = 1_000_000

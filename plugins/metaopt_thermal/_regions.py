@@ -10,9 +10,9 @@ from scipy.spatial import ConvexHull, QhullError
 
 from metaopt import InputError, Variable
 from metaopt.tables import Column, read_table
+from metaopt.toolkit import Array
 from metaopt_thermal._parts import ABSORPTANCE, EMITTANCE
 from metaopt_thermal._sheets import Checker, distinct
-from metaopt_thermal._types import Array
 
 OPTICS = ("absorptance", "emittance")
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from metaopt import InputError
 from metaopt.tables import Column, read_table
-from metaopt_thermal._types import Array, Indices
+from metaopt.toolkit import Array, Indices
 from metaopt_thermal._units import Units
 
 Record = TypeVar("Record")

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaopt.toolkit import Array
 from metaopt_thermal._model import Model
 from metaopt_thermal._sheets import unknown
-from metaopt_thermal._types import Array
 
 
 class Critical(NamedTuple):

@@ -23,11 +23,11 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from metaopt import InputError
+from metaopt.toolkit import Array
 from metaopt_thermal._network import Network
 from metaopt_thermal._parametric import Parametric, Setting
 from metaopt_thermal._records import Conductor, Node
 from metaopt_thermal._sheets import is_number
-from metaopt_thermal._types import Array
 
 ZERO_CELSIUS = 273.15
 MILLIMETRE = 1e-3

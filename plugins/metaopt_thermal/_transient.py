@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt import InputError, ModelError
+from metaopt.toolkit import Array
 from metaopt_thermal._kernel import Balance, Factors
 from metaopt_thermal._model import TOLERANCE, Model
 from metaopt_thermal._temperatures import Temperatures
-from metaopt_thermal._types import Array, Properties
+from metaopt_thermal._types import Properties
 
 TRANSIENT_TOLERANCE = 1e-7
 MAX_REPORTED = 5_000_000

@@ -1,5 +1,4 @@
-# distutils: sources = csrc/test_functions.c csrc/ascent.c
-# distutils: depends = csrc/test_functions.h csrc/ascent.h
+# sources: csrc/benchmarks/test_functions.c csrc/benchmarks/ascent.c
 """The compiled test problems."""
 
 import numpy as np
@@ -12,7 +11,7 @@ cnp.import_array()
 
 ctypedef double (*cost_function)(int, const double *, const double *) noexcept nogil
 
-cdef extern from "test_functions.h" nogil:
+cdef extern from "benchmarks/test_functions.h" nogil:
     double shifted_rosenbrock(int, const double *, const double *) noexcept
     double shifted_rastrigin(int, const double *, const double *) noexcept
     double shifted_griewank(int, const double *, const double *) noexcept
@@ -22,7 +21,7 @@ cdef extern from "test_functions.h" nogil:
     double shifted_griewank_rosenbrock(int, const double *, const double *) noexcept
     double shifted_elliptic(int, const double *, const double *) noexcept
 
-cdef extern from "ascent.h" nogil:
+cdef extern from "benchmarks/ascent.h" nogil:
     enum:
         ASCENT_STEPS
         ASCENT_COLUMNS

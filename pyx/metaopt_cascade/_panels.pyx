@@ -1,6 +1,5 @@
-# distutils: sources = csrc/panels.c
-# distutils: depends = csrc/panels.h csrc/panels_math.h
-"""The panel method of csrc/panels.c."""
+# sources: csrc/cascade/panels.c
+"""The panel method of csrc/cascade/panels.c."""
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from libc.math cimport M_PI
 
 cnp.import_array()
 
-cdef extern from "panels.h" nogil:
+cdef extern from "cascade/panels.h" nogil:
     enum:
         PANELS_OK
         PANELS_NO_MEMORY

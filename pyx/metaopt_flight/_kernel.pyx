@@ -1,5 +1,4 @@
-# distutils: sources = csrc/flight.c csrc/flight_paths.c
-# distutils: depends = csrc/flight.h csrc/flight_lanes.h csrc/flight_step.h
+# sources: csrc/flight/flight.c csrc/flight/flight_paths.c
 """The binding to the flight integrator."""
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -9,7 +8,7 @@ from libc.stddef cimport ptrdiff_t
 import numpy as np
 
 
-cdef extern from "flight.h" nogil:
+cdef extern from "flight/flight.h" nogil:
     enum:
         IN_U, IN_LAUNCH, IN_DELAY, IN_COEFFICIENTS, FLIGHT_COEFFICIENTS
 

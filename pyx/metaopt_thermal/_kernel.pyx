@@ -1,6 +1,5 @@
-# distutils: sources = csrc/heat_balance.c csrc/heat_schemes.c csrc/heat_skyline.c
-# distutils: depends = csrc/heat_balance.h csrc/heat_schemes.h csrc/heat_skyline.h
-"""The heat balance of a network's free nodes. csrc/heat_balance.h has the equations."""
+# sources: csrc/thermal/*.c
+"""The heat balance of a network's free nodes. csrc/thermal/heat_balance.h has the equations."""
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from libc.string cimport memcpy
 
 cnp.import_array()
 
-cdef extern from "heat_schemes.h" nogil:
+cdef extern from "thermal/heat_schemes.h" nogil:
     ctypedef struct heat_pattern:
         int size, links, groups
         const int *row
@@ -57,7 +56,7 @@ cdef extern from "heat_schemes.h" nogil:
         const heat_network *, const double *, double, heat_factors *, int, double *, double *
     )
 
-cdef extern from "heat_skyline.h" nogil:
+cdef extern from "thermal/heat_skyline.h" nogil:
     ctypedef struct heat_skyline:
         int size
         const int *start

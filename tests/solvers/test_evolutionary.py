@@ -5,7 +5,7 @@ import pytest
 
 import metaopt
 from metaopt.testing import check_solver
-from metaopt_solvers.evolutionary import SPECS
+from metaopt_solvers import SPECS
 
 BOX = [(-5, 5)] * 3
 CENTRE = np.array([1.3, -2.1, 3.7])
@@ -67,7 +67,14 @@ def test_the_papers_optima(method, problem):
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("batch", [1, 7])
-@pytest.mark.parametrize("method", [spec.name for spec in SPECS])
+@pytest.mark.parametrize(
+    "method",
+    [
+        spec.name
+        for spec in SPECS
+        if spec.name.startswith(("crs", "geo", "es", "ga", "mga", "gmga"))
+    ],
+)
 def test_a_tiny_cost_is_minimized(method, batch):
     result = metaopt.minimize(
         lambda x: 1e-40 * bowl(x),

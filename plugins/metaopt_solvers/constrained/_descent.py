@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import minimize
 
-from metaopt_solvers.constrained._section import EPSILON, Array, Section
+from metaopt.toolkit import Array
+from metaopt_solvers.constrained._section import EPSILON, Section
 
 FAILED = 1e30  # makes the line search back away from a point that has no value
 ACCURACY = 1e-13

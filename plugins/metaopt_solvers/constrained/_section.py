@@ -1,11 +1,9 @@
 """The objective and the constraints as smooth functions of the continuous coordinates."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from metaopt import Search
-
-Array = NDArray[np.float64]
+from metaopt.toolkit import Array, Indices
 
 EPSILON = float(np.finfo(float).eps)
 WIDEST_STEP = 1e-3
@@ -115,7 +113,7 @@ class Section:
                 slopes[:, failed] = self._quotients(point, failed, far[failed])
         return np.where(np.isnan(slopes), 0.0, slopes)
 
-    def _quotients(self, point: Array, axes: NDArray[np.intp], steps: Array) -> Array:
+    def _quotients(self, point: Array, axes: Indices, steps: Array) -> Array:
         probes, rows = np.tile(point, (len(axes), 1)), np.arange(len(axes))
         probes[rows, axes] += steps
         centre = self.values(point)

@@ -18,8 +18,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import Search
+from metaopt.toolkit import Array
 from metaopt_solvers.constrained._descent import Descent
-from metaopt_solvers.constrained._section import EPSILON, Array, Section
+from metaopt_solvers.constrained._section import EPSILON, Section
 
 ITERATIONS_PER_STEP = 25
 MAX_RUNS = 12

@@ -12,7 +12,8 @@ stays so.
 
 import numpy as np
 
-from metaopt_solvers.minimax._probe import Array, Probe, Sample, Slopes
+from metaopt.toolkit import ROUNDING, Array
+from metaopt_solvers.minimax._probe import Probe, Sample, Slopes
 from metaopt_solvers.minimax._programs import Step, cleared, minimax_step
 
 SMALLEST_RADIUS = 1e-11
@@ -21,7 +22,6 @@ MAX_CORRECTIONS = 4
 POOR, GOOD = 0.1, 0.6
 # A correction aims inside a curved limit by this share of the last miss.
 OVERSHOOT = 0.05
-ROUNDING = 4 * np.finfo(float).eps
 # It has converged when this many steps have together gained a negligible share of the slope.
 WINDOW, NEGLIGIBLE = 8, 1e-10
 

@@ -6,7 +6,8 @@ evaluated, their effects on the pieces are taken to add, and the most promising 
 
 import numpy as np
 
-from metaopt_solvers.minimax._probe import Array, Probe, Sample
+from metaopt.toolkit import Array
+from metaopt_solvers.minimax._probe import Probe, Sample
 
 # An integer with no more values than this tries them all, as its order may mean nothing.
 FEW_VALUES = 40

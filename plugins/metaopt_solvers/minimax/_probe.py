@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from metaopt import Search
-
-Array = NDArray[np.float64]
+from metaopt.toolkit import Array
 
 DIFFERENCE = 1e-7
 # A constraint whose change is predicted to this fraction is taken to be linear.

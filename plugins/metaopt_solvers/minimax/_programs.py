@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from metaopt_solvers.minimax._probe import Array
+from metaopt.toolkit import Array
 
 # Relative to the slopes across the trust region: enough curvature to keep the program regular,
 # and the most that rounding lets it hold.

@@ -15,8 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import Search, tunable
+from metaopt.toolkit import Array
 from metaopt_solvers.minimax._descent import OVERSHOOT, Descent
-from metaopt_solvers.minimax._probe import Array, Probe, Sample, Slopes
+from metaopt_solvers.minimax._probe import Probe, Sample, Slopes
 from metaopt_solvers.minimax._programs import cleared, projected
 
 MAX_PROJECTIONS = 5

@@ -31,7 +31,7 @@ def faulty_plugins(tmp_path, monkeypatch):
         (metadata / "METADATA").write_text(f"Name: {name}\nVersion: 1.0\n")
         (metadata / "entry_points.txt").write_text(f"[metaopt]\n{name} = {name}_plugin\n")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("metaopt._registry._registry", None)
+    monkeypatch.setattr("metaopt._plugins.registry._registry", None)
 
 
 def test_each_faulty_plugin_is_one_warning_and_list_shows_why(cli, faulty_plugins):

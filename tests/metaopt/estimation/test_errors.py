@@ -9,8 +9,8 @@ from scipy.optimize import LinearConstraint
 
 import metaopt
 from metaopt import Variable
-from metaopt._estimation._robust import unsoften
-from metaopt._losses import LOSSES, soften
+from metaopt._estimation.robust import unsoften
+from metaopt._problem.losses import LOSSES, soften
 
 X = np.linspace(0, 2, 60)
 NOISE = 0.1 * np.random.default_rng(3).normal(size=60)

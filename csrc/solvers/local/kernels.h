@@ -1,0 +1,13 @@
+/* Each solver is one allocation, released with free(). Without memory, it is NULL. */
+#ifndef METAOPT_LOCAL_KERNELS_H
+#define METAOPT_LOCAL_KERNELS_H
+
+#include "solvers/shared/search.h"
+
+void *quasi_newton_new(const search_t *search, const double *start, double cost, double radius);
+int quasi_newton_step(void *state);
+
+void *coordinate_new(const search_t *search, const double *start, double cost, ptrdiff_t budget);
+int coordinate_step(void *state);
+
+#endif

@@ -1,0 +1,37 @@
+"""Spells out a front end's `**settings` for `help`, and refuses a misspelt one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, get_args
+
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._engine.settings import Settings
+from metaopt._problem import Problem
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class KeywordError(InputError, TypeError):
+    """A keyword that the function does not take."""
+
+
+def front_end(function: Function) -> Function:
+    """Wrap a function whose last parameter is `**settings: Unpack[SomeKeywords]`."""
+    *named, rest = inspect.signature(function).parameters.values()
+    for name in get_args(rest.annotation)[0].__annotations__:
+        default = getattr(Settings, name, getattr(Problem, name, None))
+        named.append(inspect.Parameter(name, rest.KEYWORD_ONLY, default=default))
+    known = [parameter.name for parameter in named]
+
+    @functools.wraps(function)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        for keyword in keywords:
+            if keyword not in known:
+                raise KeywordError(*unknown_name("keyword", keyword, known).args)
+        return function(*args, **keywords)
+
+    # NumPy's types fill a screen when written out, and the docstring says more.
+    bare = [parameter.replace(annotation=rest.empty) for parameter in (*named, rest)]
+    vars(checked)["__signature__"] = inspect.Signature(bare)
+    return cast(Function, checked)

@@ -1,0 +1,87 @@
+"""What all the solvers of one run share."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from metaopt._base.fields import Turn
+from metaopt._base.types import Array
+from metaopt._engine.cube import Cube
+from metaopt._engine.gate import INFEASIBLE, Gate
+from metaopt._engine.outcomes import BlockShape
+from metaopt._problem.model import Model
+
+# With no budget given, schedules assume the budget of the CEC competitions.
+NOMINAL_EVALUATIONS_PER_VARIABLE = 10_000
+MAX_TURNS = 2000
+
+
+class Context:
+    """The model, its gate, the random generator and the record of turns.
+
+    active: the solver whose turn it is.
+    """
+
+    def __init__(self, model: Model, seed: int, x0: Array | None = None, batch: int = 1) -> None:
+        self.model, self.problem, self.seed, self.batch = model, model.problem, seed, batch
+        self.rng = np.random.default_rng(seed)
+        self.cube = Cube(self.problem.variables)
+        self.has_start = x0 is not None
+        start = self.rng.random(self.cube.dim) if x0 is None else self.cube.anchor(x0)
+        self.gate = Gate(self.cube, model.evaluate_here, start)
+        self._budget: int | None = None
+        self.turns: list[Turn] = []
+        self.active = ""
+        self._infeasible = INFEASIBLE if model.constraints else np.inf
+        self.blocks = tuple(
+            BlockShape(
+                slice(int(offset), int(offset) + block.size),
+                np.flatnonzero(np.isin(self.cube.free, block.variables)),
+                None if block.times is None else np.asarray(block.times),
+                block.residuals is not None,
+            )
+            for block, offset in zip(self.problem.blocks, model.offsets, strict=False)
+        )
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether the run has to decide for itself when to stop."""
+        return self._budget is None
+
+    def plan_for(self, budget: int | None) -> None:
+        """Set the evaluations that schedules assume. In a replay they are the retraced call's."""
+        self._budget = budget
+
+    def planned_budget(self) -> int:
+        """Return the number of evaluations at which the run now expects to end."""
+        if self._budget is not None:
+            return self._budget
+        return max(NOMINAL_EVALUATIONS_PER_VARIABLE * self.cube.dim, 2 * self.gate.issued)
+
+    def feasible_cost(self) -> float:
+        """Return the best objective of a feasible point, or infinity if there is none yet."""
+        return self.gate.best_cost if self.gate.best_cost < self._infeasible else np.inf
+
+    def feasible_trace(self) -> Array:
+        """Return the evaluations made and the best feasible cost, a row for each fall."""
+        rows = np.array(self.gate.trace, dtype=float).reshape(-1, 2)
+        return rows[rows[:, 1] < self._infeasible]
+
+    def record(self, turn: Turn) -> None:
+        """Add to the record, which is thinned so that memory stays flat in a long run."""
+        self.turns.append(turn)
+        if len(self.turns) > MAX_TURNS:
+            self.turns = _merged(self.turns[: MAX_TURNS // 2]) + self.turns[MAX_TURNS // 2 :]
+
+
+def _merged(turns: list[Turn]) -> list[Turn]:
+    """Fold each solver's turns within a stretch of the run into one, keeping its totals."""
+    stretch = (turns[-1].start + 1) / 20
+    merged: dict[tuple[int, str], Turn] = {}
+    for turn in turns:
+        key = int(turn.start / stretch), turn.solver
+        if first := merged.get(key):
+            before = turn.after + first.gain + turn.gain
+            turn = replace(turn, start=first.start, nfev=first.nfev + turn.nfev, before=before)
+        merged[key] = turn
+    return list(merged.values())

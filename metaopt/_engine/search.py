@@ -1,0 +1,150 @@
+"""A solver's view of the problem: the unit cube, and the gate that evaluates points in it."""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaopt._base.types import Array, Indices, Mask
+from metaopt._engine.context import Context
+from metaopt._engine.gate import Scope
+from metaopt._engine.outcomes import BlockShape, Outcome, Population
+from metaopt._engine.relaxation import Relaxation, needs_relaxing
+from metaopt._problem.outputs import Task, split_outputs
+
+WHOLE_BOX = 0.3  # about the standard deviation of a uniform coordinate
+
+
+class Search(Scope):
+    """What a solver is given. Points are rows in the unit cube of `dim` free variables.
+
+    `evaluate(points)` returns a cost for each row; lower is better. A point that could not be
+    evaluated costs infinity, and an infeasible one more than any feasible one. Points outside
+    the cube are clipped, or wrapped where periodic. Any evaluation may raise to end the solver's
+    work; let that pass.
+
+    best, best_cost: the best point so far. Until one has been evaluated, a point to start from,
+        with an infinite cost.
+    radius: how far from `best` it seems worth looking at first.
+    used: the evaluations made through this search.
+    rng: the only source of randomness a solver may use.
+    batch: how many points can be evaluated at once.
+    features: which of "residuals", "pieces", "jacobian" and "constraints" the problem offers.
+    periodic: which coordinates wrap.
+    cell: for an integer's coordinate, the width that one value spans; otherwise zero.
+    blocks: the structure of the residuals, if the problem gave it.
+    sigma_known: the residuals are in standard deviations, so the cost is a χ².
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        start: Array,
+        cost: float = np.inf,
+        *,
+        radius: float = WHOLE_BOX,
+        budget: int | None = None,
+        supply: Callable[[int], Population] | None = None,
+        axes: Indices | None = None,
+    ) -> None:
+        super().__init__(context.gate, start, cost, axes)
+        whole, seen = axes is None, slice(None) if axes is None else axes
+        self._context = context
+        self._budget = budget
+        self._supply = supply
+        self._population: Population | None = None
+        self.radius = radius
+        self.rng: np.random.Generator = context.rng
+        self.batch: int = context.batch
+        self.features: frozenset[str] = context.model.features if whole else frozenset()
+        self.periodic: Mask = context.cube.periodic[seen]
+        self.cell: Array = context.cube.cell[seen]
+        self.blocks: tuple[BlockShape, ...] = context.blocks if whole else ()
+        self.sigma_known: bool = context.problem.sigma is not None
+        self.equality_tolerance: float = context.problem.equality_tolerance
+
+    @property
+    def budget(self) -> int:
+        """How many evaluations to plan for, all told. It is a guide, for schedules."""
+        return self._budget or self._context.planned_budget()
+
+    def population(self, size: int) -> Population:
+        """Return `size` evaluated points to start from: handed on, or drawn over the cube."""
+        if self._supply is not None:
+            self._population = self._supply(size)
+            leader = int(np.argmin(self._population.costs))
+            self._offer(self._population.points[leader], self._population.costs[leader])
+            return self._population
+        points = self.rng.random((size, self.dim))
+        points[0] = self.best
+        costs = np.full(size, self.best_cost)
+        fresh = slice(int(self.best_cost < np.inf), None)
+        outcome = self.examine(points[fresh])
+        costs[fresh] = outcome.cost
+        is_first, self._population = self._population is None, Population(points, costs)
+        if is_first and needs_relaxing(outcome):
+            self._relaxation = Relaxation(self._population, outcome, fresh, self.budget)
+        return self._population
+
+    def examine(self, points: ArrayLike) -> Outcome:
+        """Evaluate points, and return their residuals or pieces and their constraints too."""
+        costs, outputs = self._examine(points)
+        return Outcome(costs, *split_outputs(outputs, self._context.gate.best_output))
+
+    def block_residuals(self, points: ArrayLike, block: int, count: int | None = None) -> Array:
+        """Return the first `count` weighted residuals of one block, a row for each point.
+
+        Each point is one evaluation. Its cost may stay unknown, so `evaluate` what you find.
+        """
+        rows = self.blocks[block].rows
+        count = rows.stop - rows.start if count is None else count
+        if self._context.problem.blocks[block].residuals is not None:
+            return self._perform(Task("block", block, count), points, count)
+        terms = self.examine(points).terms
+        if not terms.size:
+            return np.full((len(terms), count), np.nan)
+        return terms[:, rows.start : rows.start + count]
+
+    def jacobian(self, point: ArrayLike) -> Array:
+        """Return the model's own derivatives of the terms, or of the cost as one row.
+
+        There is a column for each coordinate. It counts as one evaluation.
+        """
+        cube = self._context.cube
+        flat = self._perform(Task("jacobian"), point, cube.size)
+        return flat.reshape(-1, cube.size)[:, cube.free] * cube.slopes(np.ravel(point))
+
+
+class ManagedSearch(Search):
+    """A Search, with what only the code that runs its solver may see and do."""
+
+    @property
+    def context(self) -> Context:
+        return self._context
+
+    @property
+    def members(self) -> Population | None:
+        """The population that the solver keeps, if it has asked for one."""
+        return self._population
+
+    @property
+    def is_cut_off(self) -> bool:
+        return self.used >= self._ceiling
+
+    @property
+    def is_relaxed(self) -> bool:
+        return self._relaxation is not None
+
+    def cut_off_after(self, evaluations: int | None) -> None:
+        """End even an unfinished step after so many more evaluations."""
+        self._ceiling = sys.maxsize if evaluations is None else self.used + evaluations
+
+    def take_cost_range(self) -> tuple[float, float]:
+        """Return the lowest and highest cost seen since the last call."""
+        return self._take_range()
+
+    def tighten(self, fully: bool = False) -> None:
+        """Bring relaxed constraints nearer to the true ones."""
+        if self._relaxation is not None and (fully or not self._relaxation.tighten(self.used)):
+            self._relaxation = None

@@ -1,0 +1,150 @@
+"""How a run is to be made: the keywords that every entry point shares, checked."""
+
+import math
+import numbers
+import os
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.result import Result
+from metaopt._base.types import Array
+from metaopt._problem.variables import Variable
+
+MAX_WORKERS = 512
+ON_ERROR = ("raise", "skip")
+
+Start = ArrayLike | Mapping[str, float] | None
+
+
+class SearchKeywords(TypedDict, total=False):
+    """The keywords of every front end, for type checkers and `help`. Settings has the defaults."""
+
+    method: str
+    options: Mapping[str, Any] | None
+    max_evals: int | None
+    max_time: float | None
+    target: float | None
+    rng: Any
+    batch: int | None
+    journal: str | os.PathLike[str] | None
+
+
+class RunKeywords(SearchKeywords, total=False):
+    """Those of the front ends that call the function themselves."""
+
+    workers: Any
+    on_error: Literal["raise", "skip"]
+    eval_timeout: float | None
+    callback: Callable[[Result], Any] | None
+    progress: bool
+
+
+@dataclass
+class Settings:
+    """See `metaopt.minimize` for the meaning of each."""
+
+    x0: Start = None
+    method: str = "meta"
+    options: Mapping[str, Any] | None = None
+    max_evals: int | None = None
+    max_time: float | None = None
+    target: float | None = None
+    rng: Any = None
+    workers: Any = 1
+    batch: int | None = None
+    on_error: str = "raise"
+    eval_timeout: float | None = None
+    journal: str | os.PathLike[str] | None = None
+    callback: Callable[[Any], Any] | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self.max_evals = whole_number("max_evals", self.max_evals)
+        self.batch = whole_number("batch", self.batch)
+        self.workers = _checked_workers(self.workers)
+        for name in ("max_time", "eval_timeout"):
+            seconds = getattr(self, name)
+            if seconds is not None and not (_is_number(seconds) and seconds > 0):
+                raise InputError(f"{name}: expected seconds above zero, got {seconds!r}")
+        if self.on_error not in ON_ERROR:
+            raise unknown_name("value of on_error:", self.on_error, ON_ERROR)
+        if self.journal == "" or not isinstance(self.journal, str | os.PathLike | None):
+            raise InputError(f"journal: expected a path, got {self.journal!r}")
+        if self.target is not None and not (_is_number(self.target) and self.target < math.inf):
+            raise InputError(f"target: expected a number, got {self.target!r}")
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback: expected a function, got {self.callback!r}")
+
+    @property
+    def in_calling_thread(self) -> bool:
+        """Whether the function runs with no workers."""
+        return self.workers == 1 and self.eval_timeout is None
+
+    def seed(self) -> int:
+        """Reduce `rng` to the one number that repeats the run. A Generator is drawn from."""
+        if self.rng is None:
+            return secrets.randbits(32)
+        if isinstance(self.rng, numbers.Integral) and int(self.rng) >= 0:
+            return int(self.rng)
+        try:
+            return int(np.random.default_rng(self.rng).integers(2**53))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"rng: expected a seed of zero or more, or a Generator; got {self.rng!r}"
+            ) from None
+
+    def start(self, variables: tuple[Variable, ...]) -> Array | None:
+        """Check `x0` against the variables."""
+        given: Any = self.x0
+        if given is None:
+            return None
+        if isinstance(given, Mapping):
+            if strays := set(given) ^ {variable.name for variable in variables}:
+                raise InputError(f"x0: its names differ from the variables' in {sorted(strays)}")
+            given = [given[variable.name] for variable in variables]
+        try:
+            start = np.array(given, dtype=float).reshape(len(variables))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"x0: give one number for each of {len(variables)} variables"
+            ) from None
+        for value, variable in zip(start, variables, strict=True):
+            if not variable.low <= value <= variable.high:
+                raise InputError(
+                    f"x0: {variable.name} = {value} is outside ({variable.low}, {variable.high})"
+                )
+        return np.where([variable.integer for variable in variables], start.round(), start)
+
+
+def whole_number(name: str, value: Any) -> int | None:
+    """Check an optional count of one or more. 1e5 is as good as 100000."""
+    if value is None:
+        return None
+    if not (_is_number(value) and 1 <= value < 2**62 and value == int(value)):
+        raise InputError(f"{name}: expected a whole number of 1 or more, got {value!r}")
+    return int(value)
+
+
+def _checked_workers(workers: Any) -> Any:
+    if callable(getattr(workers, "submit", None)):
+        return workers
+    if _is_number(workers) and workers == -1:
+        from loky import cpu_count
+
+        return min(cpu_count(), MAX_WORKERS)
+    if not (_is_number(workers) and 1 <= workers <= MAX_WORKERS and workers == int(workers)):
+        raise InputError(
+            f"workers: expected a count from 1 to {MAX_WORKERS}, -1 for every CPU, "
+            f"or a concurrent.futures.Executor; got {workers!r}"
+        )
+    return int(workers)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -1,0 +1,121 @@
+"""Profile-likelihood intervals (Venzon and Moolgavkar 1988; Bates and Watts 1988).
+
+One parameter is held at a value and the others are refitted. The interval ends where
+τ = √(Δcost / s²) reaches the normal quantile, or Student's if s² was estimated from the fit.
+τ is nearly linear in the parameter, so a secant finds that point in a few fits.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri, stdtrit
+
+from metaopt._base.errors import ModelError
+from metaopt._base.result import Result
+from metaopt._estimation.refit import check_level, descend, positions, problem_of
+from metaopt._estimation.robust import cost_per_chi2
+from metaopt._problem import Problem
+
+PRECISION = 1e-3
+MAX_OUTWARD_STEPS = 60
+CEILING = 100.0
+
+
+def profile_intervals(
+    fit: Result,
+    parameters: Sequence[str | int] | str | int | None = None,
+    *,
+    level: float = 0.95,
+    problem: Problem | None = None,
+) -> dict[str, tuple[float, float]]:
+    """Return each parameter's confidence interval, by name, without linearizing the model.
+
+    An end that equals the parameter's bound means that the data set no limit on that side.
+
+    fit: a result of `least_squares`.
+    parameters: names or indices; by default all that are not fixed.
+    problem: needed only for a fit that was saved and loaded.
+    """
+    problem = problem_of(fit, problem)
+    check_level(level)
+    if parameters is None:
+        parameters = [v.name for v in problem.variables if v.low < v.high]
+    if problem.sigma is not None and problem.loss == "linear":
+        allowance = ndtri((1 + level) / 2) ** 2
+    elif fit.dof < 1:
+        allowance = np.inf
+    else:
+        variance = cost_per_chi2(fit.residuals, problem.loss, fit.dof)
+        allowance = variance * stdtrit(fit.dof, (1 + level) / 2) ** 2
+    intervals = {}
+    for index in positions(problem, parameters, "parameters"):
+        low, high = (_Profile(problem, fit, index, allowance).end(side) for side in (-1, 1))
+        intervals[problem.names[index]] = low, high
+    return intervals
+
+
+class _Profile:
+    """The refits made so far on one side of one parameter."""
+
+    def __init__(self, problem: Problem, fit: Result, index: int, allowance: float) -> None:
+        self.problem, self.fit, self.index, self.allowance = problem, fit, index, allowance
+        self.variable, self.centre = problem.variables[index], float(fit.x[index])
+        self.points, self.ratios = {self.centre: fit.x}, {self.centre: 0.0}
+
+    def end(self, side: int) -> float:
+        variable, centre = self.variable, self.centre
+        span = variable.high - variable.low
+        bound = variable.high if side > 0 else variable.low
+        if variable.periodic:
+            bound = centre + side * span / 2
+        if self.allowance in (0, np.inf):
+            return bound if self.allowance else centre
+        stderr = self.fit.stderr[self.index]
+        distance = min(stderr, span / 10) if 0 < stderr < np.inf else span / 1000
+        inside = centre
+        for _ in range(MAX_OUTWARD_STEPS):
+            if variable.integer:
+                distance = np.ceil(distance)
+            value = bound if distance >= abs(bound - centre) else centre + side * float(distance)
+            if (ratio := self._ratio(value)) > 1:
+                return self._crossing(inside, value)
+            if value == bound:
+                break
+            inside, distance = value, distance * min(3.0, 1.1 / max(ratio, 0.1))
+        return bound
+
+    def _crossing(self, inside: float, outside: float) -> float:
+        if not self.variable.integer:
+            width = PRECISION * abs(outside - self.centre)
+            return float(brentq(lambda v: self._ratio(v) - 1, inside, outside, xtol=width / 10))
+        while abs(outside - inside) > 1:
+            middle = (inside + outside) // 2
+            inside, outside = (inside, middle) if self._ratio(middle) > 1 else (middle, outside)
+        return inside
+
+    def _ratio(self, value: float) -> float:
+        """Return τ over its limit, with the parameter held at a value."""
+        if value in self.ratios:
+            return self.ratios[value]
+        variable, variables = self.variable, list(self.problem.variables)
+        held = value
+        if variable.periodic:
+            held = variable.low + (value - variable.low) % (variable.high - variable.low)
+        variables[self.index] = replace(variable, low=held, high=held)
+        start = self.points[min(self.points, key=lambda known: abs(known - value))].copy()
+        start[self.index] = held
+        context = descend(replace(self.problem, bounds=variables), start)
+        rise = (context.feasible_cost() - self.fit.fun) / self.allowance
+        # In an exact fit, rounding alone can lower the cost close by.
+        is_elsewhere = abs(value - self.centre) > 1e-9 * (variable.high - variable.low)
+        if rise < -0.25 and is_elsewhere:
+            raise ModelError(
+                f"the fit is not the best: {variable.name} = {held:g} gives a cost of "
+                f"{context.gate.best_cost:g}, below its {self.fit.fun:g}"
+            )
+        self.ratios[value] = min(float(np.sqrt(max(rise, 0.0))), CEILING)
+        if rise < 1:
+            self.points[value] = context.cube.to_user(context.gate.best)
+        return self.ratios[value]

@@ -1,0 +1,111 @@
+"""One solver's run from one start, and the rules for letting it go on."""
+
+import math
+
+import numpy as np
+
+from metaopt._base.types import Array, Indices
+from metaopt._engine.context import Context
+from metaopt._engine.outcomes import Population
+from metaopt._engine.search import ManagedSearch
+from metaopt._managers.meta import tuning
+from metaopt._managers.meta.arms import Arm, Start
+from metaopt._managers.meta.minima import Minima
+from metaopt._plugins.stepping import Bank, Runner
+
+
+class Attempt:
+    """A solver at work. It can be paused between turns.
+
+    first, lowest: the cost it started from, and the lowest that it has evaluated itself.
+    falling: it holds the best point and its last slice lowered that by an amount that matters.
+    over: it has converged, has stalled or cannot win.
+    """
+
+    def __init__(self, context: Context, arm: Arm, budget: int, group: Indices | None) -> None:
+        self.arm = arm
+        self.search = _start(context, arm, budget, group)
+        self.runner = Runner(arm.spec, arm.options, self.search)
+        self.first = self.lowest = math.inf
+        self.falling = self.over = False
+        self._rival = context.gate.best_cost
+        self._gained_at = 0
+        # Some valleys are long and slow, so every second attempt is judged more leniently, every
+        # fourth more still, and so on.
+        number = arm.attempts + 1
+        self._leniency = (number & -number) ** 2
+
+    def run_slice(self, bank: Bank, minima: Minima, ceiling: int) -> None:
+        """Run for a while, and judge how it is going."""
+        search, spec, whole = self.search, self.arm.spec, self.arm.start is not Start.GROUP
+        least = tuning.DESCENT_SLICE if spec.local else tuning.POPULATION_SLICE
+        size = max(least * (search.dim + 1), search.used // tuning.SLICES)
+        bank.advance(self.runner, size, ceiling)
+        low, high = search.take_cost_range()
+        if self.first == math.inf and low < math.inf:
+            self.first = high
+        gain = self.lowest - low if low < self.lowest else 0.0
+        self.lowest = min(self.lowest, low)
+        if gain > 10 * tuning.COST_ROUNDING * abs(self.lowest):
+            self._gained_at = search.used
+        if whole:
+            self._rival = minima.gate.best_cost
+        gap = self.lowest - self._rival
+        self.falling = gap <= 0 and gain > minima.tolerance(low)
+        self.over = self.runner.outcome is not None
+        if self.over and whole:
+            minima.settle(spec.name, search.best)
+        grace = tuning.EXPERT_GRACE * (search.dim + 1) * max(1, len(search.blocks))
+        if self.over or (self.arm.expert and search.used < grace):
+            return
+        reach = tuning.DESCENT_REACH * gain
+        if not spec.local:
+            reach = tuning.POPULATION_REACH * max(gain, high - low)
+        hopeless = gap > self._leniency * reach and not search.is_relaxed
+        overdue = search.used > max(search.budget, tuning.OVERDUE * search.dim)
+        self.over = (
+            hopeless
+            or (overdue and self._gained_at < tuning.RECENT * search.used)
+            or (whole and gap > 0 and minima.is_repeat(spec.name, search.best))
+        )
+
+
+def _start(context: Context, arm: Arm, budget: int, group: Indices | None) -> ManagedSearch:
+    gate, rng, dim = context.gate, context.rng, context.cube.dim
+    start = gate.best
+    if arm.start is Start.FRESH:
+        return ManagedSearch(context, rng.random(dim), budget=budget)
+    if arm.start is Start.POLISH:
+        return ManagedSearch(context, start, gate.best_cost, budget=budget)
+    if group is not None:
+        start[group] = rng.random(len(group))
+        return ManagedSearch(context, start, budget=budget, axes=group)
+    radius = (
+        tuning.SMALLEST_RADIUS * (tuning.LARGEST_RADIUS / tuning.SMALLEST_RADIUS) ** rng.random()
+    )
+    if arm.spec.local:
+        start = _hop(rng, start, radius)
+
+    def cloud(size: int) -> Population:
+        points = _reflected(rng.normal(start, radius, (size, dim)))
+        return Population(points, search.evaluate(points))
+
+    search = ManagedSearch(context, start, radius=radius, budget=budget, supply=cloud)
+    return search
+
+
+def _hop(rng: np.random.Generator, point: Array, radius: float) -> Array:
+    """Move all the coordinates a little, or a few of them, neighbours or not, farther."""
+    dim, kind = len(point), rng.integers(4)
+    if kind < 2:
+        return _reflected(rng.normal(point, radius))
+    count = int((dim + 1) ** rng.random())
+    some = (
+        (rng.integers(dim) + np.arange(count)) % dim if kind == 2 else rng.permutation(dim)[:count]
+    )
+    point[some] = _reflected(rng.normal(point[some], tuning.FEW_MOVE_FARTHER * radius))
+    return point
+
+
+def _reflected(points: Array) -> Array:
+    return 1 - np.abs(1 - np.abs(points) % 2)

@@ -1,0 +1,213 @@
+"""Gives turns to the arms so that each one's evaluations keep in step with its weight."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from metaopt._base.errors import ModelError
+from metaopt._base.types import Indices
+from metaopt._engine.search import ManagedSearch
+from metaopt._managers.meta import tuning
+from metaopt._managers.meta.arms import Arm, Start, make_arms, weigh
+from metaopt._managers.meta.attempt import Attempt
+from metaopt._managers.meta.concurrent_turns import ConcurrentTurns
+from metaopt._managers.meta.groups import find_groups
+from metaopt._managers.meta.minima import Minima
+from metaopt._plugins.stepping import Bank, Manager, recorded_turn
+
+DESCENT_DEPOSIT = {
+    Start.POLISH: tuning.POLISH_DEPOSIT,
+    Start.FRESH: tuning.FRESH_DEPOSIT,
+    Start.NEAR: tuning.NEAR_DEPOSIT,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    solvers: Sequence[str] | None = None
+
+
+class Meta(Manager):
+    """finder: the arm whose attempt led to the best minimum; polishing adds to its credit."""
+
+    def __init__(self, search: ManagedSearch, options: Options) -> None:
+        self.context, self.gate, self.dim = search.context, search.context.gate, search.dim
+        self.bank = Bank.of(self.context, options.solvers)
+        self.arms = make_arms(self.bank.specs.values(), search.features, not search.cell.all())
+        self.minima = Minima(self.context, by_cost=any(arm.expert for arm in self.arms))
+        self.paused: dict[Arm, list[Attempt]] = defaultdict(list)
+        self.groups: list[Indices] | None = None
+        self.finder: Arm | None = None
+        self.empty_turns = 0
+
+    def step(self) -> str | None:
+        if self.context.batch > 1:
+            reason: str | None = ConcurrentTurns(self.context).run(self._next_turn, self._verdict)
+        else:
+            self._next_turn()
+            reason = self._verdict()
+        if reason:
+            self._finish_polishing()
+        return reason
+
+    def _verdict(self) -> str | None:
+        return self.minima.reason_to_stop() if self.context.open_ended else None
+
+    def _finish_polishing(self) -> None:
+        for _ in range(tuning.CLOSING_TURNS):
+            arms = [
+                arm
+                for arm in self._ready()
+                if arm.start is Start.POLISH and arm.trust > tuning.CLOSING_TRUST
+            ]
+            if not arms:
+                return
+            self._turn(arms[0], {arms[0].spec.name: 1.0})
+
+    def _next_turn(self) -> None:
+        if self.groups is None and self.gate.nfev > tuning.GROUPS_SOUGHT_AFTER * self.dim:
+            self._look_for_groups()
+        arms = self._ready()
+        if not arms or self.empty_turns > tuning.MAX_EMPTY_TURNS:
+            raise ModelError("no solver in meta's bank is able to go on")
+        weights = weigh(arms, self.dim, self.gate.nfev, self.minima.tolerance(self.gate.best_cost))
+        total, shares = sum(weights), dict.fromkeys(self.bank.specs, 0.0)
+        budget, chosen, soonest = self.context.planned_budget(), arms[0], math.inf
+        for arm, weight in zip(arms, weights, strict=True):
+            shares[arm.spec.name] += weight / total
+            if self.gate.issued and arm.spent + self.dim < soonest * weight:
+                due = (arm.spent + self._deposit(arm, budget)) / weight
+                if due < soonest:
+                    chosen, soonest = arm, due
+        self._turn(chosen, shares)
+
+    def _ready(self) -> list[Arm]:
+        """Return the arms that have something to do."""
+        has_best, era = self.gate.best_cost < math.inf, self.minima.era
+        arms = [
+            arm
+            for arm in self.arms
+            if arm.spec.name in self.bank.specs
+            and (arm.start is Start.FRESH or has_best)
+            and (arm.start is not Start.POLISH or arm.era < era or self.paused[arm])
+        ]
+        experts = [arm for arm in arms if arm.expert and arm.start is not Start.NEAR]
+        opening = sum(arm.attempts for arm in experts if arm.start is Start.FRESH)
+        return experts if experts and opening < tuning.OPENING_ATTEMPTS else arms
+
+    def _deposit(self, arm: Arm, budget: int) -> float:
+        if arm.spec.local:
+            return DESCENT_DEPOSIT[arm.start] * self.dim
+        return tuning.POPULATION_DEPOSIT * min(self._population_turn(arm), budget)
+
+    def _population_turn(self, arm: Arm) -> float:
+        """Return how long a population's next run should be. Independent runs keep growing."""
+        size = self.dim + 1
+        if (group := self._next_group(arm)) is not None:
+            return tuning.POPULATION_TURN * (len(group) + 1) + arm.spent / (
+                2 * len(self.groups or ())
+            )
+        length: float = tuning.POPULATION_TURN
+        if arm.spec.prior < tuning.PROVEN and not arm.useful:
+            length = tuning.TRIAL_TURN
+            if arm.spec.prior >= 1:  # its trial comes early, so it must suit a small budget too
+                affordable = tuning.TRIAL_SHARE * self.context.planned_budget() / size
+                length = min(length, max(tuning.SHORTEST_TRIAL, affordable))
+        if arm.start is Start.NEAR:
+            return length * size
+        return max(length * size * max(1, size / tuning.SMALL_PROBLEM) ** 0.5, 2 * arm.spent)
+
+    def _quota(self, arm: Arm) -> int:
+        """Return the length of an arm's next turn."""
+        if arm.spec.local:
+            return tuning.DESCENT_TURN * (self.dim + 1)
+        quota, left = self._population_turn(arm), self.context.planned_budget() - self.gate.issued
+        if arm.start is Start.FRESH and arm.spec.prior >= tuning.PROVEN and left < 2 * quota:
+            outdone = arm.attempts and any(
+                other.start is Start.FRESH and not other.spec.local and other.lowest < arm.lowest
+                for other in self.arms
+            )
+            quota = (tuning.OUTDONE_LAST_RUN if outdone else tuning.LAST_RUN) * left
+        return max(1, int(min(quota, left)))
+
+    def _next_group(self, arm: Arm) -> Indices | None:
+        if arm.start is Start.GROUP and self.groups:
+            return self.groups[arm.attempts % len(self.groups)]
+        return None
+
+    def _look_for_groups(self) -> None:
+        self.groups = []
+        if self.dim < 3 or self.minima.by_cost or self.gate.best_cost == math.inf:
+            return
+        search = ManagedSearch(self.context, self.gate.best, self.gate.best_cost)
+        with recorded_turn(self.context, "meta", {}, search):
+            groups = find_groups(search)
+        self.groups = [group for group in groups if 1 < len(group) < self.dim]
+        self.arms += [
+            Arm(arm.spec, arm.options, Start.GROUP, arm.trust)
+            for arm in self.arms
+            if self.groups and arm.start is Start.NEAR and not (arm.spec.local or arm.spec.needs)
+        ]
+
+    def _attempt(self, arm: Arm, quota: int) -> Attempt:
+        """Continue the arm's paused attempt, or begin a new one."""
+        if arm.start is Start.POLISH and arm.era < self.minima.era:
+            self.paused[arm].clear()
+        arm.era = self.minima.era
+        if self.paused[arm]:
+            return self.paused[arm].pop()
+        if arm.spec.local and not arm.expert:
+            # A descent plans for little of the whole; for more when the best point is at stake.
+            budget = self.context.planned_budget()
+            thorough = budget // tuning.POLISHES_PLANNED if arm.start is Start.POLISH else 0
+            quota = max(min(quota, budget // tuning.DESCENTS_PLANNED), thorough, 1)
+        attempt = Attempt(self.context, arm, quota, self._next_group(arm))
+        arm.attempts += 1
+        return attempt
+
+    def _turn(self, arm: Arm, shares: dict[str, float]) -> None:
+        quota = self._quota(arm)
+        attempt = self._attempt(arm, quota)
+        search, began = attempt.search, attempt.search.used
+        if not arm.spec.local:
+            quota = min(quota, search.budget)
+        ceiling = 2 * quota + tuning.EXPERT_GRACE * self.dim * arm.expert
+        arm.spent += quota  # in advance, for the sake of turns that start meanwhile
+        with recorded_turn(self.context, arm.spec.name, shares, search):
+            while not attempt.over and self.gate.reason is None:
+                attempt.run_slice(self.bank, self.minima, ceiling)
+                overtime = tuning.FALLING_OVERTIME if attempt.falling else tuning.OVERTIME
+                # A fit by blocks shows nothing until its end, so it is not paused.
+                if search.used - began >= overtime * quota and not (arm.expert and search.blocks):
+                    break
+        used = search.used - began
+        arm.spent += max(used, self.dim) - quota
+        self.empty_turns = 0 if used else self.empty_turns + 1
+        self._credit(attempt)
+
+    def _credit(self, attempt: Attempt) -> None:
+        arm, minima = attempt.arm, self.minima
+        arm.lowest = min(arm.lowest, attempt.lowest)
+        arm.falling = attempt.falling and not attempt.over
+        if gained := minima.notice_gain():
+            self._credit_gain(arm, attempt.over)
+        if not attempt.over:
+            self.paused[arm].append(attempt)
+        elif arm.start is Start.FRESH and (arm.expert or not minima.by_cost):
+            found_best = minima.add(attempt.search.best, attempt.lowest, attempt.first)
+            arm.repeats += found_best and not gained
+
+    def _credit_gain(self, arm: Arm, converged: bool) -> None:
+        if arm.start is not Start.POLISH:
+            arm.useful, arm.repeats, self.finder = arm.spent, 0, arm
+        finder = self.finder or arm
+        finder.lowest = self.gate.best_cost
+        for other in self.arms:
+            other.falling &= other is arm
+            if other.spec is not arm.spec:
+                continue
+            if converged or other is arm:
+                other.era = self.minima.era  # a solver need not polish what it found itself
+            if other.start is finder.start and finder.spec.local:
+                other.lowest = finder.lowest  # what a descent finishes, it could have begun

@@ -1,0 +1,55 @@
+"""Every number that tunes `meta`, with its reason. benchmarks/ablation.py measures their worth.
+
+Lengths are in evaluations for each variable.
+"""
+
+from metaopt._base.types import ROUNDING
+
+# Trust: what is expected of a solver before it has run.
+PROVEN = 2.0  # the prior that earns full trust
+LEAST_PRIOR = 0.1  # so that a solver which the user names gets some turns
+BLIND_DESCENT, BLIND_POPULATION = 0.1, 0.5  # beside an expert, for ignoring the problem's structure
+CLOSING_TRUST = 0.2  # a doubtful solver is not worth a turn at the end
+
+# Weights: each arm's claim on the budget.
+MERIT_BY_RANK = (6.0, 2.0, 1.0)  # the solver that has reached lowest gets most of the new starts
+LEADING_DESCENT, TRAILING_DESCENT = 0.5, 0.15  # descents are short, so they need less
+GROUP_SHARE, HOP_SHARE, CLOUD_SHARE = 5.0, 0.4, 0.6  # a group is a far smaller problem, so it pays
+STILL_FALLING = 4.0  # an attempt that is lowering the best cost should not wait
+GRACE = 200  # starts near the best point are not judged before this
+LEAST_PAYOFF = 0.25  # and they never starve
+LONG_RUN, MOST_BOOST = 8000, 25  # larger populations pay ever less, so a long run turns to hops
+
+# Turns.
+DESCENT_TURN, POPULATION_TURN = 150, 400  # about what each needs to converge on an easy problem
+TRIAL_TURN, SHORTEST_TRIAL, TRIAL_SHARE = 50, 10, 0.01  # an unproven solver costs little to try
+SMALL_PROBLEM = 11  # beyond ten variables, a population needs more for each
+POLISH_DEPOSIT, FRESH_DEPOSIT, NEAR_DEPOSIT = 1, 20, 40  # a descent starts once it has earned this
+POPULATION_DEPOSIT = 0.25  # of its turn, which it could otherwise never afford to begin
+LAST_RUN, OUTDONE_LAST_RUN = 0.9, 0.3  # of what is left: one long run beats two short ones
+DESCENTS_PLANNED, POLISHES_PLANNED = 10, 30  # a descent plans for such a fraction of the budget
+OVERTIME, FALLING_OVERTIME = 1.2, 2.0  # a turn may run over, so that it can converge
+EXPERT_GRACE = 1000  # an expert's own test of convergence is better than any made from outside
+OPENING_ATTEMPTS = 4  # experts have the problem to themselves at first, being so much the cheaper
+GROUPS_SOUGHT_AFTER = 500  # when the search for them has become cheap beside the run
+CLOSING_TURNS, MAX_EMPTY_TURNS = 5, 1000  # guards against loops that would never end
+
+# Attempts.
+DESCENT_SLICE, POPULATION_SLICE = 4, 10  # a few iterations, so that a gain can show
+SLICES = 6  # a long attempt is judged ever less often
+DESCENT_REACH, POPULATION_REACH = 30, 10  # it is given up when it trails by so many last gains
+OVERDUE, RECENT = 100, 0.7  # past its plan, it must have gained in its latest part
+SMALLEST_RADIUS, LARGEST_RADIUS = 0.005, 0.3  # from the next ripple to the whole box
+FEW_MOVE_FARTHER = 4  # a hop in few coordinates spoils less
+
+# Minima, and when to stop.
+SAME_PLACE = 1e-3  # of the box: about where populations stop
+COST_ROUNDING = 25 * ROUNDING  # a cost is a long calculation
+NEGLIGIBLE = 1e-6  # of the range of the minima's costs
+SAME_CHI2 = 0.1  # a third of a standard error
+IMPLAUSIBLE = 1e-3  # the chance below which a χ² contradicts sigma
+UNSEEN_SHARE = 0.005  # of the box, in basins not yet seen
+HITS_WITH_BLOCKS = 4  # each is already the best of many starts
+HITS_OF_EXPERTS, IDLE_OF_EXPERTS = 10, 500  # agreement, and time for the others to contest it
+MOST_KINDS = 30  # beyond this many minima, counting them says nothing
+PATIENCE, PATIENCES_AT_MOST = 5000, 30  # without agreement, effort is the only evidence

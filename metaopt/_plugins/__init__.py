@@ -1,0 +1,1 @@
+"""Hooks, the registry of what plugins offer, and stepping a solver."""

@@ -1,0 +1,140 @@
+"""SciPy's kinds of constraint, reduced to g(x) ≤ 0 and h(x) = 0."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
+
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.types import ROUNDING, Array
+from metaopt._problem.constraint_rows import call_all, write_row
+from metaopt._problem.outputs import HEADER, VIOLATION, stack_outputs
+
+DICT_KEYS = ("type", "fun", "jac", "args")
+
+
+class _Limits(NamedTuple):
+    """low ≤ function(x, *args) ≤ high, element by element."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    where: str
+    low: Array
+    high: Array
+
+
+class _Plan(NamedTuple):
+    """How many values each constraint gives, and what `write_row` makes of them."""
+
+    sizes: list[int]
+    sides: Array
+    equalities: int
+
+
+class Constraints:
+    """All of a problem's constraints behind one call.
+
+    discrete: for each variable, whether it is an integer or fixed.
+    """
+
+    def __init__(
+        self, given: Any, size: int, tolerance: float, discrete: Sequence[bool] = ()
+    ) -> None:
+        if not isinstance(given, list | tuple):
+            given = [] if given is None else [given]
+        smooth = ~np.array(discrete or [False] * size)
+        self.limits = [_limits(one, f"constraints[{k}]", smooth) for k, one in enumerate(given)]
+        self.tolerance = tolerance
+        self._plan: _Plan | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.limits)
+
+    def row(self, point: Array, objective: float) -> Array:
+        """Return the gate's row for a point, short of any residuals or pieces."""
+        sizes, values = call_all(self.limits, point)
+        plan = self._plan
+        if plan is None or sizes != plan.sizes:
+            # A constraint that cannot be evaluated may answer with one NaN in place of many.
+            if np.isnan(values).any():
+                return np.full((1, 1), np.nan)
+            plan = self._plan = self._first_plan(sizes)
+        return write_row(objective, values, plan.sides, plan.equalities, self.tolerance)
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return each point's summed violation, inequalities and equalities."""
+        rows = stack_outputs([(k, self.row(x, 0.0)) for k, x in enumerate(points)], len(points))
+        if self._plan is None or rows.shape[1] == 1:
+            return rows[:, 0], rows[:, :0], rows[:, :0]
+        middle = rows.shape[1] - self._plan.equalities
+        return rows[:, VIOLATION], rows[:, HEADER:middle], rows[:, middle:]
+
+    def _first_plan(self, sizes: list[int]) -> _Plan:
+        earlier = self._plan.sizes if self._plan else sizes
+        lows, highs = [np.empty(0)], [np.empty(0)]
+        for limits, size, before in zip(self.limits, sizes, earlier, strict=True):
+            if size != before:
+                raise InputError(f"{limits.where} returned {before} values, and then {size}")
+            if limits.low.size not in (1, size):
+                raise InputError(f"{limits.where}: {size} values for {limits.low.size} limits")
+            lows.append(np.broadcast_to(limits.low, size))
+            highs.append(np.broadcast_to(limits.high, size))
+        low, high = np.concatenate(lows), np.concatenate(highs)
+        sources, ones, equal = np.arange(len(low)), np.ones(len(low)), low == high
+        sides = (
+            np.column_stack((sources, -ones, -low))[~equal & np.isfinite(low)],
+            np.column_stack((sources, ones, high))[~equal & np.isfinite(high)],
+            np.column_stack((sources, ones, high))[equal],
+        )
+        return _Plan(sizes, np.concatenate(sides), int(equal.sum()))
+
+
+def _limits(constraint: Any, where: str, smooth: Any) -> _Limits:
+    if isinstance(constraint, Mapping):
+        return _from_dict(constraint, where)
+    if not isinstance(constraint, LinearConstraint | NonlinearConstraint | Bounds):
+        raise InputError(f"{where}: expected a LinearConstraint, a NonlinearConstraint or a dict")
+    if np.any(constraint.keep_feasible):
+        message = f"{where}: keep_feasible is ignored; the function may return NaN where it fails"
+        warnings.warn(message, OptimizeWarning, stacklevel=2)
+    function = constraint.fun if isinstance(constraint, NonlinearConstraint) else np.asarray
+    limits = _checked(function, (), where, constraint.lb, constraint.ub)
+    if not isinstance(constraint, LinearConstraint):
+        return limits
+    matrix = constraint.A
+    if matrix.shape[1] != len(smooth):
+        raise InputError(f"{where}: A has {matrix.shape[1]} columns for {len(smooth)} variables")
+    if not math.isfinite(abs(matrix).sum()):
+        raise InputError(f"{where}: A must hold finite numbers")
+    # 0.1 n ≤ 0.3 should hold for n = 3, so a limit on integers gives way in its last few places.
+    gives_way = (np.ravel(abs(matrix) @ smooth.astype(float)) == 0) & (limits.low < limits.high)
+    low = np.where(gives_way, limits.low - ROUNDING * np.abs(limits.low), limits.low)
+    high = np.where(gives_way, limits.high + ROUNDING * np.abs(limits.high), limits.high)
+    return _Limits(matrix.dot, (), where, low, high)
+
+
+def _from_dict(constraint: Mapping[str, Any], where: str) -> _Limits:
+    for key in constraint:
+        if key not in DICT_KEYS:
+            raise unknown_name(f"key of {where}:", key, DICT_KEYS)
+    kind = str(constraint.get("type")).lower()
+    if kind not in ("eq", "ineq"):
+        raise unknown_name(f"type of {where}:", constraint.get("type"), ("eq", "ineq"))
+    args = constraint.get("args", ())
+    args = tuple(args) if isinstance(args, list | tuple) else (args,)
+    return _checked(constraint.get("fun"), args, where, 0.0, 0.0 if kind == "eq" else math.inf)
+
+
+def _checked(function: Any, args: tuple[Any, ...], where: str, lb: Any, ub: Any) -> _Limits:
+    if not callable(function):
+        raise InputError(f"{where}: fun must be a function")
+    try:
+        low, high = np.broadcast_arrays(np.ravel(lb) + 0.0, np.ravel(ub) + 0.0)
+    except (TypeError, ValueError):
+        raise InputError(f"{where}: lb and ub must be numbers of one length") from None
+    if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+        raise InputError(f"{where}: no value lies between lb={lb} and ub={ub}")
+    return _Limits(function, args, where, low, high)

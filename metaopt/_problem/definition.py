@@ -1,0 +1,121 @@
+"""What is to be minimized, and whatever else the model can say about itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.types import Array
+from metaopt._problem.losses import LOSSES
+from metaopt._problem.variables import BoundsLike, Variable, as_variables
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A run of consecutive residuals that only some variables touch, such as one experiment's.
+
+    size: how many residuals. The blocks of a problem tile its residuals in order.
+    variables: the indices or names of the variables that they depend on.
+    times: for a time series, when each residual was observed, ascending. Early residuals are
+        taken to be easier to fit, so a solver may fit them first and let the horizon grow.
+    residuals: `residuals(points, count)` gives the block's first `count` residuals, a row for
+        each row of `points` (all the problem's variables). Without it the whole model is run.
+    """
+
+    size: int
+    variables: Sequence[Any]
+    _: KW_ONLY
+    times: ArrayLike | None = None
+    residuals: Callable[[Array, int], ArrayLike] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Bounds, and exactly one of `cost`, `residuals` and `pieces`.
+
+    cost: `cost(x, *args)` is the number to minimize. NaN means "not evaluable here".
+    residuals: the cost is the sum of `loss((residuals(x, *args) / sigma) ** 2)`.
+    pieces: the cost is the largest of `pieces(x, *args)`, each of them smooth.
+    jacobian: `jacobian(x, *args)` differentiates whichever of the three was given, a column for
+        each variable.
+    vectorized: the function takes one row for each point and answers row by row.
+    constraints: SciPy's constraint objects or dicts. They always get one point at a time.
+    equality_tolerance: how far an equality may be missed at a feasible point.
+    sigma: the residuals' known standard deviations; 1 if they are already weighted.
+    channels: a label for each residual, by which a fit's statistics are grouped.
+    releases_gil: threads will serve as workers, since the model runs outside the interpreter.
+    """
+
+    bounds: BoundsLike
+    _: KW_ONLY
+    cost: Any = None
+    residuals: Callable[..., ArrayLike] | None = None
+    pieces: Callable[..., ArrayLike] | None = None
+    jacobian: Callable[..., ArrayLike] | None = None
+    args: tuple[Any, ...] = ()
+    vectorized: bool = False
+    constraints: Any = ()
+    equality_tolerance: float = 1e-6
+    sigma: ArrayLike | None = None
+    loss: str = "linear"
+    blocks: Sequence[Block] = ()
+    channels: Sequence[str] | None = None
+    releases_gil: bool = False
+    variables: tuple[Variable, ...] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "variables", as_variables(self.bounds))
+        if not isinstance(self.args, tuple):
+            object.__setattr__(self, "args", (self.args,))
+        if sum(part is not None for part in (self.cost, self.residuals, self.pieces)) != 1:
+            raise InputError("give exactly one function: cost, residuals or pieces")
+        if not 0 <= self.equality_tolerance < np.inf:
+            raise InputError(f"equality_tolerance: {self.equality_tolerance} is not zero or more")
+        if self.loss not in LOSSES:
+            raise unknown_name("loss", self.loss, LOSSES)
+        describes_fit = self.sigma is not None or self.blocks or self.loss != "linear"
+        if self.residuals is None and (describes_fit or self.channels is not None):
+            raise InputError("sigma, loss, blocks and channels need a problem with residuals")
+        if self.sigma is not None:
+            object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
+        indices = {name: index for index, name in enumerate(self.names)}
+        blocks = tuple(_checked_block(b, k, indices) for k, b in enumerate(self.blocks))
+        object.__setattr__(self, "blocks", blocks)
+
+    @property
+    def names(self) -> list[str]:
+        """The variables' names, in the order of `x`."""
+        return [variable.name for variable in self.variables]
+
+
+def _checked_sigma(given: ArrayLike) -> Array:
+    try:
+        sigma = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("sigma: give a number, or one for each residual") from None
+    faults = np.flatnonzero(~(np.isfinite(sigma) & (sigma > 0)))
+    if faults.size:
+        where = f"sigma[{faults[0]}]" if sigma.ndim else "sigma"
+        raise InputError(f"{where} is {sigma.flat[faults[0]]}; it must be positive and finite")
+    return sigma.ravel() if sigma.size != 1 else sigma.reshape(())
+
+
+def _checked_block(block: Block, position: int, indices: dict[str, int]) -> Block:
+    where = f"blocks[{position}]"
+    if not isinstance(block, Block) or block.size < 1:
+        raise InputError(f"{where}: expected a Block with at least one residual")
+    touched = set()
+    for variable in block.variables:
+        if isinstance(variable, str) and variable not in indices:
+            raise unknown_name(f"variable in {where}:", variable, indices)
+        index = indices[variable] if isinstance(variable, str) else variable
+        if index not in range(len(indices)):
+            raise InputError(f"{where}: there is no variable {variable}")
+        touched.add(int(index))
+    times = None if block.times is None else np.array(block.times, dtype=float)
+    if times is not None and (times.shape != (block.size,) or not (np.diff(times) >= 0).all()):
+        raise InputError(f"{where}: times must be {block.size} numbers in ascending order")
+    return Block(int(block.size), tuple(sorted(touched)), times=times, residuals=block.residuals)

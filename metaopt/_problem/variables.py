@@ -1,0 +1,107 @@
+"""Variables, and the forms in which users give their bounds."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+from metaopt._base.errors import InputError
+from metaopt._base.types import Array
+
+MAX_VARIABLES = 100_000
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One unknown. Use it in place of a (low, high) pair to say more about it.
+
+    Equal bounds fix the variable. `log` searches it evenly over its orders of magnitude.
+    `periodic` says that `low` and `high` are the same point, as for an angle.
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    name: str = ""
+    integer: bool = False
+    log: bool = False
+    periodic: bool = False
+
+
+BoundsLike: TypeAlias = Sequence[Any] | Mapping[str, Any] | Bounds | Array
+
+
+def as_variables(bounds: BoundsLike, integrality: ArrayLike | None = None) -> tuple[Variable, ...]:
+    """Check any accepted form of bounds and return named variables."""
+    entries = _entries(bounds)
+    if not 0 < len(entries) <= MAX_VARIABLES:
+        raise InputError(f"bounds: {len(entries)} variables; give from 1 to {MAX_VARIABLES:,}")
+    try:
+        whole = np.broadcast_to(0 if integrality is None else integrality, len(entries))
+    except ValueError:
+        raise InputError(
+            f"integrality: give one flag for each of {len(entries)} variables"
+        ) from None
+    if not np.isin(whole, (0, 1)).all():
+        raise InputError("integrality: each flag must be true or false")
+    variables = tuple(
+        _checked(_as_variable(entry, name, index), bool(whole[index]))
+        for index, (name, entry) in enumerate(entries)
+    )
+    name, uses = Counter(variable.name for variable in variables).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"bounds: {uses} variables are named {name!r}")
+    return variables
+
+
+def _entries(bounds: BoundsLike) -> list[tuple[str, Any]]:
+    if isinstance(bounds, Mapping):
+        return [(str(name), entry) for name, entry in bounds.items()]
+    if isinstance(bounds, Bounds):
+        bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
+    try:
+        return [("", entry) for entry in bounds]
+    except TypeError:
+        raise InputError(
+            "bounds: give (low, high) pairs, a mapping of names to pairs, or scipy.optimize.Bounds"
+        ) from None
+
+
+def _as_variable(entry: Any, name: str, index: int) -> Variable:
+    if isinstance(entry, Variable):
+        return replace(entry, name=name or entry.name or f"x[{index}]")
+    name = name or f"x[{index}]"
+    try:
+        low, high = [] if isinstance(entry, str) else entry
+    except (TypeError, ValueError):
+        raise InputError(f"bounds of {name}: expected a (low, high) pair, got {entry!r}") from None
+    return Variable(low, high, name=name)
+
+
+def _checked(variable: Variable, integer: bool) -> Variable:
+    def fault(cause: str) -> InputError:
+        return InputError(f"bounds of {variable.name}: {cause}: ({variable.low}, {variable.high})")
+
+    try:
+        low, high = float(variable.low), float(variable.high)
+    except (TypeError, ValueError, OverflowError):
+        raise fault("both must be finite numbers") from None
+    if not math.isfinite(high - low):
+        raise fault("both must be finite numbers")
+    if low > high:
+        raise fault("low is above high")
+    integer = integer or variable.integer
+    if integer:
+        low, high = float(math.ceil(low)), float(math.floor(high))
+        if low > high:
+            raise fault("no whole number lies between them")
+    if variable.log and low <= 0:
+        raise fault("a log-scaled variable must be positive")
+    if variable.periodic and (integer or variable.log):
+        raise fault("a periodic variable cannot be an integer or log-scaled")
+    return replace(variable, low=low, high=high, integer=integer)

@@ -1,0 +1,1 @@
+"""Joins a method to an evaluator, and builds the result."""

@@ -1,0 +1,1 @@
+"""Solvers for problems that offer residuals."""

@@ -1,0 +1,1 @@
+"""Solvers that descend from one point to the nearest minimum of a plain cost."""

@@ -1,0 +1,1 @@
+"""Solvers that evolve a set of points."""

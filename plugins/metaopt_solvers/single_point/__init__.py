@@ -1,0 +1,1 @@
+"""Solvers that walk one point through the whole box, uphill too."""

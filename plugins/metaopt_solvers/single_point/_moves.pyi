@@ -1,0 +1,10 @@
+from metaopt import Search
+from metaopt.toolkit import Array
+
+class Shells:
+    def __init__(self, search: Search) -> None: ...
+    def neighbours(
+        self, centre: Array, reach: float, tabu: Array, radius: float, count: int
+    ) -> Array: ...
+
+def probe(search: Search, point: Array, values: Array) -> Array: ...

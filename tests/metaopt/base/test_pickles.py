@@ -1,0 +1,29 @@
+"""Pickles written by release 1.0, which name modules that have since moved."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import metaopt
+
+
+def load(name):
+    return pickle.loads(Path(__file__).with_name(name).read_bytes())
+
+
+def test_a_result_opens_whole():
+    fit = load("result-1.pickle")
+    slope, level = np.polyfit(np.arange(8), [1.1, 2.9, 5.2, 6.8, 9.1, 11.2, 12.8, 15.1], 1)
+    assert type(fit) is metaopt.Result and fit.x == pytest.approx([level, slope])
+    assert type(fit.history[0]) is metaopt.Turn
+    assert "standard error" in repr(fit)
+    assert metaopt.Result.from_json(fit.to_json()).stderr == pytest.approx(fit.stderr)
+
+
+def test_the_other_public_objects_open_and_work():
+    problem, error, findings, population, function, suite = load("objects-1.pickle")
+    assert metaopt.solve(problem, rng=0, max_evals=200).x == pytest.approx([1])
+    assert type(error) is metaopt.InputError and function is metaopt.minimize
+    assert (findings.listings[0].rows, len(population.costs), suite.name) == ([[1.0]], 8, "s")

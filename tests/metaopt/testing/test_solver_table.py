@@ -1,0 +1,44 @@
+"""docs/solvers.md has a true row for every solver."""
+
+import ast
+import dataclasses
+import re
+from pathlib import Path
+
+import pytest
+
+import metaopt
+from metaopt._plugins.registry import registry
+from metaopt.testing import CHECKS
+
+DOCS = Path(__file__).parents[3] / "docs"
+
+
+def rows(page):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    found = re.findall(r"^\| `([\w-]+)` \|(.*)\|$", text, flags=re.MULTILINE)
+    return {name: cells.split("|") for name, cells in found}
+
+
+def defaults(name):
+    return dataclasses.asdict(registry().solver(name).options())
+
+
+def test_the_rows_are_the_solvers_and_the_checks():
+    assert set(rows("solvers.md")) == {*metaopt.list_solvers(), *CHECKS}
+
+
+@pytest.mark.parametrize("name", metaopt.list_solvers())
+def test_a_row_has_every_option_and_its_defaults_are_right(name):
+    suits, options, source, _ = rows("solvers.md")[name]
+    assert suits.strip() and source.strip()
+    assert set(re.findall(r"`(\w+)[=`]", options)) >= set(defaults(name))
+    for option, value in re.findall(r"`(\w+)=([^`]+)`", options):
+        assert defaults(name)[option] == ast.literal_eval(value), option
+
+
+def test_meta_classics_page_has_every_default():
+    listed = {name: cells[0].strip(" `") for name, cells in rows("meta-classic.md").items()}
+    assert {name: ast.literal_eval(listed[name]) for name in defaults("meta-classic")} == defaults(
+        "meta-classic"
+    )
