@@ -1,7 +1,19 @@
 """What plugins share with the framework, so that each idea has one home."""
 
+from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, balanced_step, difference_moves
 from metaopt._base.types import ROUNDING, Array, Indices, Mask
 from metaopt._engine.gate import INFEASIBLE
 from metaopt._engine.solver import check_range
 
-__all__ = ["INFEASIBLE", "ROUNDING", "Array", "Indices", "Mask", "check_range"]
+__all__ = [
+    "FIRST_STEP",
+    "INFEASIBLE",
+    "ROUNDING",
+    "WIDEST_STEP",
+    "Array",
+    "Indices",
+    "Mask",
+    "balanced_step",
+    "check_range",
+    "difference_moves",
+]

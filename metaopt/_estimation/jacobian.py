@@ -7,17 +7,17 @@ One point moves a coordinate of every block at once (Curtis, Powell and Reid 197
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, difference_moves
 from metaopt._base.types import Array, Indices, Mask
 from metaopt._engine.context import Context
 from metaopt._engine.search import Search
 from metaopt._estimation.robust import unsoften
 
-PILOT_STEP = 1e-7
-WIDEST_STEP = 1e-3
 SHARE_OF_SCATTER = 0.05
 SHARE_OF_SIGNAL = 1e-8
 EXACT = 1e-13
@@ -88,8 +88,11 @@ class Stencil:
 
         centre = np.concatenate((residuals, limits))
         rows = self._rows(len(centre))
+        moves_of = partial(
+            difference_moves, point, low=-1.0 * cube.periodic, high=1.0 + cube.periodic
+        )
         finest = 100 * np.spacing(np.maximum(sizes, 1.0))
-        pilot_steps = self._inward(point, np.maximum(PILOT_STEP * sizes.clip(1e-4, 1), finest))
+        pilot_steps = moves_of(np.maximum(FIRST_STEP * sizes.clip(1e-4, 1), finest))[0]
         pilot = self._changes(point, pilot_steps, centre)
         lengths = np.zeros(cube.dim)
         for j in self.moved:
@@ -97,8 +100,7 @@ class Stencil:
             lengths[j] = np.nan_to_num(np.linalg.norm(change) / abs(pilot_steps[j]))
         resolution = _resolution(residuals, lengths, sizes)
         steps = np.divide(resolution, lengths, out=np.ones(cube.dim), where=lengths > 1e-150)
-        first = self._inward(point, np.maximum(np.minimum(steps, WIDEST_STEP), finest))
-        second = np.where(self._fits(point - first), -first, 2 * first)
+        first, second = moves_of(np.maximum(np.minimum(steps, WIDEST_STEP), finest))
         tables = pilot, self._changes(point, first, centre), self._changes(point, second, centre)
         slopes = np.zeros_like(pilot)
         for j in self.moved:
@@ -131,13 +133,6 @@ class Stencil:
         residuals = unsoften(terms, self.context.problem.loss)
         changes = np.hstack((residuals, inequalities, equalities)) - centre
         return np.where(np.abs(changes) < 1e100, changes, np.nan)
-
-    def _fits(self, point: Array) -> Mask:
-        return self.context.cube.periodic | ((point >= 0) & (point <= 1))
-
-    def _inward(self, point: Array, steps: Array) -> Array:
-        steps = np.minimum(steps, 0.25)
-        return np.where(self._fits(point + steps), steps, -steps)
 
 
 def _resolution(residuals: Array, lengths: Array, sizes: Array) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from metaopt import InputError, ModelError, Problem, Result, Variable
 from metaopt.cases import Findings, Listing
-from metaopt.toolkit import Array, Indices
+from metaopt.toolkit import WIDEST_STEP, Array, Indices, difference_moves
 from metaopt_thermal._loads import LOADS
 from metaopt_thermal._measurements import read_measurements
 from metaopt_thermal._model import Description
@@ -26,8 +26,6 @@ OF_CONDUCTORS = ("conductance", "radiative_area")
 QUANTITIES = (*OF_CONDUCTORS, *OPTICS, *LOADS, "capacitance")
 # A range wider than this is searched evenly over its orders of magnitude.
 WIDE = 20
-# A transient is differenced over this share of a range, far above the integrator's error.
-DIFFERENCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -153,15 +151,15 @@ class Correlation:
     def _jacobian(self, x: Array) -> Array:
         if self._transient is None:
             return self._at_sensors(self._parametric.derivatives(x))
-        jacobian = np.zeros((len(self._measured.node), len(x)))
-        for k, variable in enumerate(self._variables):
-            shift = DIFFERENCE * (10 * x[k] if variable.log else variable.high - variable.low)
-            below, above = x.copy(), x.copy()
-            below[k], above[k] = max(x[k] - shift, variable.low), min(x[k] + shift, variable.high)
-            if above[k] > below[k]:
-                change = self._residuals(above) - self._residuals(below)
-                jacobian[:, k] = change / (above[k] - below[k])
-        return jacobian
+        low, high, log = np.array([(v.low, v.high, v.log) for v in self._variables]).T
+        # The step is wide, to stay far above the integrator's error.
+        sizes = WIDEST_STEP * np.where(log, x, (high - low) / 10)
+        first, second = map(np.diag, difference_moves(x, sizes, low, high))
+        changes = [
+            self._residuals(x + a) - self._residuals(x + b)
+            for a, b in zip(first, second, strict=True)
+        ]
+        return np.transpose(changes) / np.where(low < high, np.diag(first - second), 1.0)
 
 
 def _setting(where: str, unknown: Unknown, description: Description) -> tuple[Setting, str]:

@@ -4,11 +4,11 @@
  * differences serve until a line search fails; central ones then take over, with steps set from
  * the curvature that they reveal. Integers, and variables pressed against a bound, are held.
  */
+#include "differences.h"
 #include "kernels.h"
 
 #define FINEST_FORWARD 3e-11
 #define FINEST_CENTRAL 1e-9
-#define WIDEST_STEP 1e-3
 #define LINE_TOLERANCE 0.05 /* stop when the parabola promises less than this share more */
 #define MOST_FAILURES 5
 
@@ -43,7 +43,7 @@ void *quasi_newton_new(const search_t *search, const double *start, double cost,
 static double difference_step(const newton_t *q, ptrdiff_t j) {
     double curvature = q->central ? q->curvature[j] : q->stiffness;
     if (!(curvature > 0)) return (q->central ? 1e-5 : 1e-8) * q->stretch;
-    double balanced = 4 * sqrt(rounding(q->cost) / curvature);
+    double balanced = 2 * balanced_step(rounding(q->cost), curvature);
     double finest = q->central ? FINEST_CENTRAL : FINEST_FORWARD;
     return clamp(larger(balanced, finest) * q->stretch, 1e-14, WIDEST_STEP);
 }
@@ -52,11 +52,10 @@ static int differentiate(newton_t *q) {
     ptrdiff_t n = q->search.dim, rows = 0, sides = q->central ? 2 : 1;
     for (ptrdiff_t j = 0; j < n; j++) {
         if (q->search.cell[j] > 0) continue;
-        double h = difference_step(q, j), x = q->x[j];
-        if (x + 2 * h > 1) h = -h;
+        double x = q->x[j], h = first_move(x, difference_step(q, j), 0, 1);
         for (ptrdiff_t side = 0; side < sides; side++, rows++) {
             copy(q->stencil + rows * n, q->x, n);
-            q->stencil[rows * n + j] = !side ? x + h : x - h >= 0 && x - h <= 1 ? x - h : x + 2 * h;
+            q->stencil[rows * n + j] = x + (side ? second_move(x, h, 0, 1) : h);
         }
     }
     if (q->search.evaluate(q->search.owner, q->stencil, rows, q->stencil_costs)) return -1;

@@ -3,10 +3,9 @@
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array, Indices
+from metaopt.toolkit import WIDEST_STEP, Array, Indices, balanced_step, difference_moves
 
 EPSILON = float(np.finfo(float).eps)
-WIDEST_STEP = 1e-3
 
 
 class Section:
@@ -78,7 +77,7 @@ class Section:
             telling[0] = True
             rises = np.maximum(self._steepest, EPSILON * sizes / self._step)[telling]
             ratio = np.max(sizes[telling] / np.where(rises > 0, rises, 1))
-            wanted = min(np.sqrt(EPSILON * ratio), WIDEST_STEP)
+            wanted = min(balanced_step(EPSILON * ratio, 4.0), WIDEST_STEP)
             if wanted < 10 * self._step:
                 return slopes
             self._step, self._steepest, self._slopes = wanted, 0.0, {}
@@ -98,9 +97,7 @@ class Section:
 
     def _differences(self, point: Array) -> Array:
         size = 8 * self._step if self.central else self._step
-        near = np.where(point + 2 * size <= self.high, size, -size)
-        has_room = (self.low <= point - near) & (point - near <= self.high)
-        far = np.where(has_room, -near, 2 * near)
+        near, far = difference_moves(point, size, self.low, self.high)
         axes = np.arange(len(point))
         if self.central:
             both = self._quotients(point, np.tile(axes, 2), np.concatenate((near, far)))

@@ -10,11 +10,10 @@ import math
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array
+from metaopt.toolkit import FIRST_STEP, Array, difference_moves
 from metaopt_solvers.least_squares._descent import Descent, Steps
 from metaopt_solvers.least_squares._window import Layout, Window
 
-PROBE = 1e-6
 STIFFNESS = 3.0
 ROUNDS = 30
 ROUND_ITERATIONS = 60
@@ -29,7 +28,7 @@ class Augmented(Window):
         super().__init__(search)
         self.has_jacobian = False
         self.layout = Layout([slice(None)], [np.arange(search.dim)], np.arange(0))
-        moves = np.maximum(PROBE, search.cell) * np.where(point < 0.5, 1, -1)
+        moves = difference_moves(point, np.maximum(10 * FIRST_STEP, search.cell))[0]
         outcome = search.examine(np.vstack((point, point + np.diag(moves))))
         limits = np.hstack((outcome.inequalities, outcome.equalities))
         self.is_inequality = np.arange(limits.shape[1]) < outcome.inequalities.shape[1]

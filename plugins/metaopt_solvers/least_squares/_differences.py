@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metaopt.toolkit import Array, Mask
+from metaopt.toolkit import FIRST_STEP, Array, Mask, difference_moves
 from metaopt_solvers.least_squares._arrow import Arrow
 from metaopt_solvers.least_squares._window import Window
 
-FORWARD_STEP = 1e-7
 SMALLEST_FORWARD_STEP = 1e-12
 SLIGHT_CHANGE = 1e-4
 CENTRAL_STEPS = (1e-14, 0.03)
@@ -34,8 +33,8 @@ class Differences:
     def __init__(self, window: Window) -> None:
         search, layout = window.search, window.layout
         self.window, self.layout, self.cell = window, layout, search.cell
-        self.periodic = search.periodic
-        self.steps = np.full(search.dim, FORWARD_STEP)
+        self.limits = -1.0 * search.periodic, 1.0 + search.periodic
+        self.steps = np.full(search.dim, FIRST_STEP)
         self.walls = np.zeros(search.dim)
         self.is_central = False
         width = max(map(len, layout.own))
@@ -56,7 +55,7 @@ class Differences:
                 return self._arrow(self._central(point, residuals, self.steps, self.moving)[0])
             arrow = self._arrow(self._forward(point, residuals))
         slight = SLIGHT_CHANGE * np.linalg.norm(residuals) / np.maximum(arrow.norms, 1e-150)
-        self.steps = slight.clip(SMALLEST_FORWARD_STEP, FORWARD_STEP)
+        self.steps = slight.clip(SMALLEST_FORWARD_STEP, FIRST_STEP)
         return arrow
 
     def refine(self, point: Array, residuals: Array) -> Arrow:
@@ -82,9 +81,9 @@ class Differences:
             return self._arrow(slopes)
 
     def _forward(self, point: Array, residuals: Array) -> Array:
-        moves = self._inward(point, np.maximum(self.steps, self.cell) * self.moving)
+        moves, others = self._moves(point, self.steps, self.moving)
         slopes = self._slopes(point, residuals, moves)
-        failed = ~np.isfinite(self._lengths(slopes)) & self._fits(point - moves)
+        failed = ~np.isfinite(self._lengths(slopes)) & (moves * others < 0)
         if failed.any():
             backward = self._slopes(point, residuals, -moves * failed)
             slopes = np.where(self._spread(failed, len(residuals)), backward, slopes)
@@ -94,9 +93,8 @@ class Differences:
         self, point: Array, residuals: Array, steps: Array, chosen: Mask
     ) -> tuple[Array, Array]:
         """Return slopes of second order, and how far each is from the same on both sides."""
-        first = self._inward(point, np.maximum(steps, self.cell) * chosen)
-        two_sided = self._fits(point - first)
-        second = np.where(two_sided, -first, first * np.where(self.cell > 0, 1, 2))
+        first, second = self._moves(point, steps, chosen)
+        two_sided = first * second <= 0
         near, far = (self._slopes(point, residuals, moves) for moves in (first, second))
         near_failed, far_failed = (~np.isfinite(self._lengths(each)) for each in (near, far))
         walls = np.sign(first) * (near_failed * 1.0 - (far_failed & two_sided))
@@ -149,8 +147,8 @@ class Differences:
             squares[each] = np.einsum("ij,ij->j", part, part)
         return np.sqrt(squares)
 
-    def _fits(self, point: Array) -> Mask:
-        return self.periodic | ((point >= 0) & (point <= 1))
-
-    def _inward(self, point: Array, steps: Array) -> Array:
-        return np.where(self._fits(point + steps), steps, -steps)
+    def _moves(self, point: Array, steps: Array, chosen: Mask) -> tuple[Array, Array]:
+        first, second = difference_moves(point, np.maximum(steps, self.cell), *self.limits)
+        return first * chosen, np.where(
+            (self.cell > 0) & (first * second > 0), first, second
+        ) * chosen

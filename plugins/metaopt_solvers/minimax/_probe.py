@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array
+from metaopt.toolkit import Array, difference_moves
 
-DIFFERENCE = 1e-7
 # A constraint whose change is predicted to this fraction is taken to be linear.
 LINEARITY = 1e-7
 MAX_FAILED_STARTS = 1000
@@ -106,17 +105,16 @@ class Probe:
     def _differences(self, sample: Sample) -> Slopes:
         slopes = np.zeros((len(self.axes), len(sample.pieces) + len(sample.limits)))
         here = np.append(sample.pieces, sample.limits)
-        shifts = np.where(sample.point[self.axes] % 1 < 0.5, DIFFERENCE, -DIFFERENCE)
-        shifts[sample.point[self.axes] == 1] = -DIFFERENCE
+        at = np.where(self.search.periodic, sample.point % 1, sample.point)[self.axes]
         pending = np.arange(len(self.axes))
-        for sign in (1, -1):
+        for shifts in difference_moves(at):
             points = np.tile(sample.point, (len(pending), 1))
-            points[np.arange(len(pending)), self.axes[pending]] += sign * shifts[pending]
+            points[np.arange(len(pending)), self.axes[pending]] += shifts[pending]
             others = self.samples(points)
             for row, other in zip(pending, others, strict=True):
                 if other.sound:
                     change = np.append(other.pieces, other.limits) - here
-                    slopes[row] = change / (sign * shifts[row])
+                    slopes[row] = change / shifts[row]
             pending = pending[[not other.sound for other in others]]
             if not len(pending):
                 break
