@@ -116,7 +116,7 @@ class AskTell:
         """
         if self.done:
             raise InputError("tell: the run is over")
-        rows = _numbers(points, "points")
+        rows = as_numbers(points, "tell: points", "be")
         given = {"values": values, "inequalities": inequalities, "equalities": equalities}
         if rows.ndim == 1:
             rows, given = rows[None], {k: None if v is None else [v] for k, v in given.items()}
@@ -171,7 +171,7 @@ class _ToldValues:
         self.any = False
 
     def take(self, entries: Mapping[str, Any]) -> None:
-        self.numbers = {k: _numbers(v, k).ravel() for k, v in entries.items()}
+        self.numbers = {k: as_numbers(v, f"tell: {k}", "be").ravel() for k, v in entries.items()}
         values = self.numbers["values"]
         self.any = not (values.size and np.isnan(values).all())
         for name, count in self.counts.items():
@@ -278,13 +278,6 @@ class _SuspendedRun(Run):
         self._answers.put(None)
         if thread is not threading.current_thread():
             thread.join()
-
-
-def _numbers(given: Any, name: str) -> Array:
-    try:
-        return as_numbers(given, name)
-    except InputError:
-        raise InputError(f"tell: {name} must be real numbers, not {given!r:.80}") from None
 
 
 def _has_length(entries: Any, length: int) -> bool:

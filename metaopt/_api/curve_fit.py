@@ -201,9 +201,9 @@ def _as_data(
     if nan_policy is not None and nan_policy not in NAN_POLICIES:
         raise unknown_name("nan_policy", nan_policy, NAN_POLICIES)
     is_array = isinstance(xdata, list | tuple | np.ndarray)
-    data = {"ydata": _as_array(ydata, "ydata")}
+    data = {"ydata": as_numbers(ydata, "ydata", "be")}
     if is_array or (nan_policy == "omit" and hasattr(xdata, "__array__")):
-        data["xdata"] = _as_array(xdata, "xdata")
+        data["xdata"] = as_numbers(xdata, "xdata", "be")
     y = data["ydata"]
     kept = np.ones(y.size, dtype=bool)
     if nan_policy == "omit":
@@ -228,16 +228,9 @@ def _as_data(
     return data.get("xdata", xdata), data["ydata"], kept
 
 
-def _as_array(values: Any, name: str) -> Array:
-    try:
-        return as_numbers(values, name)
-    except InputError:
-        raise InputError(f"{name}: expected an array of real numbers") from None
-
-
 def _whitener(sigma: ArrayLike | None, kept: Mask) -> Array:
     """Return the kept readings' standard deviations, or the Cholesky factor of their covariance."""
-    given, count = _as_array(1.0 if sigma is None else sigma, "sigma"), len(kept)
+    given, count = as_numbers(1.0 if sigma is None else sigma, "sigma", "be"), len(kept)
     if given.size == 1 or given.shape == (count,):
         deviations = np.broadcast_to(given.ravel(), count)
         faults = np.flatnonzero(kept & ~(np.isfinite(deviations) & (deviations > 0)))

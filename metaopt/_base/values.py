@@ -8,7 +8,7 @@ from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 
 
-def as_numbers(value: Any, source: str) -> Array:
+def as_numbers(value: Any, source: str, verb: str = "return") -> Array:
     """Copy real numbers. NumPy alone would read None as NaN and "1" as 1, and drop an i."""
     if np.ma.isMaskedArray(value):
         value = np.ma.filled(value.astype(float), np.nan)
@@ -20,7 +20,7 @@ def as_numbers(value: Any, source: str) -> Array:
             return numbers.astype(float, order="C")
     except (TypeError, ValueError):
         pass
-    raise InputError(f"{source} must return real numbers, not {value!r:.80}")
+    raise InputError(f"{source} must {verb} real numbers, not {value!r:.80}")
 
 
 def as_cost(value: Any) -> float:

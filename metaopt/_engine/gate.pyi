@@ -11,10 +11,8 @@ from metaopt._problem.outputs import Evaluator, Task
 INFEASIBLE: float
 
 class Best:
-    @property
-    def best(self) -> Array: ...
-    @property
-    def best_cost(self) -> float: ...
+    best: Array
+    best_cost: float
 
 class Gate(Best):
     cube: Cube
@@ -46,6 +44,8 @@ class Scope(Best):
     dim: int
     used: int
     _ceiling: int
+    _lowest: float
+    _highest: float
     _relaxation: Any
     def __init__(
         self, gate: Gate, start: Array, cost: float, axes: ArrayLike | None = None
@@ -54,4 +54,3 @@ class Scope(Best):
     def _examine(self, points: ArrayLike) -> tuple[Array, Array]: ...
     def _perform(self, task: Task, points: ArrayLike, width: int) -> Array: ...
     def _offer(self, point: ArrayLike, cost: float) -> None: ...
-    def _take_range(self) -> tuple[float, float]: ...

@@ -142,7 +142,8 @@ class ManagedSearch(Search):
 
     def take_cost_range(self) -> tuple[float, float]:
         """Return the lowest and highest cost seen since the last call."""
-        return self._take_range()
+        seen, self._lowest, self._highest = (self._lowest, self._highest), np.inf, -np.inf
+        return seen
 
     def tighten(self, fully: bool = False) -> None:
         """Bring relaxed constraints nearer to the true ones."""

@@ -76,8 +76,10 @@ def check_range(options: Any, low: float, high: float, *names: str, ends: bool =
     """Refuse any of the named options that is set and out of range. `ends` allows low and high."""
     for name in names:
         value = getattr(options, name)
-        if value is not None and not (low <= value <= high if ends else low < value < high):
+        inside = value is None or (low <= value <= high if ends else low < value < high)
+        if not inside or value == math.inf:
             span = f"from {low:,} to {high:,}" if ends else f"above {low:,} and below {high:,}"
+            span = span if high < math.inf else f"finite and at least {low:,}"
             raise ValueError(f"{name} must be {span}, not {value}")
 
 

@@ -10,15 +10,11 @@ from metaopt._base.errors import Stop
 from metaopt._base.result import Result
 from metaopt._base.types import Array, Mask
 from metaopt._engine.context import Context
+from metaopt._estimation import residuals as diagnosis
 from metaopt._estimation.covariance import Inverse, invert
 from metaopt._estimation.jacobian import Jacobian, Stencil
 from metaopt._estimation.refit import remember_problem
-from metaopt._estimation.residuals import (
-    channel_statistics,
-    find_outliers,
-    listed,
-    residual_warnings,
-)
+from metaopt._estimation.residuals import listed
 from metaopt._estimation.robust import robust_variance, row_weights, unsoften
 from metaopt._problem.outputs import split_outputs
 
@@ -49,7 +45,7 @@ def describe_fit(context: Context, result: Result) -> None:
         chi2=result.fun if problem.loss == "linear" else float(np.sum(residuals**2)),
         dof=len(residuals) - cube.dim,
         residuals=residuals,
-        channels=channel_statistics(problem, residuals),
+        channels=diagnosis.channel_statistics(problem, residuals),
         stderr=np.zeros(cube.size),
         cov=None,
         corr=None,
@@ -73,8 +69,8 @@ def describe_fit(context: Context, result: Result) -> None:
         )
     result.reduced_chi2 = result.chi2 / result.dof if result.dof > 0 else np.nan
     floor = 0.0 if jacobian is None else jacobian.resolution
-    result.outliers = find_outliers(problem, residuals, result.dof, floor)
-    result.warnings += residual_warnings(problem, residuals, result.dof, result.outliers)
+    result.outliers = diagnosis.find_outliers(problem, residuals, result.dof, floor)
+    result.warnings += diagnosis.residual_warnings(problem, residuals, result.dof, result.outliers)
 
 
 def _jacobian(context: Context, result: Result, limits: Array) -> Jacobian | None:

@@ -11,15 +11,7 @@ from metaopt._problem.compiled import as_callable
 from metaopt._problem.constraints import Constraints
 from metaopt._problem.definition import Problem
 from metaopt._problem.losses import soften
-from metaopt._problem.outputs import (
-    HEADER,
-    INEQUALITIES,
-    OBJECTIVE,
-    VIOLATION,
-    Deliver,
-    Task,
-    stack_outputs,
-)
+from metaopt._problem.outputs import HEADER, OBJECTIVE, VIOLATION, Deliver, Task, stack_outputs
 
 
 class Model:
@@ -106,7 +98,7 @@ class Model:
         violation, inequalities, equalities = self.constraints(points)
         header[:, VIOLATION] = violation
         header[np.isnan(violation), OBJECTIVE] = np.nan  # a failed row may have any width
-        header[:, INEQUALITIES:] = inequalities.shape[1], equalities.shape[1]
+        header[:, VIOLATION + 1 :] = inequalities.shape[1], equalities.shape[1]
         return np.concatenate((header, inequalities, equalities, values), axis=1)
 
     def _check_count(self, count: int) -> None:

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metaopt import _estimation
 from metaopt._base.errors import Stop
 from metaopt._base.result import Result
 from metaopt._engine.context import Context
 from metaopt._engine.search import Search
 from metaopt._engine.settings import Settings
 from metaopt._engine.solver import make_options
+from metaopt._estimation.describe import describe_fit, reserve
 from metaopt._execution import open_source
 from metaopt._execution.failures import KINDS, FailureCounter, Source
 from metaopt._execution.interrupts import Interrupts
@@ -162,8 +162,8 @@ class Run:
         gate.group = 0 if context.problem.vectorized else context.batch
         gate.deadline = self.deadline
         if settings.max_evals is not None:
-            reserve = _estimation.reserve(context, settings.max_evals)
-            gate.limit = max(0, settings.max_evals - reserve - self.inherited.total())
+            kept = reserve(context, settings.max_evals)
+            gate.limit = max(0, settings.max_evals - kept - self.inherited.total())
             context.plan_for(gate.limit)
         if settings.target is not None:
             gate.target = settings.target
@@ -252,5 +252,5 @@ class Run:
         if self.journal is not None:
             self.counter.source = self.journal.for_error_bars()
         with self.interrupts.armed(gate):
-            _estimation.describe_fit(self.context, result)
+            describe_fit(self.context, result)
         result.nfev = gate.nfev + inherited

@@ -9,23 +9,6 @@ from metaopt._engine.solver import check_range
 
 BANK = ("sd", "cg", "bfgs", "pso", "de", "nelder-mead", "iwo", "tabu", "aco")
 
-RANGES = {
-    "population": (2, 100_000),
-    "window": (4, 10**12),
-    "reference_reduction": (1e-12, 1),
-    "base_weight": (1e-12, 1e12),
-    "weight_slope": (0, 1e12),
-    "reward": (0, 1),
-    "penalty": (0, 1),
-    "min_diversity": (0, 1),
-    "reseed_rate": (0, 1),
-    "refine_rate": (0, 1),
-    "restart_after": (1, math.inf),
-    "max_restarts": (0, math.inf),
-    "exclusion_radius": (0, 0.5),
-    "tuning_rate": (0, 1),
-}
-
 
 @dataclass(frozen=True)
 class Options:
@@ -53,5 +36,13 @@ class Options:
     def __post_init__(self) -> None:
         if self.solvers is not None and not isinstance(self.solvers, list | tuple):
             raise ValueError(f"solvers must be a list of names, not {self.solvers!r}")
-        for name, (low, high) in RANGES.items():
-            check_range(self, low, high, name)
+        check_range(self, 2, 100_000, "population")
+        check_range(self, 4, 10**12, "window")
+        check_range(self, 1e-12, 1, "reference_reduction")
+        check_range(self, 1e-12, 1e12, "base_weight")
+        check_range(self, 0, 1e12, "weight_slope")
+        check_range(self, 0, 1, "reward", "penalty", "min_diversity")
+        check_range(self, 0, 1, "reseed_rate", "refine_rate", "tuning_rate")
+        check_range(self, 1, math.inf, "restart_after")
+        check_range(self, 0, math.inf, "max_restarts")
+        check_range(self, 0, 0.5, "exclusion_radius")

@@ -12,19 +12,18 @@ Departures from SciPy's SLSQP:
 - Integers are held during a run. They are then moved one at a time, with a run after each move.
 """
 
-from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array
+from metaopt.toolkit import Array, check_range
+from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
 from metaopt_solvers.constrained._descent import Descent
 from metaopt_solvers.constrained._section import EPSILON, Section
 
 ITERATIONS_PER_STEP = 25
 MAX_RUNS = 12
-MAX_FAILED_STARTS = 1000
 NEGLIGIBLE = 1e-10
 
 
@@ -35,21 +34,17 @@ class SlsqpOptions:
     iterations: int = 150
 
     def __post_init__(self) -> None:
-        if self.iterations < 1:
-            raise ValueError("iterations must be at least 1")
+        check_range(self, 1, np.inf, "iterations")
 
 
-class Slsqp:
+class Slsqp(Stepper):
     """A step is at most 25 iterations."""
 
     def __init__(self, search: Search, options: SlsqpOptions) -> None:
         self.search, self.options = search, options
-        self._work = self._solve()
+        super().__init__(self._solve(), "no feasible move lowers the cost")
 
-    def step(self) -> str | None:
-        return next(self._work, "no feasible move lowers the cost")
-
-    def _solve(self) -> Iterator[None]:
+    def _solve(self) -> Steps[None]:
         search = self.search
         leader = yield from self._settle(search.best)
         for _ in range(MAX_FAILED_STARTS):
@@ -77,7 +72,7 @@ class Slsqp:
         point[axis] = moved
         return point
 
-    def _settle(self, start: Array, to_beat: float = np.inf) -> Generator[None, None, Section]:
+    def _settle(self, start: Array, to_beat: float = np.inf) -> Steps[Section]:
         """Minimize over the continuous coordinates; give up after one run if `to_beat` stands."""
         section = Section(self.search, start)
         section.values(section.best)

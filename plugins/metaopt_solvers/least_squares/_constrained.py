@@ -11,7 +11,8 @@ import numpy as np
 
 from metaopt import Search
 from metaopt.toolkit import FIRST_STEP, Array, difference_moves
-from metaopt_solvers.least_squares._descent import Descent, Steps
+from metaopt_solvers._shared.stepper import Steps
+from metaopt_solvers.least_squares._descent import Descent
 from metaopt_solvers.least_squares._window import Layout, Window
 
 STIFFNESS = 3.0

@@ -10,18 +10,13 @@ solved for with the same matrix and added. This bends the step along a curved va
 geodesic acceleration of Transtrum and Sethna 2012 does, but costs nothing on a straight one.
 """
 
-from collections.abc import Generator
-from typing import TypeVar
-
 import numpy as np
 
 from metaopt.toolkit import Array, Mask
+from metaopt_solvers._shared.stepper import Steps
 from metaopt_solvers.least_squares._arrow import Arrow
 from metaopt_solvers.least_squares._differences import Differences
 from metaopt_solvers.least_squares._window import Window, sum_of_squares
-
-Value = TypeVar("Value")
-Steps = Generator[None, None, Value]
 
 FIRST_DAMPING = 1.0
 GOOD_AGREEMENT = 0.75

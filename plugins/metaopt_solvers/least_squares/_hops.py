@@ -15,9 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array, Mask
-from metaopt_solvers.least_squares._descent import Descent, Steps
-from metaopt_solvers.least_squares._lm import Options, Stepper, first_descent
+from metaopt.toolkit import Array, Mask, check_range
+from metaopt_solvers._shared.stepper import Stepper, Steps
+from metaopt_solvers.least_squares._descent import Descent
+from metaopt_solvers.least_squares._lm import Options, first_descent
 from metaopt_solvers.least_squares._window import Window
 
 WORTHWHILE = 1e-3
@@ -37,8 +38,7 @@ class HopOptions:
     patience: int = 15
 
     def __post_init__(self) -> None:
-        if self.patience < 1:
-            raise ValueError("patience must be 1 or more")
+        check_range(self, 1, np.inf, "patience")
 
 
 def hops(search: Search, options: HopOptions) -> Stepper:

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 from metaopt import Search
+from metaopt.toolkit import check_range
+from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
 from metaopt_solvers.least_squares._constrained import constrained_descent
-from metaopt_solvers.least_squares._descent import Descent, Steps
+from metaopt_solvers.least_squares._descent import Descent
 from metaopt_solvers.least_squares._staged import StagedFit
 from metaopt_solvers.least_squares._window import Window
-
-DRAWS_FOR_A_START = 1000
 
 
 @dataclass(frozen=True)
@@ -25,21 +25,7 @@ class Options:
     def __post_init__(self) -> None:
         if not 0 <= self.tolerance < 1:
             raise ValueError("tolerance must be at least 0 and below 1")
-        if self.max_iterations < 1:
-            raise ValueError("max_iterations must be 1 or more")
-
-
-class Stepper:
-    """A solver made of a generator, which pauses after each iteration and returns its reason."""
-
-    def __init__(self, steps: Steps[str]) -> None:
-        self.steps = steps
-
-    def step(self) -> str | None:
-        try:
-            return next(self.steps)
-        except StopIteration as end:
-            return str(end.value)
+        check_range(self, 1, math.inf, "max_iterations")
 
 
 def levenberg_marquardt(search: Search, options: Options) -> Stepper:
@@ -61,7 +47,7 @@ def first_descent(window: Window) -> Steps[Descent]:
     if search.blocks and search.best_cost == math.inf:
         start = yield from StagedFit(search).run(start)
     descent = Descent(window, start)
-    for _ in range(DRAWS_FOR_A_START):
+    for _ in range(MAX_FAILED_STARTS):
         if descent.cost < math.inf:
             break
         yield

@@ -20,7 +20,8 @@ from scipy.special import chdtri
 
 from metaopt import Search
 from metaopt.toolkit import Array
-from metaopt_solvers.least_squares._descent import Descent, Steps
+from metaopt_solvers._shared.stepper import Steps
+from metaopt_solvers.least_squares._descent import Descent
 from metaopt_solvers.least_squares._window import (
     Heads,
     Prior,

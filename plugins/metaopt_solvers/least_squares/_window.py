@@ -55,7 +55,6 @@ class Window:
         return terms if terms.size else np.full((len(terms), 1), np.nan)
 
     def jacobian(self, point: Array) -> Array:
-        """Return the model's own derivatives, with a column for every coordinate."""
         return self.search.jacobian(point)
 
 

@@ -37,7 +37,8 @@ class Options:
         check_range(self, 0, 10, "reflection", ends=False)
         check_range(self, 1, 10, "expansion", ends=False)
         check_range(self, 0, 1, "contraction", "shrink", ends=False)
-        check_range(self, 0, math.inf, "tolerance")
+        if self.tolerance < 0:
+            raise ValueError("tolerance must be zero or more")
 
 
 def _deviation(costs: Array) -> float:

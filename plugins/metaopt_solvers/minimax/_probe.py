@@ -7,10 +7,10 @@ import numpy as np
 
 from metaopt import Search
 from metaopt.toolkit import Array, difference_moves
+from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS
 
 # A constraint whose change is predicted to this fraction is taken to be linear.
 LINEARITY = 1e-7
-MAX_FAILED_STARTS = 1000
 
 
 @dataclass(frozen=True)

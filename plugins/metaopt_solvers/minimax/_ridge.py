@@ -9,13 +9,13 @@ The report's STEP, BACK and TEST 2 charts are lost. Here Δs is halved when a fr
 to lower its own piece, or when `patience` directions in a row bring next to nothing.
 """
 
-from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from metaopt import Search, tunable
-from metaopt.toolkit import Array
+from metaopt.toolkit import Array, check_range
+from metaopt_solvers._shared.stepper import Stepper, Steps
 from metaopt_solvers.minimax._descent import OVERSHOOT, Descent
 from metaopt_solvers.minimax._probe import Probe, Sample, Slopes
 from metaopt_solvers.minimax._programs import cleared, projected
@@ -38,23 +38,19 @@ class RidgeOptions:
     def __post_init__(self) -> None:
         if not 0 < self.smallest_step <= self.step <= 1:
             raise ValueError("0 < smallest_step ≤ step ≤ 1 must hold")
-        if self.patience < 1:
-            raise ValueError("patience must be at least 1")
+        check_range(self, 1, np.inf, "patience")
 
 
-class Mrd:
+class Mrd(Stepper):
     """Integers keep the values they start with."""
 
     follows_trends = False
 
     def __init__(self, search: Search, options: RidgeOptions) -> None:
         self.probe, self.options, self.length = Probe(search), options, options.step
-        self._work = self._solve()
+        super().__init__(self._solve(), "its step became too short")
 
-    def step(self) -> str | None:
-        return next(self._work, "its step became too short")
-
-    def _solve(self) -> Iterator[None]:
+    def _solve(self) -> Steps[None]:
         here = self.probe.start()
         if not (here.sound and len(self.probe.axes)):
             return
@@ -77,7 +73,7 @@ class Mrd:
             visits[_leader(here)] = here
             yield
 
-    def _slide(self, start: Sample, slopes: Slopes) -> Generator[None, None, Sample]:
+    def _slide(self, start: Sample, slopes: Slopes) -> Steps[Sample]:
         """Go down the leading piece's gradient until another leads, or it stops falling."""
         here, leader = start, _leader(start)
         while self.length >= self.options.smallest_step:
@@ -93,9 +89,7 @@ class Mrd:
                 break
         return here
 
-    def _extrapolate(
-        self, earlier: Sample, here: Sample, slopes: Slopes
-    ) -> Generator[None, None, Sample]:
+    def _extrapolate(self, earlier: Sample, here: Sample, slopes: Slopes) -> Steps[Sample]:
         direction = (here.point - earlier.point)[self.probe.axes]
         while (trial := self._stride(here, direction, slopes)) and trial.cost < here.cost:
             here = trial

@@ -1,9 +1,8 @@
 """The minimax solver that `meta` prefers: a descent in the continuous variables, in turn with a
 search among the integers' neighbours."""
 
-from collections.abc import Generator, Iterator
-
 from metaopt import Search
+from metaopt_solvers._shared.stepper import Stepper, Steps
 from metaopt_solvers.minimax._descent import Descent
 from metaopt_solvers.minimax._integers import neighbours
 from metaopt_solvers.minimax._probe import Probe, Sample
@@ -13,15 +12,12 @@ NEIGHBOURS_FOLLOWED = 3
 NEGLIGIBLE = 1e-9
 
 
-class MinimaxSqp:
+class MinimaxSqp(Stepper):
     def __init__(self, search: Search, options: object) -> None:
         self.probe = Probe(search)
-        self._work = self._solve()
+        super().__init__(self._solve(), "no feasible move lowers the largest piece")
 
-    def step(self) -> str | None:
-        return next(self._work, "no feasible move lowers the largest piece")
-
-    def _solve(self) -> Iterator[None]:
+    def _solve(self) -> Steps[None]:
         here = self.probe.start()
         if not here.sound:
             return
@@ -37,7 +33,7 @@ class MinimaxSqp:
             else:
                 return
 
-    def _descend(self, start: Sample) -> Generator[None, None, Sample]:
+    def _descend(self, start: Sample) -> Steps[Sample]:
         descent = Descent(self.probe, start, self.probe.search.radius)
         while descent.advance():
             yield

@@ -11,12 +11,7 @@ import numpy as np
 
 from metaopt import Search, tunable
 from metaopt.toolkit import check_range
-from metaopt_solvers.population._convergence import (
-    MAX_MEMBERS,
-    MIN_DIVERSITY,
-    DiversityWatch,
-    keep_best,
-)
+from metaopt_solvers.population._members import MAX_MEMBERS, DiversityWatch, keep_best
 from metaopt_solvers.population._operators import Operators
 
 
@@ -26,7 +21,7 @@ class Options:
     ants: int = tunable(10, low=2, high=25)
     locality: float = tunable(1e-4, low=1e-4, high=1.0)
     spread: float = tunable(0.85, low=0.5, high=1.2)
-    min_diversity: float = MIN_DIVERSITY
+    min_diversity: float = DiversityWatch.COLLAPSED
 
     def __post_init__(self) -> None:
         check_range(self, 2, MAX_MEMBERS, "population")

@@ -8,28 +8,12 @@ class Sampler:
     def drawn(self) -> Indices: ...
 
 class Trials(Sampler):
-    def __init__(
-        self,
-        search: Search,
-        size: int,
-        rule: str,
-        mutation: bool = ...,
-        local_trials: int = ...,
-        local_spread: float = ...,
-        ill_conditioned: float = ...,
-    ) -> None: ...
+    def __init__(self, search: Search, size: int, rule: str, **details: float) -> None: ...
     def advance(self, points: Array, costs: Array, count: int, batch: int) -> None: ...
 
 class Breeder(Sampler):
     def __init__(
-        self,
-        search: Search,
-        size: int,
-        m: int,
-        children: int,
-        alpha: float,
-        beta: float,
-        spread: float,
+        self, search: Search, size: int, m: int, children: int, *spreads: float
     ) -> None: ...
     def breed(self, points: Array, costs: Array) -> Array: ...
     def select(self, population: _Group, children: _Group, whole: bool) -> None: ...

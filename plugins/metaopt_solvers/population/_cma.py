@@ -10,9 +10,9 @@ from typing import Literal
 
 from metaopt import Search
 from metaopt_solvers.population._kernels import CmaRun
+from metaopt_solvers.population._members import MAX_NUMBERS
 
 LARGEST_FULL_COVARIANCE = 150
-MAX_NUMBERS_IN_POPULATION = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class CmaEs:
             search,
             search.best if first else search.rng.random(search.dim),
             sigma,
-            max(4, min(int(population), MAX_NUMBERS_IN_POPULATION // search.dim)),
+            max(4, min(int(population), MAX_NUMBERS // search.dim)),
             self.options.active,
             search.dim > LARGEST_FULL_COVARIANCE if diagonal is None else diagonal,
         )

@@ -21,13 +21,14 @@ Departures:
 - With a batch above 1, that many trials are drawn from the same population.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from metaopt import Search, tunable
 from metaopt.toolkit import check_range
 from metaopt_solvers.population._breeding import Trials
-from metaopt_solvers.population._convergence import MAX_POPULATION, Settling
+from metaopt_solvers.population._members import MAX_POPULATION, Settling
 
 EVALUATIONS_PER_STEP = 100
 MAX_DEFAULT_COORDINATES = 10_000_000
@@ -46,7 +47,7 @@ class CrsOptions:
 
     def __post_init__(self) -> None:
         check_range(self, 3, MAX_POPULATION, "population")
-        check_range(self, 0, 1e300, "tolerance")
+        check_range(self, 0, math.inf, "tolerance")
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class VbrOptions(CrsOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_range(self, 0, 1e300, "ill_conditioned")
+        check_range(self, 0, math.inf, "ill_conditioned")
 
 
 class Crs:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from metaopt import Search, tunable
 from metaopt.toolkit import check_range
-from metaopt_solvers.population._convergence import MAX_MEMBERS, MIN_DIVERSITY, DiversityWatch
+from metaopt_solvers.population._members import MAX_MEMBERS, DiversityWatch
 from metaopt_solvers.population._operators import Operators
 
 
@@ -18,7 +18,7 @@ class Options:
     population: int = tunable(25, low=10, high=100)
     mutation: float = tunable(0.8, low=0.3, high=1.0)
     crossover: float = tunable(0.9, low=0.0, high=1.0)
-    min_diversity: float = MIN_DIVERSITY
+    min_diversity: float = DiversityWatch.COLLAPSED
 
     def __post_init__(self) -> None:
         check_range(self, 4, MAX_MEMBERS, "population")

@@ -20,7 +20,7 @@ import numpy as np
 
 from metaopt import Search, tunable
 from metaopt.toolkit import ROUNDING, check_range
-from metaopt_solvers.population._convergence import MAX_POPULATION, Settling
+from metaopt_solvers.population._members import MAX_POPULATION, Settling
 
 WIDEST = 0.5
 

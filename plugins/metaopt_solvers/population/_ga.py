@@ -23,7 +23,7 @@ import numpy as np
 from metaopt import Population, Search, tunable
 from metaopt.toolkit import Array, check_range
 from metaopt_solvers._shared.codes import decode, encode
-from metaopt_solvers.population._convergence import MAX_POPULATION
+from metaopt_solvers.population._members import MAX_POPULATION
 from metaopt_solvers.population._violations import HUGE, breaches, fresh_points
 
 

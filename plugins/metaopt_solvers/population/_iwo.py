@@ -13,12 +13,7 @@ import numpy as np
 
 from metaopt import Search, tunable
 from metaopt.toolkit import INFEASIBLE, Array, check_range
-from metaopt_solvers.population._convergence import (
-    MAX_MEMBERS,
-    MIN_DIVERSITY,
-    DiversityWatch,
-    keep_best,
-)
+from metaopt_solvers.population._members import MAX_MEMBERS, DiversityWatch, keep_best
 from metaopt_solvers.population._operators import Operators
 
 
@@ -30,7 +25,7 @@ class Options:
     max_seeds: int = tunable(4, low=3, high=5)
     min_spread: float = tunable(1e-5, low=1e-8, high=1e-3)
     max_spread: float = tunable(0.1, low=1e-3, high=0.3)
-    min_diversity: float = MIN_DIVERSITY
+    min_diversity: float = DiversityWatch.COLLAPSED
 
     def __post_init__(self) -> None:
         check_range(self, 2, MAX_MEMBERS, "initial_population", "population")

@@ -25,7 +25,7 @@ import numpy as np
 from metaopt import Population, Search, tunable
 from metaopt.toolkit import Array, check_range
 from metaopt_solvers.population._breeding import Breeder
-from metaopt_solvers.population._convergence import MAX_POPULATION, Settling
+from metaopt_solvers.population._members import MAX_POPULATION, Settling
 from metaopt_solvers.population._violations import HUGE, breaches, fresh_points
 
 EVALUATIONS_PER_STEP = 100
@@ -67,7 +67,7 @@ class MgaOptions(_Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_range(self, 1, 1e300, "generations")
+        check_range(self, 1, np.inf, "generations")
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class GmgaOptions(_Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_range(self, 0, 1e300, "accuracy")
+        check_range(self, 0, np.inf, "accuracy")
         check_range(self, 1, 10**9, "window")
 
 
@@ -93,15 +93,8 @@ class _Generations:
             min(10 * (search.dim + 5), 500), (options.directions or 0) + 2
         )
         m = min(options.directions or DEFAULT_DIRECTIONS, search.dim - 1, size - 2)
-        self.breeder = Breeder(
-            search,
-            size,
-            m if search.dim >= 3 else 0,
-            options.children,
-            options.alpha,
-            options.beta,
-            options.spread,
-        )
+        spreads = options.alpha, options.beta, options.spread
+        self.breeder = Breeder(search, size, m * (search.dim >= 3), options.children, *spreads)
         self.is_constrained = "constraints" in search.features
         if self.is_constrained:
             points, self.objectives, penalized = self._measure(fresh_points(search, size))

@@ -6,15 +6,7 @@ class Operators:
     def diversity(self, points: Array) -> float: ...
     def evolve(self, points: Array, costs: Array, mutation: float, crossover: float) -> float: ...
     def fly(
-        self,
-        bests: Array,
-        costs: Array,
-        positions: Array,
-        velocities: Array,
-        inertia: float,
-        cognitive: float,
-        social: float,
-        max_speed: float,
+        self, bests: Array, costs: Array, positions: Array, velocities: Array, *factors: float
     ) -> float: ...
     def seeds(self, plants: Array, spreads: Array, parents: Indices) -> Array: ...
     def ants(self, archive: Array, guides: Indices, spread: float) -> Array: ...

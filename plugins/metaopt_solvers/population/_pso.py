@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from metaopt import Search, tunable
 from metaopt.toolkit import check_range
-from metaopt_solvers.population._convergence import MAX_MEMBERS, MIN_DIVERSITY, DiversityWatch
+from metaopt_solvers.population._members import MAX_MEMBERS, DiversityWatch
 from metaopt_solvers.population._operators import Operators
 
 FIRST_SPEED = 1 / 20
@@ -25,7 +25,7 @@ class Options:
     cognitive: float = tunable(1.42, low=0.5, high=2.0)
     social: float = tunable(1.42, low=0.5, high=2.0)
     max_speed: float = 0.5
-    min_diversity: float = MIN_DIVERSITY
+    min_diversity: float = DiversityWatch.COLLAPSED
 
     def __post_init__(self) -> None:
         check_range(self, 2, MAX_MEMBERS, "population")
@@ -52,15 +52,8 @@ class ParticleSwarm:
         return first + (last - first) * min(1.0, self.search.used / self.search.budget)
 
     def step(self) -> str | None:
-        options = self.options
-        diversity = self.operators.fly(
-            self.bests.points,
-            self.bests.costs,
-            self.positions,
-            self.velocities,
-            self.inertia(),
-            options.cognitive,
-            options.social,
-            options.max_speed,
-        )
+        options, bests = self.options, self.bests
+        swarm = bests.points, bests.costs, self.positions, self.velocities
+        factors = self.inertia(), options.cognitive, options.social, options.max_speed
+        diversity = self.operators.fly(*swarm, *factors)
         return self.watch.verdict(diversity)

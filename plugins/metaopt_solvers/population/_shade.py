@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 from metaopt import Search, tunable
 from metaopt.toolkit import check_range
-from metaopt_solvers.population._convergence import MAX_MEMBERS
 from metaopt_solvers.population._kernels import Shade
+from metaopt_solvers.population._members import MAX_MEMBERS, MAX_NUMBERS
 
 MEMBERS_PER_VARIABLE = 18
 EVALUATIONS_PER_MEMBER = 200
-MAX_NUMBERS_IN_POPULATION = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,6 @@ class Options:
 
 def l_shade(search: Search, options: Options) -> Shade:
     """Start with the paper's population, or with fewer if the budget could not evolve so many."""
-    affordable = min(
-        search.budget // EVALUATIONS_PER_MEMBER, MAX_NUMBERS_IN_POPULATION // search.dim
-    )
+    affordable = min(search.budget // EVALUATIONS_PER_MEMBER, MAX_NUMBERS // search.dim)
     size = options.population or min(MEMBERS_PER_VARIABLE * search.dim, max(affordable, 16))
     return Shade(search, search.population(size), options.archive, options.greed)

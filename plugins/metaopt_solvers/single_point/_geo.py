@@ -45,7 +45,7 @@ class GeoOptions:
     gray: bool = True
 
     def __post_init__(self) -> None:
-        check_range(self, 0, 1e300, "tau")
+        check_range(self, 0, np.inf, "tau")
         check_range(self, 1, 52, "bits")
 
 
@@ -71,7 +71,7 @@ class Geo4Options:
     per_variable: bool = False
 
     def __post_init__(self) -> None:
-        check_range(self, 0, 1e300, "tau")
+        check_range(self, 0, np.inf, "tau")
         check_range(self, LEAST_BASE, GREATEST_BASE, "base")
         check_range(self, 1, MOST_MUTATIONS, "mutations")
 
@@ -92,7 +92,7 @@ class GeoEsOptions:
 
     def __post_init__(self) -> None:
         check_range(self, 1, MOST_MUTATIONS, "mutations")
-        check_range(self, 0, 1e300, "learning_rate")
+        check_range(self, 0, np.inf, "learning_rate")
         check_range(self, -GREATEST_BASE, GREATEST_BASE, "bias")
         check_range(self, LEAST_BASE, GREATEST_BASE, "min_base")
         check_range(self, self.min_base, GREATEST_BASE, "max_base")

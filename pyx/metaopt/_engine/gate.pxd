@@ -42,7 +42,7 @@ cdef class Scope(Best):
     cdef public Py_ssize_t _ceiling
     cdef public object _relaxation
     cdef Gate _gate
-    cdef double _lowest, _highest
+    cdef public double _lowest, _highest
     cdef cnp.ndarray _units, _base, _axes
 
     cdef cnp.ndarray as_points(self, points)

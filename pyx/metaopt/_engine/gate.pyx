@@ -6,6 +6,7 @@ applies the rules of Deb 2000 with no penalty weight.
 """
 
 from contextlib import contextmanager
+from operator import itemgetter
 from time import monotonic
 
 import numpy as np
@@ -233,7 +234,7 @@ cdef class Gate(Best):
             self.evaluator(task, x, collector)
         finally:
             # In the order asked, not the order finished, so that ties fall the same way.
-            collector.parts.sort(key=_first)
+            collector.parts.sort(key=itemgetter(0))
             for index, rows in collector.parts:
                 width = cnp.PyArray_DIM(rows, 1)
                 for row in range(index, index + cnp.PyArray_DIM(rows, 0)):
@@ -279,12 +280,6 @@ cdef class Scope(Best):
         self._best, self.best_cost = self._base.copy() if axes is None else self._base[axes], cost
         self.dim = len(self._best)
         self._ceiling, self._lowest, self._highest = PY_SSIZE_T_MAX, INFINITY, -INFINITY
-
-    def _take_range(self):
-        """Return the lowest and highest cost seen since the last call."""
-        seen = self._lowest, self._highest
-        self._lowest, self._highest = INFINITY, -INFINITY
-        return seen
 
     def evaluate(self, points):
         """Return the cost of each row of `points`. A single point counts as one row."""
@@ -394,7 +389,3 @@ cdef inline double rank(const double *output, Py_ssize_t width) noexcept nogil:
     if output[2] + output[3] > 0:
         return min(output[0], 0.5 * LOWEST_INFEASIBLE)
     return output[0]
-
-
-def _first(part):
-    return part[0]

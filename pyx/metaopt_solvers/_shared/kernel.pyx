@@ -38,7 +38,7 @@ cdef double *numbers(cnp.ndarray array, Py_ssize_t size) except NULL:
 cdef class Kernel:
     """Owns a C solver's state and keeps alive what it points to."""
 
-    def __cinit__(self, search, *_):
+    def __cinit__(self, search, *_, **__):
         self.search, self.cell = search, np.array(search.cell, dtype=float)
         self.periodic = np.array(search.periodic, dtype=np.uint8)
         self.view.evaluate, self.view.owner = evaluate, <void *>search

@@ -8,7 +8,8 @@ from libc.stddef cimport ptrdiff_t
 from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
 
-from metaopt.capi cimport bit_generator, evaluate
+from metaopt.capi cimport evaluate
+from metaopt_solvers._shared.kernel cimport Kernel
 
 
 cdef extern from "numpy/random/distributions.h" nogil:
@@ -48,20 +49,15 @@ RULES = {
 }
 
 
-cdef class Sampler:
+cdef class Sampler(Kernel):
     """Draws distinct members of a population, and brings new points into the cube."""
 
-    cdef object search
-    cdef bitgen_t *rng
     cdef Py_ssize_t dim, size
     cdef ptrdiff_t[::1] order
-    cdef const unsigned char[::1] periodic
 
     def __init__(self, search, Py_ssize_t size):
-        self.search, self.rng = search, bit_generator(search)
         self.dim, self.size = search.dim, size
         self.order = np.arange(size, dtype=np.intp)
-        self.periodic = search.periodic.view(np.uint8)
 
     @property
     def drawn(self):
@@ -69,7 +65,7 @@ cdef class Sampler:
         return np.array(self.order)
 
     cdef inline double uniform(self) noexcept:
-        return self.rng.next_double(self.rng.state)
+        return self.view.bits.next_double(self.view.bits.state)
 
     cdef void draw(self, Py_ssize_t first, Py_ssize_t end) noexcept:
         """Fill order[first:end] with members at random from those not before them."""
@@ -86,7 +82,7 @@ cdef class Sampler:
                 continue
             if not isfinite(point[j]):
                 point[j] = self.uniform()
-            elif self.periodic[j]:
+            elif self.view.periodic[j]:
                 point[j] -= floor(point[j])
             else:
                 point[j] = inside[j] + self.uniform() * ((point[j] > 1) - inside[j])
@@ -179,13 +175,14 @@ cdef class Trials(Sampler):
         self.confine(trial, best)
 
     cdef void scatter(self, double *trial) noexcept:
-        cdef double mean, deviation, weight
+        cdef double mean, deviation, weight, a, b
         cdef Py_ssize_t j
         for j in range(self.dim):
             mean = self.points[self.best, j]
             deviation = max(self.local_spread * fabs(mean - self.points[self.worst, j]), 1e-17)
             weight = max(mean * (1 - mean), deviation) / (deviation * deviation) - 1
-            trial[j] = random_beta(self.rng, max(weight * mean, 1.0), max(weight * (1 - mean), 1.0))
+            a, b = max(weight * mean, 1.0), max(weight * (1 - mean), 1.0)
+            trial[j] = random_beta(self.view.bits, a, b)
 
     cdef Py_ssize_t offer(self, Py_ssize_t count) except -1:
         """Evaluate trials and admit the good ones. Move the rest to the front and count them."""
@@ -231,7 +228,7 @@ cdef class Breeder(Sampler):
         self.draw(0, self.family)
         for k in range(self.family):
             memcpy(&self.parents[k, 0], &points[self.order[k], 0], self.dim * sizeof(double))
-        random_standard_normal_fill(self.rng, count * self.normals.shape[1], &self.normals[0, 0])
+        random_standard_normal_fill(self.view.bits, self.normals.size, &self.normals[0, 0])
         if self.m:
             undx_m(
                 &self.parents[0, 0], self.dim, self.m, self.spread, &self.normals[0, 0], count,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from metaopt_solvers.population import _aco, _de, _iwo, _pso
-from metaopt_solvers.population._convergence import DiversityWatch
+from metaopt_solvers.population._members import DiversityWatch
 from metaopt_solvers.population._operators import Operators
 
 pytestmark = pytest.mark.kernel

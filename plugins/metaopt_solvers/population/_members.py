@@ -13,8 +13,8 @@ from metaopt.toolkit import ROUNDING, Array
 
 MAX_MEMBERS = 100_000
 MAX_POPULATION = 1_000_000
+MAX_NUMBERS = 2_000_000  # coordinates in a population of the default size
 LEVEL_STEPS = 20
-MIN_DIVERSITY = 1e-12
 PATIENCE = 100
 SIGNIFICANT_CHANGE = 1e-3
 
@@ -29,6 +29,8 @@ def keep_best(members: Population, points: Array, costs: Array, size: int) -> No
 
 class DiversityWatch:
     """Stops a population that has collapsed, or whose diversity has stood for 100 generations."""
+
+    COLLAPSED = 1e-12
 
     def __init__(self, threshold: float) -> None:
         self.threshold, self.mark, self.idle = threshold, 0.0, 0
@@ -56,9 +58,7 @@ class Settling:
         self.level_steps = self.level_steps + 1 if is_level else 0
         if self.level_steps >= LEVEL_STEPS:
             return "every member has the same cost"
-        if (
-            abs(points[0, 0] - points[-1, 0]) <= ROUNDING
-            and np.ptp(points, axis=0).max() <= ROUNDING
-        ):
+        may_be_tiny = abs(points[0, 0] - points[-1, 0]) <= ROUNDING
+        if may_be_tiny and np.ptp(points, axis=0).max() <= ROUNDING:
             return "the population has shrunk to a point"
         return None
