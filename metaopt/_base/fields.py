@@ -30,6 +30,18 @@ class Turn:
         return self.before - self.after if self.after < self.before else 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """A minimum that the run found.
+
+    rival: it fits as well as the best within the noise, and lies outside the best's error bars.
+    """
+
+    x: Array
+    fun: float
+    rival: bool = False
+
+
 class Fields(OptimizeResult):
     """The types of a result's keys, which read as attributes. The second group is a fit's."""
 
@@ -48,6 +60,8 @@ class Fields(OptimizeResult):
     batch: int
     trace: Array
     history: list[Turn]
+    minima: list[Minimum]
+    warnings: list[str]
 
     stderr: Array
     cov: Array  # these two are None past the limit on parameters
@@ -60,4 +74,3 @@ class Fields(OptimizeResult):
     outliers: list[int]
     at_bound: list[str]
     undetermined: list[dict[str, float]]
-    warnings: list[str]

@@ -59,7 +59,7 @@ def residual_warnings(
     sentences, is_robust = [], problem.loss != "linear"
     if outliers:
         advice = "" if is_robust else " A robust loss, such as soft_l1, would limit their pull."
-        sentences.append(f"Outlying residuals, counted from 0: {listed(outliers)}.{advice}")
+        sentences.append(f"Outlying residuals{named_rows(problem, outliers)}.{advice}")
     kept = np.ones(len(residuals), dtype=bool)
     kept[outliers] = not is_robust
     dof -= int(np.sum(~kept))
@@ -89,6 +89,13 @@ def residual_warnings(
     if wide and len(channels) > 1:
         sentences.append(f"The residuals are too large in these channels: {listed(wide)}.")
     return sentences
+
+
+def named_rows(problem: Problem, rows: list[int]) -> str:
+    """List residuals by their labels, or else by their indices, as the end of a sentence."""
+    if problem.labels is None:
+        return f", counted from 0: {listed(rows)}"
+    return f": {listed([f'[{problem.labels[row]}]' for row in rows])}"
 
 
 def listed(items: Sequence[Any]) -> str:

@@ -36,6 +36,7 @@ def identity(model: Model) -> dict[str, Any]:
     limits = [(limit.low, limit.high) for limit in model.constraints.limits]
     variables = [asdict(variable) for variable in problem.variables]
     for variable in variables:
+        del variable["unit"]  # a label is no part of the problem
         variable.update({flag: bool(variable[flag]) for flag in ("integer", "log", "periodic")})
     return {
         "variables": variables,

@@ -1,7 +1,7 @@
 """What is to be minimized, and whatever else the model can say about itself."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ class Block:
         taken to be easier to fit, so a solver may fit them first and let the horizon grow.
     residuals: `residuals(points, count)` gives the block's first `count` residuals, a row for
         each row of `points` (all the problem's variables). Without it the whole model is run.
+    jacobian: `jacobian(point, count)` differentiates the first `count` residuals. It has a column
+        for each of the block's variables, in the order of the problem's.
     """
 
     size: int
@@ -30,6 +32,7 @@ class Block:
     _: KW_ONLY
     times: ArrayLike | None = None
     residuals: Callable[[Array, int], ArrayLike] | None = None
+    jacobian: Callable[[Array, int], ArrayLike] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class Problem:
     equality_tolerance: how far an equality may be missed at a feasible point.
     sigma: the residuals' known standard deviations; 1 if they are already weighted.
     channels: a label for each residual, by which a fit's statistics are grouped.
+    labels: a name for each residual, which warnings use in place of its index.
     releases_gil: threads will serve as workers, since the model runs outside the interpreter.
     """
 
@@ -64,6 +68,7 @@ class Problem:
     blocks: Sequence[Block] = ()
     channels: Sequence[str] | None = None
     releases_gil: bool = False
+    labels: Sequence[str] | None = None
     variables: tuple[Variable, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -77,8 +82,11 @@ class Problem:
         if self.loss not in LOSSES:
             raise unknown_name("loss", self.loss, LOSSES)
         describes_fit = self.sigma is not None or self.blocks or self.loss != "linear"
-        if self.residuals is None and (describes_fit or self.channels is not None):
-            raise InputError("sigma, loss, blocks and channels need a problem with residuals")
+        is_labelled = self.channels is not None or self.labels is not None
+        if self.residuals is None and (describes_fit or is_labelled):
+            raise InputError(
+                "sigma, loss, blocks, channels and labels need a problem with residuals"
+            )
         if self.sigma is not None:
             object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
         indices = {name: index for index, name in enumerate(self.names)}
@@ -118,4 +126,4 @@ def _checked_block(block: Block, position: int, indices: dict[str, int]) -> Bloc
     times = None if block.times is None else np.array(block.times, dtype=float)
     if times is not None and (times.shape != (block.size,) or not (np.diff(times) >= 0).all()):
         raise InputError(f"{where}: times must be {block.size} numbers in ascending order")
-    return Block(int(block.size), tuple(sorted(touched)), times=times, residuals=block.residuals)
+    return replace(block, size=int(block.size), variables=tuple(sorted(touched)), times=times)

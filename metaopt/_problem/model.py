@@ -102,11 +102,12 @@ class Model:
         return np.concatenate((header, inequalities, equalities, values), axis=1)
 
     def _check_count(self, count: int) -> None:
-        sigma, channels = self.problem.sigma, self.problem.channels
+        sigma, channels, labels = self.problem.sigma, self.problem.channels, self.problem.labels
         expected = {
             "sigma": np.size(sigma) if sigma is not None and np.ndim(sigma) else count,
             "blocks": self.offsets[-1] or count,
             "channels": count if channels is None else len(channels),
+            "labels": count if labels is None else len(labels),
         }
         for name, size in expected.items():
             if size != count:

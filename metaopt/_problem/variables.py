@@ -21,7 +21,8 @@ class Variable:
     """One unknown. Use it in place of a (low, high) pair to say more about it.
 
     Equal bounds fix the variable. `log` searches it evenly over its orders of magnitude.
-    `periodic` says that `low` and `high` are the same point, as for an angle.
+    `periodic` says that `low` and `high` are the same point, as for an angle. `unit` is a
+    label for tables and plots.
     """
 
     low: float
@@ -31,6 +32,7 @@ class Variable:
     integer: bool = False
     log: bool = False
     periodic: bool = False
+    unit: str = ""
 
 
 BoundsLike: TypeAlias = Sequence[Any] | Mapping[str, Any] | Bounds | Array
@@ -93,6 +95,8 @@ def _checked(variable: Variable, integer: bool) -> Variable:
         raise fault("both must be finite numbers") from None
     if not math.isfinite(high - low):
         raise fault("both must be finite numbers")
+    if not isinstance(variable.unit, str):
+        raise InputError(f"unit of {variable.name}: expected text, got {variable.unit!r}")
     if low > high:
         raise fault("low is above high")
     integer = integer or variable.integer
