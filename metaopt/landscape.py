@@ -106,14 +106,15 @@ def cross_section(
         variables[index] = _swept(problem.variables[index], span)
     axes = tuple(_axis(variables[index], count) for index in indices)
     context = Context(Model(replace(problem, bounds=variables)), 0)
-    search, shape = Search(context, context.gate.best), tuple(map(len, axes))
+    frame, shape = context.scales.unscaled, tuple(map(len, axes))
+    search = Search(context, frame.first, frame=frame)
     costs, feasible = np.empty(shape), np.empty(shape, dtype=bool)
     for first in range(0, costs.size, _ROWS_AT_ONCE):
         cells = np.unravel_index(np.arange(first, min(first + _ROWS_AT_ONCE, costs.size)), shape)
         x = np.tile(anchor, (len(cells[0]), 1))
         for index, axis, cell in zip(indices, axes, cells, strict=True):
             x[:, index] = axis[cell]
-        outcome = search.examine(context.cube.to_unit(x))
+        outcome = search.examine(frame.to_unit(x))
         costs[cells] = np.where(outcome.cost < np.inf, outcome.objective, np.nan)
         feasible[cells] = outcome.cost < (INFEASIBLE if context.model.constraints else np.inf)
     return Section(tuple(problem.names[index] for index in indices), axes, costs, feasible)
@@ -137,18 +138,19 @@ def survey(
     cube = context.cube
     origins = np.array([cube.to_user(unit) for unit in context.rng.random((count, cube.dim))])
     ends, costs, nfev = np.empty((count, cube.dim)), np.empty(count), 0
+    user_ends = np.empty_like(origins)
     for k, origin in enumerate(origins):
         descent = descend(problem, origin, method, int(context.rng.integers(2**53)))
-        ends[k] = cube.to_unit(cube.to_user(descent.gate.best))
+        ends[k] = cube.to_unit(descent.gate.best_x)
+        user_ends[k] = descent.gate.best_x
         costs[k], nfev = descent.feasible_cost(), nfev + descent.gate.nfev
-    leaders, labels = _cluster(Search(context, context.gate.best), ends, costs)
+    leaders, labels = _cluster(Search(context, ends[0]), ends, costs)
     basins, names = [], problem.names
     for leader, size in zip(leaders, np.bincount(labels[labels >= 0]).tolist(), strict=True):
         gap = np.minimum(ends[leader], 1 - ends[leader])
         on_bound = cube.free[(gap < np.maximum(cube.cell, _ON_BOUND)) & ~cube.periodic]
-        x, at_bound = cube.to_user(ends[leader]), [names[index] for index in on_bound]
+        x, at_bound = user_ends[leader].copy(), [names[index] for index in on_bound]
         basins.append(Basin(x, float(costs[leader]), size, size / count, at_bound))
-    user_ends = np.array([cube.to_user(end) for end in ends])
     return Survey(basins, origins, user_ends, labels, nfev + context.gate.nfev)
 
 
@@ -188,6 +190,8 @@ def _swept(variable: Variable, span: Any) -> Variable:
     if span is not None:
         (given,) = as_variables({variable.name: span})
         (variable,) = as_variables([replace(variable, low=given.low, high=given.high)])
+    if not variable.high - variable.low < np.inf:
+        raise InputError(f"over: {variable.name} has no bounds; map it to the range to sweep")
     if variable.low == variable.high:
         raise InputError(f"over: {variable.name} is fixed; map it to the range to sweep")
     return variable

@@ -1,7 +1,7 @@
 """`minimize`, `least_squares` and `solve`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -32,6 +32,7 @@ def minimize(
     fun: a Python function of an array, or a compiled `double fun(int n, double *x)` as a
         `scipy.LowLevelCallable`, a Numba cfunc or a ctypes pointer. NaN means "not evaluable".
     bounds: (low, high) pairs or `Variable`s, in a sequence or by name; or `scipy.optimize.Bounds`.
+        None or infinity is no bound.
     x0: a point to evaluate first. None is needed.
     method, options: a name from `list_solvers()`, and that solver's options.
     constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
@@ -71,6 +72,7 @@ def least_squares(
     x0: Start = None,
     sigma: ArrayLike | None = None,
     loss: str = "linear",
+    nan_policy: Literal["raise", "omit"] = "raise",
     jacobian: Callable[..., ArrayLike] | None = None,
     blocks: Sequence[Block] = (),
     channels: Sequence[str] | None = None,
@@ -84,14 +86,15 @@ def least_squares(
     """Find the parameters that minimize the sum of `(residuals(x, *args) / sigma) ** 2`.
 
     The result adds `chi2`, `stderr`, `cov` and `corr`. Without `sigma` the covariance is scaled by
-    the residual variance. `Problem` explains `loss`, `jacobian`, `blocks` and `channels`; every
-    other keyword is as for `minimize`.
+    the residual variance. `Problem` explains `loss`, `nan_policy`, `jacobian`, `blocks` and
+    `channels`; every other keyword is as for `minimize`.
     """
     problem = Problem(
         as_variables(bounds, integrality),
         residuals=residuals,
         sigma=sigma,
         loss=loss,
+        nan_policy=nan_policy,
         jacobian=jacobian,
         blocks=blocks,
         channels=channels,

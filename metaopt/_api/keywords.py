@@ -11,6 +11,18 @@ from metaopt._problem import Problem
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# What SciPy and lmfit call the same things.
+OURS = {
+    **dict.fromkeys(("seed", "random_state"), "rng"),
+    **dict.fromkeys(("maxiter", "maxfev", "maxfun", "max_nfev"), "max_evals"),
+    **dict.fromkeys(("disp", "verbose"), "progress"),
+    **dict.fromkeys(("tol", "ftol", "xtol", "atol"), "target"),
+    "p0": "x0",
+    "x0": "p0",
+    "jac": "jacobian",
+    "jacobian": "jac",
+}
+
 
 class KeywordError(InputError, TypeError):
     """A keyword that the function does not take."""
@@ -28,10 +40,16 @@ def front_end(function: Function) -> Function:
     def checked(*args: Any, **keywords: Any) -> Any:
         for keyword in keywords:
             if keyword not in known:
-                raise KeywordError(*unknown_name("keyword", keyword, known).args)
+                raise _refusal(keyword, known)
         return function(*args, **keywords)
 
     # NumPy's types fill a screen when written out, and the docstring says more.
     bare = [parameter.replace(annotation=rest.empty) for parameter in (*named, rest)]
     vars(checked)["__signature__"] = inspect.Signature(bare)
     return cast(Function, checked)
+
+
+def _refusal(keyword: str, known: list[str]) -> KeywordError:
+    if OURS.get(keyword) in known:
+        return KeywordError(f"unknown keyword {keyword!r}; use {OURS[keyword]!r} in its place")
+    return KeywordError(*unknown_name("keyword", keyword, known).args)

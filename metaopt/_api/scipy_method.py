@@ -39,9 +39,9 @@ def scipy_method(
     SciPy's `options` may hold any keyword of `metaopt.minimize`, or SciPy's `maxfev`, `maxfun`,
     `disp` and `seed`. Others draw SciPy's usual warning. Hessians are not used.
     """
-    if bounds is None:
-        raise InputError("bounds: a global search needs finite bounds on every variable")
     start = np.ravel(x0)
+    if bounds is None:
+        bounds = [(None, None)] * start.size
     if isinstance(bounds, Bounds) and np.size(bounds.lb) == 1:
         bounds = [(bounds.lb.item(), bounds.ub.item())] * start.size
     variables = as_variables(bounds, options.pop("integrality", None))

@@ -1,7 +1,10 @@
 """The exceptions and warnings that metaopt raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+MOST_NAMED = 8
 
 
 class InputError(ValueError):
@@ -30,3 +33,9 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     hint = f"did you mean {by_folded[nearest[0]]!r}? " if nearest else ""
     choices = ", ".join(by_folded.values()) or "none"
     return InputError(f"unknown {kind} {name!r}; {hint}(valid: {choices})")
+
+
+def listed(items: Sequence[Any]) -> str:
+    """Join the first few items for a sentence."""
+    more = f" and {len(items) - MOST_NAMED} more" if len(items) > MOST_NAMED else ""
+    return ", ".join(map(str, items[:MOST_NAMED])) + more

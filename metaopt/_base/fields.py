@@ -72,5 +72,8 @@ class Fields(OptimizeResult):
     residuals: Array
     channels: dict[str, dict[str, Any]]
     outliers: list[int]
+    omitted: list[int]
+    stepwise: list[str]
+    model_noise: float
     at_bound: list[str]
     undetermined: list[dict[str, float]]

@@ -7,8 +7,10 @@ import numpy as np
 from metaopt._base.fields import Turn
 from metaopt._base.types import Array
 from metaopt._engine.cube import Cube
-from metaopt._engine.gate import INFEASIBLE, Gate
+from metaopt._engine.found import Found
+from metaopt._engine.gate import INFEASIBLE, Gate, objective_of
 from metaopt._engine.outcomes import BlockShape
+from metaopt._engine.scales import Scales
 from metaopt._problem.model import Model
 
 # With no budget given, schedules assume the budget of the CEC competitions.
@@ -20,25 +22,35 @@ class Context:
     """The model, its gate, the random generator and the record of turns.
 
     active: the solver whose turn it is.
+    spare: the evaluations to keep for the error bars, should the best fit turn out rough.
+    warnings: sentences for the result.
+    evidence: what the method can say for the best point being the global minimum.
     """
 
     def __init__(self, model: Model, seed: int, x0: Array | None = None, batch: int = 1) -> None:
         self.model, self.problem, self.seed, self.batch = model, model.problem, seed, batch
         self.rng = np.random.default_rng(seed)
-        self.cube = Cube(self.problem.variables)
+        self.cube = Cube(self.problem.variables, x0)
+        self.scales = Scales(self.cube, x0, self.rng)
+        self.found = Found(self.scales)
         self.has_start = x0 is not None
-        start = self.rng.random(self.cube.dim) if x0 is None else self.cube.anchor(x0)
-        self.gate = Gate(self.cube, model.evaluate_here, start)
+        start = self.cube.to_user(self.rng.random(self.cube.dim)) if x0 is None else x0
+        self.gate = Gate(model.evaluate_here, start)
+        self.gate.model = model if batch == 1 else None
+        self.warnings: list[str] = []
+        self.evidence = ""
+        self.spare = 0
         self._budget: int | None = None
         self.turns: list[Turn] = []
         self.active = ""
-        self._infeasible = INFEASIBLE if model.constraints else np.inf
+        self.infeasible = INFEASIBLE if model.constraints else np.inf
         self.blocks = tuple(
             BlockShape(
                 slice(int(offset), int(offset) + block.size),
                 np.flatnonzero(np.isin(self.cube.free, block.variables)),
                 None if block.times is None else np.asarray(block.times),
                 block.residuals is not None,
+                block.jacobian is not None and self.problem.loss == "linear",
             )
             for block, offset in zip(self.problem.blocks, model.offsets, strict=False)
         )
@@ -58,14 +70,20 @@ class Context:
             return self._budget
         return max(NOMINAL_EVALUATIONS_PER_VARIABLE * self.cube.dim, 2 * self.gate.issued)
 
+    def objective(self, cost: float) -> float:
+        """Return the objective of a point that the gate has ranked, or infinity if infeasible."""
+        if cost >= self.infeasible:
+            return np.inf
+        return objective_of(cost) if self.infeasible < np.inf else cost
+
     def feasible_cost(self) -> float:
         """Return the best objective of a feasible point, or infinity if there is none yet."""
-        return self.gate.best_cost if self.gate.best_cost < self._infeasible else np.inf
+        return self.objective(self.gate.best_cost)
 
     def feasible_trace(self) -> Array:
         """Return the evaluations made and the best feasible cost, a row for each fall."""
-        rows = np.array(self.gate.trace, dtype=float).reshape(-1, 2)
-        return rows[rows[:, 1] < self._infeasible]
+        rows = [(n, self.objective(cost)) for n, cost in self.gate.trace if cost < self.infeasible]
+        return np.array(rows, dtype=float).reshape(-1, 2)
 
     def record(self, turn: Turn) -> None:
         """Add to the record, which is thinned so that memory stays flat in a long run."""

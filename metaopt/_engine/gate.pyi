@@ -2,20 +2,21 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from metaopt._base.types import Array
-from metaopt._engine.cube import Cube
-from metaopt._problem.outputs import Evaluator, Task
+from metaopt._problem.model import Model
+from metaopt._problem.outputs import Evaluator
 
 INFEASIBLE: float
 
-class Best:
-    best: Array
-    best_cost: float
+def cost_of(objective: float) -> float: ...
+def objective_of(cost: float) -> float: ...
 
-class Gate(Best):
-    cube: Cube
+class Gate:
+    best_x: Array
+    best_cost: float
+    model: Model | None
+    omitted: tuple[int, ...]
+    gaps_allowed: int
     nfev: int
     issued: int
     failed: int
@@ -25,6 +26,7 @@ class Gate(Best):
     reason: str | None
     error: BaseException | None
     limit: int
+    held_back: int
     group: int
     pulse: int
     target: float
@@ -34,23 +36,9 @@ class Gate(Best):
     observer: Callable[[], None] | None
     function: Callable[..., Any] | None
     args: tuple[Any, ...]
-    def __init__(self, cube: Cube, evaluator: Evaluator, start: Array) -> None: ...
+    def __init__(self, evaluator: Evaluator, start: Array) -> None: ...
     def stop(self, reason: str) -> None: ...
+    def resume(self) -> None: ...
     def reopen(self, limit: int) -> None: ...
     def diverted(self, evaluator: Evaluator) -> AbstractContextManager[None]: ...
-    def adopt(self, point: Array, output: Array) -> float: ...
-
-class Scope(Best):
-    dim: int
-    used: int
-    _ceiling: int
-    _lowest: float
-    _highest: float
-    _relaxation: Any
-    def __init__(
-        self, gate: Gate, start: Array, cost: float, axes: ArrayLike | None = None
-    ) -> None: ...
-    def evaluate(self, points: ArrayLike) -> Array: ...
-    def _examine(self, points: ArrayLike) -> tuple[Array, Array]: ...
-    def _perform(self, task: Task, points: ArrayLike, width: int) -> Array: ...
-    def _offer(self, point: ArrayLike, cost: float) -> None: ...
+    def adopt(self, x: Array, output: Array) -> None: ...

@@ -39,9 +39,11 @@ class BlockShape(NamedTuple):
     """Where a block lies among the residuals, the coordinates it depends on, and its times.
 
     separate: the model can evaluate it without the other blocks, and so more cheaply.
+    differentiable: it has a Jacobian of its own.
     """
 
     rows: slice
     variables: Indices
     times: Array | None
     separate: bool
+    differentiable: bool

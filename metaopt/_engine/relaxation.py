@@ -10,7 +10,7 @@ Under ordinary inequalities the detour costs more than it gains, so they are nev
 import numpy as np
 
 from metaopt._base.types import Array
-from metaopt._engine.gate import INFEASIBLE
+from metaopt._engine.gate import INFEASIBLE, cost_of
 from metaopt._engine.outcomes import Outcome, Population
 from metaopt._problem.outputs import OBJECTIVE
 
@@ -54,7 +54,7 @@ class Relaxation:
         """Give points within the level their objective as their cost."""
         for row in np.flatnonzero((costs >= INFEASIBLE) & (costs <= self.level)):
             self.excused[hash(points[row].tobytes())] = costs[row]
-            costs[row] = outputs[row, OBJECTIVE]
+            costs[row] = cost_of(outputs[row, OBJECTIVE])
 
     def tighten(self, used: int) -> bool:
         """Lower the level and give members their true cost back. Return whether to go on."""

@@ -2,18 +2,21 @@
 
 import sys
 from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt._base.types import Array, Indices, Mask
 from metaopt._engine.context import Context
-from metaopt._engine.gate import Scope
+from metaopt._engine.cube import Cube
 from metaopt._engine.outcomes import BlockShape, Outcome, Population
 from metaopt._engine.relaxation import Relaxation, needs_relaxing
+from metaopt._engine.scope import Scope
 from metaopt._problem.outputs import Task, split_outputs
 
 WHOLE_BOX = 0.3  # about the standard deviation of a uniform coordinate
+SAME_FIT = 1e-4  # of the cost
 
 
 class Search(Scope):
@@ -32,6 +35,7 @@ class Search(Scope):
     batch: how many points can be evaluated at once.
     features: which of "residuals", "pieces", "jacobian" and "constraints" the problem offers.
     periodic: which coordinates wrap.
+    low, high: the range of each coordinate: 0 and 1, unless the solver is `unscaled`.
     cell: for an integer's coordinate, the width that one value spans; otherwise zero.
     blocks: the structure of the residuals, if the problem gave it.
     sigma_known: the residuals are in standard deviations, so the cost is a χ².
@@ -47,8 +51,10 @@ class Search(Scope):
         budget: int | None = None,
         supply: Callable[[int], Population] | None = None,
         axes: Indices | None = None,
+        frame: Cube | None = None,
     ) -> None:
-        super().__init__(context.gate, start, cost, axes)
+        frame = frame or context.cube
+        super().__init__(context.gate, frame, start, cost, axes)
         whole, seen = axes is None, slice(None) if axes is None else axes
         self._context = context
         self._budget = budget
@@ -58,8 +64,10 @@ class Search(Scope):
         self.rng: np.random.Generator = context.rng
         self.batch: int = context.batch
         self.features: frozenset[str] = context.model.features if whole else frozenset()
-        self.periodic: Mask = context.cube.periodic[seen]
-        self.cell: Array = context.cube.cell[seen]
+        self.periodic: Mask = frame.periodic[seen]
+        self.cell: Array = frame.cell[seen]
+        self.low: Array = frame.first[seen]
+        self.high: Array = frame.last[seen]
         self.blocks: tuple[BlockShape, ...] = context.blocks if whole else ()
         self.sigma_known: bool = context.problem.sigma is not None
         self.equality_tolerance: float = context.problem.equality_tolerance
@@ -68,6 +76,27 @@ class Search(Scope):
     def budget(self) -> int:
         """How many evaluations to plan for, all told. It is a guide, for schedules."""
         return self._budget or self._context.planned_budget()
+
+    def draw(self) -> Array:
+        """Return a random start. An `unscaled` solver's may be of any order of magnitude."""
+        scales, point = self._context.scales, self.rng.random(self.dim)
+        if self._cube.first is not scales.unscaled.first:
+            return point
+        return self._cube.to_unit(scales.anywhere(self._context.gate.best_x).to_user(point))
+
+    def report_minimum(self, point: ArrayLike, cost: float) -> None:
+        """Make known a local minimum on which the solver has converged, on its way to others."""
+        context = self._context
+        context.found.add(self._user(point), cost, context.gate.nfev, independent=False, sure=True)
+
+    def report_slopes(self, cost: float, in_doubt: bool) -> None:
+        """Say whether differences could be trusted where a descent stopped at this cost.
+
+        If that is the best fit and they could not, more of the budget is kept for the error bars.
+        """
+        gate = self._context.gate
+        if cost <= gate.best_cost + SAME_FIT * abs(gate.best_cost):
+            gate.held_back = self._context.spare * in_doubt
 
     def population(self, size: int) -> Population:
         """Return `size` evaluated points to start from: handed on, or drawn over the cube."""
@@ -106,18 +135,44 @@ class Search(Scope):
             return np.full((len(terms), count), np.nan)
         return terms[:, rows.start : rows.start + count]
 
-    def jacobian(self, point: ArrayLike) -> Array:
+    def jacobian(
+        self, point: ArrayLike, block: int | None = None, count: int | None = None
+    ) -> Array:
         """Return the model's own derivatives of the terms, or of the cost as one row.
 
-        There is a column for each coordinate. It counts as one evaluation.
+        There is a column for each coordinate. It counts as one evaluation. A `differentiable`
+        block gives just its first `count` rows, and the columns of its `variables`.
         """
-        cube = self._context.cube
-        flat = self._perform(Task("jacobian"), point, cube.size)
-        return flat.reshape(-1, cube.size)[:, cube.free] * cube.slopes(np.ravel(point))
+        cube, slopes = self._cube, self._cube.slopes(np.ravel(point))
+        if block is None:
+            flat = self._perform(Task("jacobian"), point, cube.size)
+            return flat.reshape(-1, cube.size)[:, cube.free] * slopes
+        rows, coordinates = self.blocks[block][:2]
+        variables, count = (
+            self._context.problem.blocks[block].variables,
+            count or rows.stop - rows.start,
+        )
+        flat = self._perform(Task("block-jacobian", block, count), point, count * len(variables))
+        columns = np.searchsorted(variables, cube.free[coordinates])
+        return flat.reshape(count, -1)[:, columns] * slopes[coordinates]
 
 
 class ManagedSearch(Search):
     """A Search, with what only the code that runs its solver may see and do."""
+
+    @classmethod
+    def at(cls, context: Context, frame: Cube, cost: float = np.inf, **keywords: Any) -> Self:
+        """Start at the point that a frame was made for."""
+        return cls(context, frame.start, cost, frame=frame, **keywords)
+
+    @property
+    def frame(self) -> Cube:
+        return self._cube
+
+    @property
+    def best_x(self) -> Array:
+        """The best point in the user's variables."""
+        return self._user(self.best)
 
     @property
     def context(self) -> Context:
@@ -135,6 +190,10 @@ class ManagedSearch(Search):
     @property
     def is_relaxed(self) -> bool:
         return self._relaxation is not None
+
+    def outputs(self, points: Array) -> Array:
+        """Evaluate points, and return the gate's own rows for them."""
+        return self._examine(points)[1]
 
     def cut_off_after(self, evaluations: int | None) -> None:
         """End even an unfinished step after so many more evaluations."""

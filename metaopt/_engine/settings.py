@@ -104,8 +104,12 @@ class Settings:
         given: Any = self.x0
         if given is None:
             return None
-        if isinstance(given, Mapping):
-            if strays := set(given) ^ {variable.name for variable in variables}:
+        names = {variable.name for variable in variables}
+        # A pandas Series is matched by name, unless neither it nor the variables have real names.
+        labels = list(given.keys()) if hasattr(given, "keys") else []
+        is_named = any(not name.startswith("x[") for name in names)
+        if isinstance(given, Mapping) or (is_named and any(isinstance(k, str) for k in labels)):
+            if strays := set(map(str, labels)) ^ names:
                 raise InputError(f"x0: its names differ from the variables' in {sorted(strays)}")
             given = [given[variable.name] for variable in variables]
         try:
@@ -115,7 +119,7 @@ class Settings:
                 f"x0: give one number for each of {len(variables)} variables"
             ) from None
         for value, variable in zip(start, variables, strict=True):
-            if not variable.low <= value <= variable.high:
+            if not (variable.low <= value <= variable.high and abs(value) < math.inf):
                 raise InputError(
                     f"x0: {variable.name} = {value} is outside ({variable.low}, {variable.high})"
                 )

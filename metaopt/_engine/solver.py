@@ -38,6 +38,8 @@ class SolverSpec:
     needs: what a problem must offer: "residuals", "pieces", "jacobian" or "constraints".
     uses: what else of those it takes advantage of.
     local: it descends from one point to the nearest minimum, so `meta` gives it many starts.
+    unscaled: it works between `search.low` and `search.high`, whatever they are. It is then given
+        the variables' own coordinates, and so their full precision, in place of the unit cube.
     prior: how much `meta` expects of it before it has run. 1 earns an early trial, 2 or more full
         turns from the start, less than 1 a trial in a long run, and 0 keeps it out of the bank.
     max_dim: `meta` leaves it out above this many variables, where its own work costs too much.
@@ -55,6 +57,7 @@ class SolverSpec:
     prior: float = 1.0
     max_dim: int | None = None
     bank_options: Mapping[str, Any] | None = None
+    unscaled: bool = False
 
     def __post_init__(self) -> None:
         if not dataclasses.is_dataclass(self.options):

@@ -14,11 +14,11 @@ from scipy.special import ndtr, stdtrit
 from metaopt._base.errors import InputError
 from metaopt._base.result import Result
 from metaopt._base.types import Array
-from metaopt._base.values import as_numbers
 from metaopt._engine.settings import Settings, whole_number
-from metaopt._estimation.refit import check_level, descend, problem_of
+from metaopt._estimation.refit import check_level, problem_of, refit
 from metaopt._estimation.residuals import channel_rows
 from metaopt._problem import Problem
+from metaopt._problem.model import Model
 
 SMALLEST_POOL = 10
 
@@ -47,21 +47,23 @@ def bootstrap(
     if fit.dof < 1:
         raise InputError("fit: a bootstrap needs more residuals than parameters")
     generator = np.random.default_rng(Settings(rng=rng).seed())
-    residuals, sigma = fit.residuals, 1.0 if problem.sigma is None else problem.sigma
-    pools = list(channel_rows(problem).values())
+    residuals, sigma = fit.residuals, Model(problem).sigma_for(len(fit.residuals), True)
+    sigma = 1.0 if sigma is None else sigma
+    is_read = ~np.isnan(residuals)
+    pools = [[row for row in rows if is_read[row]] for rows in channel_rows(problem).values()]
     if min(map(len, pools), default=0) < SMALLEST_POOL:
-        pools = [list(range(len(residuals)))]
+        pools = [np.flatnonzero(is_read).tolist()]
     # A robust fit centres its own residuals, and their mean would follow the outliers.
     centring = problem.loss == "linear"
     points, nfev = np.empty((count, len(fit.x))), 0
     for point in points:
-        noise = np.empty(len(residuals))
+        noise = np.zeros(len(residuals))
         for rows in pools:
             noise[rows] = generator.choice(residuals[rows], len(rows))
             noise[rows] -= centring * residuals[rows].mean()
-        shift = sigma * (noise * np.sqrt(len(residuals) / fit.dof) - residuals)
-        context = descend(_shifted(problem, shift), fit.x)
-        point[:] = context.cube.to_user(context.gate.best)
+        shift = sigma * (noise * np.sqrt(is_read.sum() / fit.dof) - residuals)
+        context = refit(_shifted(problem, shift), fit.x, fit)
+        point[:] = context.gate.best_x
         nfev += context.gate.nfev
     return _summary(problem, fit, points, level, nfev)
 
@@ -69,13 +71,15 @@ def bootstrap(
 def _shifted(problem: Problem, shift: Array) -> Problem:
     """Return the problem with other data. A refit from a point never calls a block's function."""
     function: Any = problem.residuals
+    model = Model(problem)
 
     def residuals(x: Array, *args: Any) -> Array:
-        values = as_numbers(function(x, *args), "the function")
+        values = model.numbers(function(x, *args))
         return values.reshape((len(x), -1) if problem.vectorized else -1) + shift
 
-    blocks = [replace(block, residuals=None) for block in problem.blocks]
-    return replace(problem, residuals=residuals, blocks=blocks)
+    blocks = [replace(block, residuals=None, jacobian=None) for block in problem.blocks]
+    sigma = model.sigma_for(len(shift), True)
+    return replace(problem, residuals=residuals, blocks=blocks, sigma=sigma)
 
 
 def _summary(problem: Problem, fit: Result, points: Array, level: float, nfev: int) -> Result:

@@ -23,11 +23,13 @@ class Inverse(NamedTuple):
 
     blind: a row for each direction in which it does not.
     shares: the same rows, in units of each column's length.
+    exposure: about what share of the inverse could be due to the error in J.
     """
 
     factor: Array
     blind: Array
     shares: Array
+    exposure: float
 
     @property
     def undetermined(self) -> Mask:
@@ -42,8 +44,8 @@ def invert(jacobian: Jacobian, weights: Array, coordinates: Indices, equalities:
     lengths = np.where(is_dead, lengths.max(initial=0.0) or 1.0, lengths)
     triangle = _triangle(jacobian, weights, coordinates) / lengths * ~is_dead
     nothing = np.zeros((0, size))
-    if not len(equalities) and (factor := _plain_inverse(triangle, errors)) is not None:
-        return Inverse(factor / lengths[:, None], nothing, nothing)
+    if not len(equalities) and (plain := _plain_inverse(triangle, errors)) is not None:
+        return Inverse(plain[0] / lengths[:, None], nothing, nothing, plain[1])
 
     basis = np.eye(size)
     if len(equalities):
@@ -56,13 +58,14 @@ def invert(jacobian: Jacobian, weights: Array, coordinates: Indices, equalities:
     floors = SAFETY * np.linalg.norm(directions * errors, axis=1) + SMALLEST_SINGULAR
     is_seen = values > floors
     factor = directions[is_seen].T / values[is_seen]
+    exposure = float(np.linalg.norm(factor * errors[:, None]))
     shares = _sparse_rows(directions[~is_seen])
     # An error E in J turns a lost direction v by J⁺Ev.
     blur = SAFETY * np.linalg.norm(shares * errors, axis=1, keepdims=True) + SMALLEST_SINGULAR
     shares[
         np.abs(shares) < np.minimum(blur * np.linalg.norm(factor, axis=1) + SMALLEST_SINGULAR, 0.1)
     ] = 0
-    return Inverse(factor / lengths[:, None], shares / lengths, shares)
+    return Inverse(factor / lengths[:, None], shares / lengths, shares, exposure)
 
 
 def _triangle(jacobian: Jacobian, weights: Array, coordinates: Indices) -> Array:
@@ -77,14 +80,14 @@ def _triangle(jacobian: Jacobian, weights: Array, coordinates: Indices) -> Array
     return linalg.qr(np.vstack((*pieces, np.zeros((missing, size)))), mode="r")[0][:size]
 
 
-def _plain_inverse(triangle: Array, errors: Array) -> Array | None:
+def _plain_inverse(triangle: Array, errors: Array) -> tuple[Array, float] | None:
     """Invert a triangle that is clearly of full rank, which spares a large fit its SVD."""
     if not (np.abs(np.diag(triangle)) > SMALLEST_SINGULAR).all():
         return None
     factor = linalg.solve_triangular(triangle, np.eye(len(triangle)), check_finite=False)
     with np.errstate(over="ignore", invalid="ignore"):
         exposure = np.linalg.norm(factor * (SAFETY * errors + SMALLEST_SINGULAR)[:, None])
-    return factor if exposure < 0.5 else None
+    return (factor, float(exposure / SAFETY)) if exposure < 0.5 else None
 
 
 def _sparse_rows(directions: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The Jacobian at the best fit, with an estimate of its own error, in a known number of calls.
+"""The Jacobian at the best fit, with an estimate of its own error, in few calls.
 
 A forward difference gives each column's rough length. From it a central step is chosen that moves
 the residuals by a twentieth of their scatter: small on the scale where errors are read, and far
@@ -7,7 +7,6 @@ One point moves a coordinate of every block at once (Curtis, Powell and Reid 197
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,21 +14,25 @@ import numpy as np
 from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, difference_moves
 from metaopt._base.types import Array, Indices, Mask
 from metaopt._engine.context import Context
-from metaopt._engine.search import Search
-from metaopt._estimation.robust import unsoften
+from metaopt._estimation.probe import Probe
 
 SHARE_OF_SCATTER = 0.05
-SHARE_OF_SIGNAL = 1e-8
+SHARE_OF_SIGNAL, NEARLY_EXACT = 1e-8, 1e-11
 EXACT = 1e-13
+# A pilot step is tried again if it changes the residuals by less, or more, than these shares.
+FAINT, GROSS = 1e-10, 1.0
+RETRIES, RESIZING = 4, 1e4
 
 
 @dataclass
 class Jacobian:
-    """Derivatives of the weighted residuals in the cube's coordinates. Integers have none.
+    """Derivatives of the weighted residuals in unscaled coordinates. Integers have none.
 
     parts: the rows, coordinates and matrix of each block.
     limits: the derivatives of the inequalities and then the equalities.
     errors: each column's error, relative to its length.
+    bends: how far the slopes on a column's two sides differ, relative to its length.
+    flat: a very small step changed nothing.
     at_edge: the model could not be evaluated just beside the point.
     resolution: a change in the residuals too small to matter.
     """
@@ -38,8 +41,23 @@ class Jacobian:
     limits: Array
     lengths: Array
     errors: Array
+    bends: Array
+    flat: Mask
     at_edge: Mask
     resolution: float
+
+    def dense(self, count: int) -> Array:
+        matrix = np.zeros((count, len(self.lengths)))
+        for rows, columns, part in self.parts:
+            matrix[rows, columns] = part
+        return matrix
+
+    def gradient(self, pulls: Array) -> Array:
+        """Return Jᵀ times a vector."""
+        gradient = np.zeros(len(self.lengths))
+        for rows, columns, part in self.parts:
+            gradient[columns] += pulls[rows] @ part
+        return gradient
 
 
 class Stencil:
@@ -68,52 +86,67 @@ class Stencil:
 
     @property
     def evaluations(self) -> int:
-        """How many evaluations `differentiate` makes."""
+        """How many evaluations `differentiate` needs. It may use a few more if they are left."""
         return min(1, self.groups) if self.is_analytic else 3 * self.groups
 
-    def differentiate(self, point: Array, residuals: Array, limits: Array) -> Jacobian:
-        """Return the derivatives at a point with the given residuals and constraint values."""
-        cube, count = self.context.cube, len(residuals)
-        # Each value over its range, which says how finely the coordinate is resolved.
-        sizes = np.abs(cube.to_user(point)[cube.free] / cube.slopes(point))
-        errors, at_edge = np.full(cube.dim, EXACT), np.zeros(cube.dim, dtype=bool)
+    def differentiate(self, probe: Probe) -> Jacobian:
+        dim, count, residuals = self.context.cube.dim, probe.count, probe.centre[: probe.count]
+        errors, bends = np.full(dim, EXACT), np.zeros(dim)
+        at_edge, flat = np.zeros((2, dim), dtype=bool)
         if self.is_analytic and self.groups:
-            matrix = Search(self.context, point).jacobian(point)
-            matrix = np.nan_to_num(matrix, nan=0.0, posinf=0.0, neginf=0.0)
-            matrix = matrix if len(matrix) == count else np.zeros((count, cube.dim))
-            lengths = np.linalg.norm(matrix, axis=0) * (cube.cell == 0)
+            matrix = np.nan_to_num(probe.search.jacobian(probe.point), nan=0, posinf=0, neginf=0)
+            matrix = matrix if len(matrix) == count else np.zeros((count, dim))
+            lengths = np.linalg.norm(matrix, axis=0) * (probe.cube.cell == 0)
             parts = [(rows, each, matrix[rows][:, each]) for rows, each in self.blocks]
-            resolution = _resolution(residuals, lengths, sizes)
-            return Jacobian(parts, np.zeros((0, cube.dim)), lengths, errors, at_edge, resolution)
+            resolution, limits = _resolution(residuals, lengths, probe.sizes), np.zeros((0, dim))
+            flat[self.moved] = lengths[self.moved] == 0
+            return Jacobian(parts, limits, lengths, errors, bends, flat, at_edge, resolution)
 
-        centre = np.concatenate((residuals, limits))
-        rows = self._rows(len(centre))
-        moves_of = partial(
-            difference_moves, point, low=-1.0 * cube.periodic, high=1.0 + cube.periodic
+        rows = self._rows(len(probe.centre))
+        pilot_steps, pilot, lengths = self._pilot(probe, rows)
+        flat[self.moved] = lengths[self.moved] == 0
+        resolution = _resolution(residuals, lengths, probe.sizes)
+        steps = np.divide(resolution, lengths, out=np.full(dim, np.inf), where=lengths > 1e-150)
+        widest = WIDEST_STEP * np.minimum(10 * probe.sizes, 10 * probe.spans)
+        first, second = difference_moves(
+            probe.point, np.minimum(steps, widest), probe.low, probe.high
         )
-        finest = 100 * np.spacing(np.maximum(sizes, 1.0))
-        pilot_steps = moves_of(np.maximum(FIRST_STEP * sizes.clip(1e-4, 1), finest))[0]
-        pilot = self._changes(point, pilot_steps, centre)
-        lengths = np.zeros(cube.dim)
-        for j in self.moved:
-            change = pilot[self.group[j], rows[j]][:count]
-            lengths[j] = np.nan_to_num(np.linalg.norm(change) / abs(pilot_steps[j]))
-        resolution = _resolution(residuals, lengths, sizes)
-        steps = np.divide(resolution, lengths, out=np.ones(cube.dim), where=lengths > 1e-150)
-        first, second = moves_of(np.maximum(np.minimum(steps, WIDEST_STEP), finest))
-        tables = pilot, self._changes(point, first, centre), self._changes(point, second, centre)
+        tables = pilot, self._changes(probe, first), self._changes(probe, second)
         slopes = np.zeros_like(pilot)
         for j in self.moved:
             where, moves = (self.group[j], rows[j]), (pilot_steps[j], first[j], second[j])
             quotients = [table[where] / move for table, move in zip(tables, moves, strict=True)]
-            slopes[where], errors[j], at_edge[j] = _extrapolate(quotients, moves)
+            slopes[where], errors[j], bends[j], at_edge[j] = _extrapolate(quotients, moves)
             lengths[j] = np.linalg.norm(slopes[where][:count])
         parts = [
             (run, each, slopes[self.group[each], :count][:, run].T) for run, each in self.blocks
         ]
-        gradients = np.zeros((len(limits), cube.dim))
+        gradients = np.zeros((len(probe.centre) - count, dim))
         gradients[:, self.moved] = slopes[self.group[self.moved], count:].T
-        return Jacobian(parts, gradients, lengths, errors, at_edge, resolution)
+        return Jacobian(parts, gradients, lengths, errors, bends, flat, at_edge, resolution)
+
+    def _pilot(self, probe: Probe, rows: dict[Any, Indices]) -> tuple[Array, Array, Array]:
+        """Return small steps, their changes, and each column's rough length."""
+        scatter = float(np.linalg.norm(probe.centre[: probe.count]))
+        sizes, lengths = np.minimum(probe.sizes, probe.spans), np.zeros(len(probe.point))
+        for retry in range(RETRIES + 1):
+            steps = difference_moves(probe.point, FIRST_STEP * sizes, probe.low, probe.high)[0]
+            table = self._changes(probe, steps)
+            for j in self.moved:
+                change = np.linalg.norm(table[self.group[j], rows[j]][: probe.count])
+                lengths[j] = change / abs(steps[j]) if change < np.inf else 0.0
+            changes, signal = lengths * abs(steps), np.max(lengths * probe.sizes, initial=0.0)
+            # A value that is nearly zero, or is a date, does not tell the coordinate's scale.
+            is_faint = changes < FAINT * max(scatter, 1e-3 * signal)
+            is_faint &= (sizes < np.minimum(probe.spans, RESIZING) / 100) & (probe.cube.cell == 0)
+            is_gross = (changes > GROSS * scatter) & (scatter > NEARLY_EXACT * signal)
+            if retry == RETRIES or not probe.can_afford(3 * self.groups):
+                break
+            if not (is_faint | is_gross)[self.moved].any():
+                break
+            sizes = np.minimum(sizes * RESIZING ** (1.0 * is_faint - is_gross), probe.spans)
+            probe.sizes = np.where(is_faint, sizes, probe.sizes)
+        return steps, table, lengths
 
     def _rows(self, count: int) -> dict[Any, Indices]:
         runs: dict[Any, list[Indices]] = {}
@@ -123,30 +156,28 @@ class Stencil:
                 runs.setdefault(j, []).append(every[rows])
         return {j: each[0] if len(each) == 1 else np.concatenate(each) for j, each in runs.items()}
 
-    def _changes(self, point: Array, moves: Array, centre: Array) -> Array:
+    def _changes(self, probe: Probe, steps: Array) -> Array:
         """Return how the residuals and constraints change, a row for each group."""
-        points = np.tile(point, (self.groups, 1))
-        points[self.group[self.moved], self.moved] += moves[self.moved]
-        if not self.groups:
-            return np.zeros((0, len(centre)))
-        _, _, terms, inequalities, equalities = Search(self.context, point).examine(points)
-        residuals = unsoften(terms, self.context.problem.loss)
-        changes = np.hstack((residuals, inequalities, equalities)) - centre
-        return np.where(np.abs(changes) < 1e100, changes, np.nan)
+        moves = np.zeros((self.groups, len(steps)))
+        moves[self.group[self.moved], self.moved] = steps[self.moved]
+        return probe.changes(moves)
 
 
 def _resolution(residuals: Array, lengths: Array, sizes: Array) -> float:
     # The median keeps outliers from setting the scale; the signal takes over in a perfect fit.
     scatter = 1.5 * np.median(np.abs(residuals))
-    signal = np.max(lengths * sizes.clip(1e-4, 1), initial=0.0)
-    return float(max(SHARE_OF_SCATTER * scatter, SHARE_OF_SIGNAL * signal))
+    signal = np.max(lengths * sizes, initial=0.0)
+    share = SHARE_OF_SIGNAL if scatter < NEARLY_EXACT * signal else NEARLY_EXACT
+    return float(max(SHARE_OF_SCATTER * scatter, share * signal))
 
 
-def _extrapolate(quotients: list[Array], moves: tuple[float, ...]) -> tuple[Array, float, bool]:
-    """Return the slope at a step of zero, its relative error, and whether any point failed."""
+def _extrapolate(
+    quotients: list[Array], moves: tuple[float, ...]
+) -> tuple[Array, float, float, bool]:
+    """Return the slope at a step of zero, its relative error and bend, and whether any failed."""
     usable = [each for each in quotients if np.isfinite(each).all()]
     if len(usable) < len(quotients):
-        return usable[0] if usable else np.zeros_like(quotients[0]), 1e-6, True
+        return usable[0] if usable else np.zeros_like(quotients[0]), 1e-6, 0.0, True
     pilot, first, second = quotients
     curvature = (first - second) / (moves[1] - moves[2])
     slope = first - curvature * moves[1]
@@ -155,4 +186,4 @@ def _extrapolate(quotients: list[Array], moves: tuple[float, ...]) -> tuple[Arra
     surprise = float(np.linalg.norm(pilot - slope - curvature * moves[0])) / length
     ratio = abs(moves[0] / moves[1])
     noise = min(surprise * min(ratio, 1 / ratio), bend)
-    return slope, max(noise + bend**2, EXACT), False
+    return slope, max(noise + bend**2, EXACT), bend, False

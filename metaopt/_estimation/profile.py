@@ -14,11 +14,11 @@ from scipy.special import ndtri, stdtrit
 
 from metaopt._base.errors import ModelError
 from metaopt._base.result import Result
-from metaopt._estimation.refit import check_level, descend, positions, problem_of
+from metaopt._estimation.refit import check_level, positions, problem_of, refit
 from metaopt._estimation.robust import cost_per_chi2
 from metaopt._problem import Problem
 
-PRECISION = 1e-3
+PRECISION, NOISY_PRECISION = 1e-3, 0.2
 MAX_OUTWARD_STEPS = 60
 CEILING = 100.0
 
@@ -47,7 +47,7 @@ def profile_intervals(
     elif fit.dof < 1:
         allowance = np.inf
     else:
-        variance = cost_per_chi2(fit.residuals, problem.loss, fit.dof)
+        variance = cost_per_chi2(fit.residuals[~np.isnan(fit.residuals)], problem.loss, fit.dof)
         allowance = variance * stdtrit(fit.dof, (1 + level) / 2) ** 2
     intervals = {}
     for index in positions(problem, parameters, "parameters"):
@@ -62,6 +62,7 @@ class _Profile:
     def __init__(self, problem: Problem, fit: Result, index: int, allowance: float) -> None:
         self.problem, self.fit, self.index, self.allowance = problem, fit, index, allowance
         self.variable, self.centre = problem.variables[index], float(fit.x[index])
+        self.size = min(self.variable.high - self.variable.low, max(10 * abs(self.centre), 1.0))
         self.points, self.ratios = {self.centre: fit.x}, {self.centre: 0.0}
 
     def end(self, side: int) -> float:
@@ -73,9 +74,10 @@ class _Profile:
         if self.allowance in (0, np.inf):
             return bound if self.allowance else centre
         stderr = self.fit.stderr[self.index]
-        distance = min(stderr, span / 10) if 0 < stderr < np.inf else span / 1000
+        distance = min(stderr, span / 10) if 0 < stderr < np.inf else self.size / 1000
         inside = centre
-        for _ in range(MAX_OUTWARD_STEPS):
+        for step in range(MAX_OUTWARD_STEPS):
+            growth = 3.0 if step < 10 else 100.0
             if variable.integer:
                 distance = np.ceil(distance)
             value = bound if distance >= abs(bound - centre) else centre + side * float(distance)
@@ -83,12 +85,13 @@ class _Profile:
                 return self._crossing(inside, value)
             if value == bound:
                 break
-            inside, distance = value, distance * min(3.0, 1.1 / max(ratio, 0.1))
+            inside, distance = value, distance * min(growth, 1.1 / max(ratio, 1e-3))
         return bound
 
     def _crossing(self, inside: float, outside: float) -> float:
         if not self.variable.integer:
-            width = PRECISION * abs(outside - self.centre)
+            precision = NOISY_PRECISION if self.fit.get("model_noise") else PRECISION
+            width = precision * abs(outside - self.centre)
             return float(brentq(lambda v: self._ratio(v) - 1, inside, outside, xtol=width / 10))
         while abs(outside - inside) > 1:
             middle = (inside + outside) // 2
@@ -106,16 +109,17 @@ class _Profile:
         variables[self.index] = replace(variable, low=held, high=held)
         start = self.points[min(self.points, key=lambda known: abs(known - value))].copy()
         start[self.index] = held
-        context = descend(replace(self.problem, bounds=variables), start)
+        context = refit(replace(self.problem, bounds=variables), start, self.fit)
         rise = (context.feasible_cost() - self.fit.fun) / self.allowance
         # In an exact fit, rounding alone can lower the cost close by.
-        is_elsewhere = abs(value - self.centre) > 1e-9 * (variable.high - variable.low)
-        if rise < -0.25 and is_elsewhere:
+        is_elsewhere = abs(value - self.centre) > 1e-9 * self.size
+        luck = 6 * self.fit.get("model_noise", 0.0) * np.sqrt(self.fit.fun / max(self.fit.dof, 1))
+        if rise < -0.25 - luck / self.allowance and is_elsewhere:
             raise ModelError(
                 f"the fit is not the best: {variable.name} = {held:g} gives a cost of "
                 f"{context.gate.best_cost:g}, below its {self.fit.fun:g}"
             )
         self.ratios[value] = min(float(np.sqrt(max(rise, 0.0))), CEILING)
         if rise < 1:
-            self.points[value] = context.cube.to_user(context.gate.best)
+            self.points[value] = context.gate.best_x
         return self.ratios[value]

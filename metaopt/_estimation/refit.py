@@ -9,11 +9,17 @@ from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._engine.context import Context
+from metaopt._engine.search import ManagedSearch
+from metaopt._engine.solver import make_options
 from metaopt._plugins.driver import drive
 from metaopt._plugins.registry import registry
 from metaopt._plugins.stepping import suitable
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
+
+NOISY_ITERATIONS = 12
+# No descent can move a parameter that acts by jumps, so it is tried at these many standard errors.
+STEPWISE_GRID, STEPWISE_ROUNDS = np.linspace(-6, 6, 73), 5
 
 
 class _Source:
@@ -66,11 +72,41 @@ def positions(
 def descend(problem: Problem, start: Array, method: str | None = None, seed: int = 0) -> Context:
     """Run a local solver from a point, with no error bars. The context's gate holds the outcome."""
     context = Context(Model(problem), seed, start)
-    if method is None and context.model.features & {"constraints", "pieces"}:
-        method = "slsqp"
-    spec = registry().solver(method or ("quasi-newton" if problem.residuals is None else "lm"))
-    drive(context, suitable(spec, context), spec.options())
+    _descend(context, method, None)
     return context
+
+
+def refit(problem: Problem, start: Array, fit: Result) -> Context:
+    """Descend on a variant of a fit's problem, with what the fit has learned of its model."""
+    context = Context(Model(problem), 0, start)
+    gate, frame = context.gate, context.scales.unscaled
+    gate.omitted = tuple(fit.get("omitted", ()))
+    # Gains below the model's own noise are luck, and a descent could chase them for ever.
+    noise = fit.get("model_noise", 0.0) / max(fit.fun, 1e-300) ** 0.5
+    options = (
+        {"tolerance": min(noise**2, 1e-3), "max_iterations": NOISY_ITERATIONS} if noise else None
+    )
+    stepwise = [j for j in positions(problem, fit.get("stepwise", []), "fit") if j in frame.free]
+    _descend(context, None, options)
+    for _ in range(STEPWISE_ROUNDS * bool(stepwise)):
+        before = gate.best_cost
+        for j in stepwise:
+            points = np.tile(gate.best_x, (len(STEPWISE_GRID), 1))
+            points[:, j] += fit.stderr[j] * STEPWISE_GRID
+            points[:, j] = points[:, j].clip(problem.variables[j].low, problem.variables[j].high)
+            ManagedSearch.at(context, frame.at(gate.best_x)).evaluate(frame.to_unit(points))
+        if not gate.best_cost < before:
+            break
+        _descend(context, None, options)
+    return context
+
+
+def _descend(context: Context, method: str | None, options: dict[str, Any] | None) -> None:
+    if method is None and context.model.features & {"constraints", "pieces"}:
+        method, options = "slsqp", None
+    is_fit = context.model.kind == "residuals"
+    spec = registry().solver(method or ("lm" if is_fit else "quasi-newton"))
+    drive(context, suitable(spec, context), make_options(spec, options))
 
 
 def check_level(level: float) -> None:

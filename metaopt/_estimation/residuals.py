@@ -1,19 +1,20 @@
 """What the residuals say about the model and about sigma."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, stdtrit
+from scipy.special import chdtr, chdtrc, ndtri, stdtrit
 
+from metaopt._base.errors import listed
+from metaopt._base.result import Result
 from metaopt._base.types import Array
-from metaopt._problem import Problem
+from metaopt._engine.scatter import MAD_TO_SIGMA, serial_correlation
+from metaopt._problem.definition import Problem, named_rows
 
 FALSE_ALARMS = 1e-3
 OUTLIER_FALSE_ALARMS = 0.01
-MAD_TO_SIGMA = 1.4826
+PLAIN_CORRELATION = 0.15  # which makes the errors a sixth too small
 MAD_EFFICIENCY = 0.37
-MOST_NAMED = 8
 
 
 def channel_rows(problem: Problem) -> dict[str, list[int]]:
@@ -26,6 +27,7 @@ def channel_rows(problem: Problem) -> dict[str, list[int]]:
 
 def channel_statistics(problem: Problem, residuals: Array) -> dict[str, dict[str, Any]]:
     """Summarize each channel's weighted residuals."""
+    is_read = (~np.isnan(residuals)).tolist() if problem.channels is not None else []
     return {
         label: {
             "count": len(rows),
@@ -34,7 +36,8 @@ def channel_statistics(problem: Problem, residuals: Array) -> dict[str, dict[str
             "mean": float(np.mean(residuals[rows])),
             "largest": float(np.max(np.abs(residuals[rows]))),
         }
-        for label, rows in channel_rows(problem).items()
+        for label, listed_rows in channel_rows(problem).items()
+        if (rows := [row for row in listed_rows if is_read[row]])
     }
 
 
@@ -42,9 +45,9 @@ def find_outliers(problem: Problem, residuals: Array, dof: int, floor: float) ->
     """Return the rows that noise of the typical size would reach in under 1 fit of 100."""
     if dof < 1:
         return []
-    count = len(residuals)
+    count = np.count_nonzero(~np.isnan(residuals))
     tail = OUTLIER_FALSE_ALARMS / (2 * count)
-    scatter = MAD_TO_SIGMA * np.median(np.abs(residuals)) * np.sqrt(count / dof)
+    scatter = MAD_TO_SIGMA * np.nanmedian(np.abs(residuals)) * np.sqrt(count / dof)
     limit = max(scatter, floor) * -stdtrit(max(MAD_EFFICIENCY * dof, 1), tail)
     # Sigma is the better yardstick unless most of the residuals contradict it.
     if problem.sigma is not None and scatter < 2:
@@ -52,23 +55,33 @@ def find_outliers(problem: Problem, residuals: Array, dof: int, floor: float) ->
     return np.flatnonzero(np.abs(residuals) > limit).tolist()
 
 
-def residual_warnings(
-    problem: Problem, residuals: Array, dof: int, outliers: list[int]
-) -> list[str]:
-    """Say where the residuals are not what sigma promised."""
+def residual_warnings(problem: Problem, fit: Result, floor: float) -> list[str]:
+    """Say where the residuals are not the independent noise that the errors assume."""
+    residuals, dof, outliers = np.nan_to_num(fit.residuals), fit.dof, fit.outliers
     sentences, is_robust = [], problem.loss != "linear"
+    if fit.omitted:
+        sentences.append(f"Left out as missing: residuals{named_rows(problem, fit.omitted)}.")
+    correlation, score = serial_correlation(problem, residuals)
+    is_noise = np.linalg.norm(residuals) > floor
+    if correlation > PLAIN_CORRELATION and score > -ndtri(FALSE_ALARMS) and is_noise:
+        factor = np.sqrt((1 + correlation) / max(1 - correlation, 1 / len(residuals)))
+        sentences.append(
+            f"Each residual is correlated with the next ({correlation:.2f}), so the model misses a "
+            f"trend or the noise is not independent. The standard errors may be {factor:.2g} times "
+            f"too small."
+        )
     if outliers:
         advice = "" if is_robust else " A robust loss, such as soft_l1, would limit their pull."
         sentences.append(f"Outlying residuals{named_rows(problem, outliers)}.{advice}")
-    kept = np.ones(len(residuals), dtype=bool)
+    kept = ~np.isnan(fit.residuals)
     kept[outliers] = not is_robust
-    dof -= int(np.sum(~kept))
+    dof -= is_robust * len(outliers)
     if problem.sigma is None or dof < 1:
         return sentences
     squares = residuals**2 * kept
     chi2, ratio = squares.sum(), np.sqrt(squares.sum() / dof)
     verdict = f"χ² is {chi2:.4g} on {dof} degrees of freedom"
-    verdict += "" if kept.all() else " without the outliers"
+    verdict += " without the outliers" if is_robust and outliers else ""
     if chdtrc(dof, chi2) < FALSE_ALARMS:
         scaled = "" if is_robust else f" The standard errors may be {ratio:.3g} times too small."
         sentences.append(
@@ -89,16 +102,3 @@ def residual_warnings(
     if wide and len(channels) > 1:
         sentences.append(f"The residuals are too large in these channels: {listed(wide)}.")
     return sentences
-
-
-def named_rows(problem: Problem, rows: list[int]) -> str:
-    """List residuals by their labels, or else by their indices, as the end of a sentence."""
-    if problem.labels is None:
-        return f", counted from 0: {listed(rows)}"
-    return f": {listed([f'[{problem.labels[row]}]' for row in rows])}"
-
-
-def listed(items: Sequence[Any]) -> str:
-    """Join the first few items for a sentence."""
-    more = f" and {len(items) - MOST_NAMED} more" if len(items) > MOST_NAMED else ""
-    return ", ".join(map(str, items[:MOST_NAMED])) + more

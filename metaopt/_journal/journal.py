@@ -288,4 +288,4 @@ class Journal:
 
 
 def _name(task: Task) -> str:
-    return task.kind if task.kind != "block" else f"block {task.block} {task.size}"
+    return f"{task.kind} {task.block} {task.size}" if task.size else task.kind

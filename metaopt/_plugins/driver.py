@@ -1,13 +1,16 @@
 """Drives the chosen method until the gate closes, it converges, or effort stops paying."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from metaopt._base.errors import Stop
 from metaopt._engine.context import Context
 from metaopt._engine.search import ManagedSearch
 from metaopt._engine.solver import SolverSpec
+from metaopt._plugins.gaps import GAPS_ALLOWED, settle_gaps
 from metaopt._plugins.stepping import Runner, is_manager, recorded_turn
+from metaopt._plugins.zoom import zoom
 
 STALLED = "more effort had stopped paying"
 PATIENCE_PER_VARIABLE = 2000
@@ -17,7 +20,20 @@ NEGLIGIBLE = 1e-9
 def drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
     """Run a method. Return why it ended by itself, or None if the gate ended it."""
     gate = context.gate
-    search = ManagedSearch(context, gate.best, gate.best_cost)
+    if context.model.kind == "residuals" and not gate.omitted:
+        gate.gaps_allowed = GAPS_ALLOWED
+    verdict = _drive(context, spec, options)
+    if gate.reason == "gaps":
+        with suppress(Stop):
+            settle_gaps(context)
+            return _drive(context, spec, options)
+    return verdict
+
+
+def _drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
+    gate, scales = context.gate, context.scales
+    frame = scales.unscaled if spec.unscaled else context.cube
+    search = ManagedSearch.at(context, frame.at(gate.best_x), gate.best_cost)
     runner = Runner(spec, options, search)
     try:
         if context.has_start or not search.dim:
@@ -28,7 +44,16 @@ def drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
         if is_manager(spec):
             runner.advance(2**62)
             return runner.outcome
-        return _alone(context, runner)
+        if spec.unscaled or not scales.vast.any():
+            return _alone(context, runner)
+        # A start says where a descent is to be made, and the whole box would lead it far away.
+        has_start = spec.local and gate.best_cost < math.inf and scales.coarse(gate.best_x).any()
+        verdict = f"{spec.name} converged" if has_start else _alone(context, runner)
+        has_searched = has_start or search.used > search.dim + 1
+        if has_searched and gate.best_cost < math.inf and scales.coarse(gate.best_x).any():
+            plan = PATIENCE_PER_VARIABLE * search.dim
+            zoom(context, lambda inner: _alone(context, Runner(spec, options, inner)), plan)
+        return verdict
     except Stop:
         return None
 

@@ -10,8 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import ROUNDING, Array
-from metaopt._problem.constraint_rows import call_all, write_row
 from metaopt._problem.outputs import HEADER, VIOLATION, stack_outputs
+from metaopt._problem.rows import ConstraintRows
 
 DICT_KEYS = ("type", "fun", "jac", "args")
 
@@ -26,15 +26,7 @@ class _Limits(NamedTuple):
     high: Array
 
 
-class _Plan(NamedTuple):
-    """How many values each constraint gives, and what `write_row` makes of them."""
-
-    sizes: list[int]
-    sides: Array
-    equalities: int
-
-
-class Constraints:
+class Constraints(ConstraintRows):
     """All of a problem's constraints behind one call.
 
     discrete: for each variable, whether it is an integer or fixed.
@@ -48,32 +40,23 @@ class Constraints:
         smooth = ~np.array(discrete or [False] * size)
         self.limits = [_limits(one, f"constraints[{k}]", smooth) for k, one in enumerate(given)]
         self.tolerance = tolerance
-        self._plan: _Plan | None = None
+        if not self.limits:
+            self.plan([])
 
     def __bool__(self) -> bool:
         return bool(self.limits)
 
-    def row(self, point: Array, objective: float) -> Array:
-        """Return the gate's row for a point, short of any residuals or pieces."""
-        sizes, values = call_all(self.limits, point)
-        plan = self._plan
-        if plan is None or sizes != plan.sizes:
-            # A constraint that cannot be evaluated may answer with one NaN in place of many.
-            if np.isnan(values).any():
-                return np.full((1, 1), np.nan)
-            plan = self._plan = self._first_plan(sizes)
-        return write_row(objective, values, plan.sides, plan.equalities, self.tolerance)
-
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
         """Return each point's summed violation, inequalities and equalities."""
         rows = stack_outputs([(k, self.row(x, 0.0)) for k, x in enumerate(points)], len(points))
-        if self._plan is None or rows.shape[1] == 1:
+        if self.sizes is None or rows.shape[1] == 1:
             return rows[:, 0], rows[:, :0], rows[:, :0]
-        middle = rows.shape[1] - self._plan.equalities
+        middle = rows.shape[1] - self.equalities
         return rows[:, VIOLATION], rows[:, HEADER:middle], rows[:, middle:]
 
-    def _first_plan(self, sizes: list[int]) -> _Plan:
-        earlier = self._plan.sizes if self._plan else sizes
+    def plan(self, sizes: list[int]) -> None:
+        """Lay out the row, once it is known how many values each constraint gives."""
+        earlier = self.sizes or sizes
         lows, highs = [np.empty(0)], [np.empty(0)]
         for limits, size, before in zip(self.limits, sizes, earlier, strict=True):
             if size != before:
@@ -89,7 +72,7 @@ class Constraints:
             np.column_stack((sources, ones, high))[~equal & np.isfinite(high)],
             np.column_stack((sources, ones, high))[equal],
         )
-        return _Plan(sizes, np.concatenate(sides), int(equal.sum()))
+        self.sides, self.equalities, self.sizes = np.concatenate(sides), int(equal.sum()), sizes
 
 
 def _limits(constraint: Any, where: str, smooth: Any) -> _Limits:

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.errors import InputError, listed, unknown_name
 from metaopt._base.types import Array
 from metaopt._problem.losses import LOSSES
 from metaopt._problem.variables import BoundsLike, Variable, as_variables
+
+NAN_POLICIES = ("raise", "omit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,8 @@ class Problem:
     sigma: the residuals' known standard deviations; 1 if they are already weighted.
     channels: a label for each residual, by which a fit's statistics are grouped.
     labels: a name for each residual, which warnings use in place of its index.
+    nan_policy: "omit" leaves out the residuals that are NaN wherever the others are finite, as
+        masked ones always are. "raise" names them in an error.
     releases_gil: threads will serve as workers, since the model runs outside the interpreter.
     """
 
@@ -69,6 +73,7 @@ class Problem:
     channels: Sequence[str] | None = None
     releases_gil: bool = False
     labels: Sequence[str] | None = None
+    nan_policy: Literal["raise", "omit"] = "raise"
     variables: tuple[Variable, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -79,6 +84,8 @@ class Problem:
             raise InputError("give exactly one function: cost, residuals or pieces")
         if not 0 <= self.equality_tolerance < np.inf:
             raise InputError(f"equality_tolerance: {self.equality_tolerance} is not zero or more")
+        if self.nan_policy not in NAN_POLICIES:
+            raise unknown_name("nan_policy", self.nan_policy, NAN_POLICIES)
         if self.loss not in LOSSES:
             raise unknown_name("loss", self.loss, LOSSES)
         describes_fit = self.sigma is not None or self.blocks or self.loss != "linear"
@@ -97,6 +104,13 @@ class Problem:
     def names(self) -> list[str]:
         """The variables' names, in the order of `x`."""
         return [variable.name for variable in self.variables]
+
+
+def named_rows(problem: Problem, rows: Sequence[int]) -> str:
+    """List residuals by their labels, or else their indices, to follow the word "residuals"."""
+    if problem.labels is None:
+        return f", counted from 0: {listed(rows)}"
+    return f": {listed([f'[{problem.labels[row]}]' for row in rows])}"
 
 
 def _checked_sigma(given: ArrayLike) -> Array:

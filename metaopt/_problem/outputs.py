@@ -6,6 +6,8 @@ The row for a whole evaluation is
     the inequalities, the equalities, the residuals or pieces
 
 and for any other task just the numbers asked for. A lone NaN is a failed point in every task.
+If only some residuals are not finite they stay in the row, whose objective is then NaN. Its
+violation is then MASKED if the function masked just those.
 """
 
 from collections.abc import Callable
@@ -17,14 +19,19 @@ from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 
 OBJECTIVE, VIOLATION, INEQUALITIES, EQUALITIES, HEADER = range(5)
+MASKED = -1.0
 
 
 class Task(NamedTuple):
-    """What is wanted of the model: everything, the head of one block, or derivatives."""
+    """What is wanted of the model: everything, the head of one block, or derivatives.
 
-    kind: Literal["whole", "block", "jacobian"] = "whole"
+    omitted: the residuals that belong to missing readings, and count as zero.
+    """
+
+    kind: Literal["whole", "block", "jacobian", "block-jacobian"] = "whole"
     block: int = 0
     size: int = 0
+    omitted: tuple[int, ...] = ()
 
 
 WHOLE = Task()

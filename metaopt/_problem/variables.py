@@ -14,13 +14,15 @@ from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 
 MAX_VARIABLES = 100_000
+HUGE = 1e90
 
 
 @dataclass(frozen=True)
 class Variable:
     """One unknown. Use it in place of a (low, high) pair to say more about it.
 
-    Equal bounds fix the variable. `log` searches it evenly over its orders of magnitude.
+    Equal bounds fix the variable, and None or infinity is no bound.
+    `log` searches it evenly over its orders of magnitude.
     `periodic` says that `low` and `high` are the same point, as for an angle. `unit` is a
     label for tables and plots.
     """
@@ -79,7 +81,9 @@ def _as_variable(entry: Any, name: str, index: int) -> Variable:
         return replace(entry, name=name or entry.name or f"x[{index}]")
     name = name or f"x[{index}]"
     try:
-        low, high = [] if isinstance(entry, str) else entry
+        low, high = (
+            (-math.inf, math.inf) if entry is None else [] if isinstance(entry, str) else entry
+        )
     except (TypeError, ValueError):
         raise InputError(f"bounds of {name}: expected a (low, high) pair, got {entry!r}") from None
     return Variable(low, high, name=name)
@@ -90,18 +94,26 @@ def _checked(variable: Variable, integer: bool) -> Variable:
         return InputError(f"bounds of {variable.name}: {cause}: ({variable.low}, {variable.high})")
 
     try:
-        low, high = float(variable.low), float(variable.high)
+        low = -math.inf if variable.low is None else float(variable.low)
+        high = math.inf if variable.high is None else float(variable.high)
     except (TypeError, ValueError, OverflowError):
-        raise fault("both must be finite numbers") from None
+        raise fault("each must be a number, or None") from None
+    if not (low < math.inf and high > -math.inf):
+        raise fault("no number lies between them")
     if not math.isfinite(high - low):
-        raise fault("both must be finite numbers")
+        if variable.periodic:
+            raise fault("a periodic variable needs both")
+        # The largest float is a common way to write "no bound".
+        low, high = -math.inf if low < -HUGE else low, math.inf if high > HUGE else high
+        if low >= HUGE or high <= -HUGE:
+            raise fault(f"a lone bound must lie within ±{HUGE:g}")
     if not isinstance(variable.unit, str):
         raise InputError(f"unit of {variable.name}: expected text, got {variable.unit!r}")
     if low > high:
         raise fault("low is above high")
     integer = integer or variable.integer
     if integer:
-        low, high = float(math.ceil(low)), float(math.floor(high))
+        low, high = float(np.ceil(low)) + 0.0, float(np.floor(high))
         if low > high:
             raise fault("no whole number lies between them")
     if variable.log and low <= 0:

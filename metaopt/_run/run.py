@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metaopt._base.errors import Stop
+from metaopt._base.errors import Stop, listed
+from metaopt._base.fields import Minimum
 from metaopt._base.result import Result
 from metaopt._engine.context import Context
-from metaopt._engine.search import Search
+from metaopt._engine.gate import cost_of
+from metaopt._engine.search import ManagedSearch
 from metaopt._engine.settings import Settings
 from metaopt._engine.solver import make_options
 from metaopt._estimation.describe import describe_fit, reserve
@@ -39,6 +41,8 @@ GATE_REASONS = {
     "time": "the time limit was reached",
     "callback": "the callback asked to stop",
     "hopeless": "the run was stopped early",
+    "unbounded": "the cost has no minimum within the bounds",
+    "gaps": "the run was stopped early",
     "interrupted": "the run was interrupted",
 }
 
@@ -95,7 +99,7 @@ class Run:
     def snapshot(self) -> Result:
         """Return the best point so far."""
         gate = self.context.gate
-        state = Result(x=self.context.cube.to_user(gate.best), fun=gate.best_cost)
+        state = Result(x=gate.best_x, fun=gate.best_cost)
         state.update(nfev=gate.nfev + self.inherited.total(), maxcv=0.0)
         if gate.best_cost == math.inf:
             state.fun = math.nan
@@ -140,7 +144,7 @@ class Run:
         gate.observer = observer
         self.counter = FailureCounter(context, source)
         if not isinstance(source, CallingThread) or source.skipped:
-            gate.evaluator = self.counter
+            gate.evaluator, gate.model = self.counter, None
         elif model.kind == "cost" and not (
             model.constraints or model.problem.vectorized or self.batch > 1
         ):
@@ -162,30 +166,27 @@ class Run:
         gate.group = 0 if context.problem.vectorized else context.batch
         gate.deadline = self.deadline
         if settings.max_evals is not None:
-            kept = reserve(context, settings.max_evals)
+            kept, context.spare = reserve(context, settings.max_evals)
             gate.limit = max(0, settings.max_evals - kept - self.inherited.total())
             context.plan_for(gate.limit)
         if settings.target is not None:
-            gate.target = settings.target
+            gate.target = cost_of(settings.target) if self.model.constraints else settings.target
 
     def _inherit(self, journal: "Journal") -> None:
         """Start from the best of the stored points and x0."""
         context = self.context
         if self.start is not None and not journal.inherits(self.start):
             with suppress(Stop), recorded_turn(context, "x0", {}):
-                Search(context, context.gate.best).evaluate(context.gate.best)
+                frame = context.cube.at(self.start)
+                ManagedSearch.at(context, frame).evaluate(frame.start)
         context.has_start = False
         self._adopt(journal, inherited_only=True)
         if context.gate.best_cost <= context.gate.target:
             context.gate.stop("target")
 
     def _adopt(self, journal: "Journal", inherited_only: bool) -> None:
-        gate, cube = self.context.gate, self.context.cube
         if best := journal.best(inherited_only):
-            x, outputs = best
-            before = gate.best_cost
-            if gate.adopt(cube.to_unit(x), outputs) < before:
-                cube.anchor(x)
+            self.context.gate.adopt(*best)
 
     def _observer(self, stack: ExitStack) -> Callable[[], None] | None:
         watchers = [] if self.settings.callback is None else [self.settings.callback]
@@ -210,6 +211,10 @@ class Run:
     def _result(self, verdict: str | None) -> Result:
         context, gate, result = self.context, self.context.gate, self.snapshot()
         message = GATE_REASONS[gate.reason] if gate.reason else verdict or GATE_REASONS["budget"]
+        if context.evidence and gate.reason in (None, "unbounded"):
+            message = f"{message}: {context.evidence}"
+        elif context.evidence and gate.reason in ("budget", "time"):
+            message = f"{message}; {context.evidence}"
         if self.interrupts.caught:
             message = f"{GATE_REASONS['interrupted']} by {self.interrupts.caught}"
         interrupted = bool(self.interrupts.caught) or gate.reason == "interrupted"
@@ -225,7 +230,7 @@ class Run:
         elif context.feasible_cost() == math.inf:
             message = f"no feasible point was found (violation {result.maxcv:.3g}); {message}"
         else:
-            success = not interrupted
+            success = not interrupted and gate.reason != "unbounded"
         opening = message[0] if message.startswith(f"{self.spec.name} ") else message[0].upper()
         result.update(
             success=success,
@@ -238,6 +243,8 @@ class Run:
             batch=self.batch,
             history=context.turns,
             trace=context.feasible_trace(),
+            minima=self._minima(result),
+            warnings=self._warnings(),
         )
         if self.model.kind == "residuals" and math.isfinite(gate.best_cost):
             self._describe_fit(result)
@@ -245,6 +252,25 @@ class Run:
         result.failures = {"nan": max(0, gate.failed - self.counter.whole), **failures}
         result.first_error = self.counter.first
         return result
+
+    def _minima(self, result: Result) -> list[Minimum]:
+        context = self.context
+        if context.feasible_cost() == math.inf:
+            return []
+        best = Minimum(result.x.copy(), context.gate.best_cost)
+        minima = context.found.minima(best, context.infeasible)
+        return [Minimum(best.x, result.fun)] + [
+            Minimum(each.x, context.objective(each.fun)) for each in minima[1:]
+        ]
+
+    def _warnings(self) -> list[str]:
+        context, scales = self.context, self.context.scales
+        coarse = scales.vast & ~scales.open & scales.coarse(context.gate.best_x)
+        if scales.has_zoomed or self.spec.unscaled or not coarse.any():
+            return context.warnings
+        names = listed([context.problem.names[index] for index in context.cube.free[coarse]])
+        advice = f"The bounds of {names} are so wide that the answer may be imprecise."
+        return [*context.warnings, advice]
 
     def _describe_fit(self, result: Result) -> None:
         gate, inherited = self.context.gate, self.inherited.total()

@@ -18,7 +18,7 @@ from metaopt_solvers.single_point import _geo, _tabu
 
 _global = partial(SolverSpec, prior=0.1)
 _local = partial(SolverSpec, prior=0.1, local=True)
-_fitting = partial(_local, needs=("residuals",))
+_fitting = partial(_local, needs=("residuals",), unscaled=True)
 _minimax = partial(_local, needs=("pieces",), uses=("jacobian", "constraints"), max_dim=1000)
 _small = partial(_global, max_dim=200)
 _genetic = partial(_small, uses=("constraints",))

@@ -1,6 +1,7 @@
 """One solver's run from one start, and the rules for letting it go on."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,9 @@ class Attempt:
     over: it has converged, has stalled or cannot win.
     """
 
-    def __init__(self, context: Context, arm: Arm, budget: int, group: Indices | None) -> None:
-        self.arm = arm
-        self.search = _start(context, arm, budget, group)
+    def __init__(self, minima: Minima, arm: Arm, budget: int, group: Indices | None) -> None:
+        self.arm, context = arm, minima.context
+        self.search = _start(context, arm, budget, group, minima.is_lost)
         self.runner = Runner(arm.spec, arm.options, self.search)
         self.first = self.lowest = math.inf
         self.falling = self.over = False
@@ -35,11 +36,13 @@ class Attempt:
         number = arm.attempts + 1
         self._leniency = (number & -number) ** 2
 
-    def run_slice(self, bank: Bank, minima: Minima, ceiling: int) -> None:
+    def run_slice(self, bank: Bank, minima: Minima, quota: int, ceiling: int) -> None:
         """Run for a while, and judge how it is going."""
         search, spec, whole = self.search, self.arm.spec, self.arm.start is not Start.GROUP
         least = tuning.DESCENT_SLICE if spec.local else tuning.POPULATION_SLICE
         size = max(least * (search.dim + 1), search.used // tuning.SLICES)
+        if self.arm.expert and search.used:
+            size = max(size, quota // tuning.EXPERT_SLICES)
         bank.advance(self.runner, size, ceiling)
         low, high = search.take_cost_range()
         if self.first == math.inf and low < math.inf:
@@ -54,7 +57,7 @@ class Attempt:
         self.falling = gap <= 0 and gain > minima.tolerance(low)
         self.over = self.runner.outcome is not None
         if self.over and whole:
-            minima.settle(spec.name, search.best)
+            minima.settle(spec.name, search.best_x)
         grace = tuning.EXPERT_GRACE * (search.dim + 1) * max(1, len(search.blocks))
         if self.over or (self.arm.expert and search.used < grace):
             return
@@ -66,31 +69,40 @@ class Attempt:
         self.over = (
             hopeless
             or (overdue and self._gained_at < tuning.RECENT * search.used)
-            or (whole and gap > 0 and minima.is_repeat(spec.name, search.best))
+            or (whole and gap > 0 and minima.is_repeat(spec.name, search.best_x))
         )
 
 
-def _start(context: Context, arm: Arm, budget: int, group: Indices | None) -> ManagedSearch:
-    gate, rng, dim = context.gate, context.rng, context.cube.dim
-    start = gate.best
+def _start(
+    context: Context, arm: Arm, budget: int, group: Indices | None, lost: bool
+) -> ManagedSearch:
+    gate, rng, scales, dim = context.gate, context.rng, context.scales, context.cube.dim
+    best = gate.best_x
+    keywords: dict[str, Any] = {"budget": budget}
     if arm.start is Start.FRESH:
-        return ManagedSearch(context, rng.random(dim), budget=budget)
-    if arm.start is Start.POLISH:
-        return ManagedSearch(context, start, gate.best_cost, budget=budget)
+        frame, start = scales.anywhere(best, lost), rng.random(dim)
+    else:
+        frame = scales.near(best)
+        start = frame.start.copy()
     if group is not None:
         start[group] = rng.random(len(group))
-        return ManagedSearch(context, start, budget=budget, axes=group)
-    radius = (
-        tuning.SMALLEST_RADIUS * (tuning.LARGEST_RADIUS / tuning.SMALLEST_RADIUS) ** rng.random()
-    )
-    if arm.spec.local:
-        start = _hop(rng, start, radius)
+        return ManagedSearch(context, start, budget=budget, axes=group, frame=frame)
+    cost = gate.best_cost if arm.start is Start.POLISH else math.inf
+    if arm.start is Start.NEAR:
+        ratio = tuning.LARGEST_RADIUS / tuning.SMALLEST_RADIUS
+        radius = tuning.SMALLEST_RADIUS * ratio ** rng.random()
+        if arm.spec.local:
+            start = _hop(rng, start, radius)
 
-    def cloud(size: int) -> Population:
-        points = _reflected(rng.normal(start, radius, (size, dim)))
-        return Population(points, search.evaluate(points))
+        def cloud(size: int) -> Population:
+            points = _reflected(rng.normal(start, radius, (size, dim)))
+            return Population(points, search.evaluate(points))
 
-    search = ManagedSearch(context, start, radius=radius, budget=budget, supply=cloud)
+        keywords |= {"radius": radius, "supply": cloud}
+    if arm.spec.unscaled:
+        frame = scales.unscaled.at(frame.to_user(start))
+        start = frame.start
+    search = ManagedSearch(context, start, cost, frame=frame, **keywords)
     return search
 
 

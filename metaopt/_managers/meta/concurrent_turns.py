@@ -122,7 +122,9 @@ class ConcurrentTurns:
         task = waiting[0][1].task
         # A function that takes many points at once is not helped by being given fewer.
         takes_many = self.context.model.takes_many(task)
-        room = self.left if takes_many else min(self.left, self.context.batch)
+        if (left := self.left - self.gate.held_back) <= 0:
+            raise Stop
+        room = left if takes_many else min(left, self.context.batch)
         shares: list[tuple[Request, int, int]] = []
         for _, request in waiting:
             if request.task == task and (count := min(room, len(request.points) - request.sent)):
@@ -145,7 +147,7 @@ class ConcurrentTurns:
 
         self.evaluator(task, np.vstack([r.points[k : k + n] for r, k, n in shares]), deliver)
         self.left -= starts[-1]
-        self.wanted &= not missing and self.left > 0
+        self.wanted &= not missing and self.left > self.gate.held_back
         for each, request in waiting:
             if self.wanted and request.sent == len(request.points):
                 self._resume(each)

@@ -12,9 +12,11 @@ from metaopt._managers.meta import tuning
 from metaopt._managers.meta.arms import Arm, Start, make_arms, weigh
 from metaopt._managers.meta.attempt import Attempt
 from metaopt._managers.meta.concurrent_turns import ConcurrentTurns
+from metaopt._managers.meta.fit_minima import FitMinima
 from metaopt._managers.meta.groups import find_groups
 from metaopt._managers.meta.minima import Minima
-from metaopt._plugins.stepping import Bank, Manager, recorded_turn
+from metaopt._plugins.stepping import Bank, Manager, Runner, recorded_turn
+from metaopt._plugins.zoom import warn_of_endless_slopes, zoom
 
 DESCENT_DEPOSIT = {
     Start.POLISH: tuning.POLISH_DEPOSIT,
@@ -35,13 +37,20 @@ class Meta(Manager):
         self.context, self.gate, self.dim = search.context, search.context.gate, search.dim
         self.bank = Bank.of(self.context, options.solvers)
         self.arms = make_arms(self.bank.specs.values(), search.features, not search.cell.all())
-        self.minima = Minima(self.context, by_cost=any(arm.expert for arm in self.arms))
+        experts = [arm.spec for arm in self.arms if arm.expert]
+        is_fit = "residuals" in search.features and bool(experts)
+        self.minima = (FitMinima if is_fit else Minima)(self.context, by_cost=bool(experts))
+        self.needs_zoom = not any(spec.unscaled for spec in experts)
+        self.context.scales.has_zoomed = not self.needs_zoom
+        self.zoomed_era = self.spent_zooming = 0
         self.paused: dict[Arm, list[Attempt]] = defaultdict(list)
         self.groups: list[Indices] | None = None
         self.finder: Arm | None = None
         self.empty_turns = 0
 
     def step(self) -> str | None:
+        if self.gate.best_cost < math.inf and not self.minima.era and self.context.scales.is_wide:
+            self.minima.era = 1  # a start that was given is to be polished at its own scale
         if self.context.batch > 1:
             reason: str | None = ConcurrentTurns(self.context).run(self._next_turn, self._verdict)
         else:
@@ -49,12 +58,16 @@ class Meta(Manager):
             reason = self._verdict()
         if reason:
             self._finish_polishing()
-        return reason
+            if self.needs_zoom and self.context.feasible_cost() < math.inf:
+                self._zoom(closing=True)
+        return reason and self._verdict()  # the polishing may have found a new minimum
 
     def _verdict(self) -> str | None:
         return self.minima.reason_to_stop() if self.context.open_ended else None
 
     def _finish_polishing(self) -> None:
+        if isinstance(self.minima, FitMinima) and self.minima.withstood == self.minima.era:
+            return
         for _ in range(tuning.CLOSING_TURNS):
             arms = [
                 arm
@@ -65,7 +78,42 @@ class Meta(Manager):
                 return
             self._turn(arms[0], {arms[0].spec.name: 1.0})
 
+    def _zoom_is_due(self) -> bool:
+        if not self.needs_zoom or self.zoomed_era == self.minima.era:
+            return False
+        scales = self.context.scales
+        share = tuning.ZOOM_SHARE_IF_WIDE if scales.is_wide else tuning.ZOOM_SHARE
+        if self.spent_zooming > share * self.gate.nfev:
+            return False
+        self.zoomed_era = self.minima.era
+        return bool(scales.coarse(self.gate.best_x).any())
+
+    def _zoom(self, closing: bool = False) -> None:
+        """Polish the best point at its own scale, with the descent that has done best."""
+        arms = [a for a in self.arms if a.start is Start.POLISH and a.spec.name in self.bank.specs]
+        if not arms:
+            return
+        arm = min(reversed(arms), key=lambda arm: (not arm.expert, arm.trust < 1, arm.lowest))
+        began, quota = self.gate.nfev, tuning.DESCENT_TURN * (self.dim + 1)
+
+        def polish(search: ManagedSearch) -> None:
+            self.bank.advance(Runner(arm.spec, arm.options, search), quota, 2 * quota)
+
+        self.spent_zooming += (advance := 10 * quota)  # so that no other turn starts one meanwhile
+        with recorded_turn(self.context, arm.spec.name, {arm.spec.name: 1.0}):
+            zoom(self.context, polish, quota)
+            if closing and self.gate.reason is None:
+                warn_of_endless_slopes(self.context)
+        self.spent_zooming += self.gate.nfev - began - advance
+        self.minima.notice_gain()
+        self.zoomed_era = self.minima.era
+
     def _next_turn(self) -> None:
+        if self._zoom_is_due():
+            return self._zoom()
+        if (arm := self._opening_of_fit()) is not None:
+            brief = tuning.CHALLENGE * (self.dim + 1) if arm.start is Start.POLISH else None
+            return self._turn(arm, {arm.spec.name: 1.0}, brief)
         if self.groups is None and self.gate.nfev > tuning.GROUPS_SOUGHT_AFTER * self.dim:
             self._look_for_groups()
         arms = self._ready()
@@ -80,7 +128,18 @@ class Meta(Manager):
                 due = (arm.spent + self._deposit(arm, budget)) / weight
                 if due < soonest:
                     chosen, soonest = arm, due
-        self._turn(chosen, shares)
+        return self._turn(chosen, shares)
+
+    def _opening_of_fit(self) -> Arm | None:
+        """While a fit may have just one basin, test that by descents alone, the cheapest way."""
+        minima = self.minima
+        if not isinstance(minima, FitMinima) or not minima.may_be_simple():
+            return None
+        experts = [arm for arm in self.arms if arm.expert and arm.spec.name in self.bank.specs]
+        if minima.wants_a_challenge():
+            polishers = [arm for arm in experts if arm.start is Start.POLISH]
+            return next((a for a in polishers if a.era < minima.era), None)
+        return next((arm for arm in experts if arm.start is Start.FRESH), None)
 
     def _ready(self) -> list[Arm]:
         """Return the arms that have something to do."""
@@ -140,7 +199,8 @@ class Meta(Manager):
         self.groups = []
         if self.dim < 3 or self.minima.by_cost or self.gate.best_cost == math.inf:
             return
-        search = ManagedSearch(self.context, self.gate.best, self.gate.best_cost)
+        frame = self.context.scales.near(self.gate.best_x)
+        search = ManagedSearch.at(self.context, frame, self.gate.best_cost)
         with recorded_turn(self.context, "meta", {}, search):
             groups = find_groups(search)
         self.groups = [group for group in groups if 1 < len(group) < self.dim]
@@ -162,12 +222,12 @@ class Meta(Manager):
             budget = self.context.planned_budget()
             thorough = budget // tuning.POLISHES_PLANNED if arm.start is Start.POLISH else 0
             quota = max(min(quota, budget // tuning.DESCENTS_PLANNED), thorough, 1)
-        attempt = Attempt(self.context, arm, quota, self._next_group(arm))
+        attempt = Attempt(self.minima, arm, quota, self._next_group(arm))
         arm.attempts += 1
         return attempt
 
-    def _turn(self, arm: Arm, shares: dict[str, float]) -> None:
-        quota = self._quota(arm)
+    def _turn(self, arm: Arm, shares: dict[str, float], quota: int | None = None) -> None:
+        quota = quota or self._quota(arm)
         attempt = self._attempt(arm, quota)
         search, began = attempt.search, attempt.search.used
         if not arm.spec.local:
@@ -176,7 +236,7 @@ class Meta(Manager):
         arm.spent += quota  # in advance, for the sake of turns that start meanwhile
         with recorded_turn(self.context, arm.spec.name, shares, search):
             while not attempt.over and self.gate.reason is None:
-                attempt.run_slice(self.bank, self.minima, ceiling)
+                attempt.run_slice(self.bank, self.minima, quota, ceiling)
                 overtime = tuning.FALLING_OVERTIME if attempt.falling else tuning.OVERTIME
                 # A fit by blocks shows nothing until its end, so it is not paused.
                 if search.used - began >= overtime * quota and not (arm.expert and search.blocks):
@@ -195,8 +255,13 @@ class Meta(Manager):
         if not attempt.over:
             self.paused[arm].append(attempt)
         elif arm.start is Start.FRESH and (arm.expert or not minima.by_cost):
-            found_best = minima.add(attempt.search.best, attempt.lowest, attempt.first)
+            search, is_sure = attempt.search, arm.expert and attempt.runner.outcome is not None
+            x = search.best_x
+            suits = self.context.scales.suits(search.frame, x)
+            found_best = minima.add(x, attempt.lowest, attempt.first, suits, is_sure)
             arm.repeats += found_best and not gained
+        if all(a.era == minima.era for a in self.arms if a.expert and a.start is Start.POLISH):
+            minima.withstood = minima.era
 
     def _credit_gain(self, arm: Arm, converged: bool) -> None:
         if arm.start is not Start.POLISH:

@@ -4,15 +4,11 @@ import math
 import statistics
 from collections import deque
 
-import numpy as np
-from scipy.special import chdtr
-
 from metaopt._base.types import Array
 from metaopt._engine.context import Context
 from metaopt._engine.gate import INFEASIBLE
 from metaopt._managers.meta import tuning
 from metaopt._plugins.driver import STALLED
-from metaopt._problem.outputs import split_outputs
 
 
 class Minima:
@@ -22,20 +18,25 @@ class Minima:
         by their cost, which also sees through flat valleys and mirror images. Otherwise by place.
     cost, found_at: the best cost as of its last gain that mattered, and the count then.
     era: how many such gains there have been.
+    withstood: the last era in which an expert tried to better the best point, and could not.
     attempts, hits: independent attempts that have ended, and those that found the best minimum.
     """
 
     def __init__(self, context: Context, by_cost: bool) -> None:
         self.context, self.gate, self.by_cost = context, context.gate, by_cost
-        self.cost, self.place = self.gate.best_cost, self.gate.best
+        self.cost, self.place = self.gate.best_cost, self.gate.best_x
         self.found_at = self.era = self.attempts = self.hits = 0
+        self.withstood = -1
         self._others: list[float] = []
         self._settled: set[str] = set()
-        self._reach = np.maximum(tuning.SAME_PLACE, context.cube.cell / 2)
-        self._wrap = np.where(context.cube.periodic, 1 - self._reach, np.inf)
         self._ends: deque[float] = deque(maxlen=15)
         self._typical_end = -math.inf
         self._lowest_start = math.inf
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether several attempts have all found the cost flat."""
+        return self.attempts >= tuning.LOST_AFTER and self._lowest_start == math.inf
 
     def tolerance(self, cost: float) -> float:
         """Return the least difference from `cost` that matters."""
@@ -57,82 +58,93 @@ class Minima:
                 self._others.append(self.cost)
             self.hits = 0
             self._settled.clear()
-        self.cost, self.place, self.found_at = best, self.gate.best, self.gate.nfev
+        self.cost, self.place, self.found_at = best, self.gate.best_x, self.gate.nfev
         self.era += 1
+        self._state_evidence()
         return True
 
-    def is_repeat(self, solver: str, point: Array) -> bool:
+    def is_repeat(self, solver: str, x: Array) -> bool:
         """Say whether a solver has come back to where it has already settled, at the best point."""
-        return solver in self._settled and self._is_near(point)
+        return solver in self._settled and self._is_near(x)
 
-    def settle(self, solver: str, point: Array) -> None:
+    def settle(self, solver: str, x: Array) -> None:
         """Record where a solver ended of its own accord."""
-        if not self.by_cost and self._is_near(point):
+        if not self.by_cost and self._is_near(x):
             self._settled.add(solver)
 
-    def add(self, point: Array, cost: float, start: float) -> bool:
-        """Record an independent attempt from the cost `start`. Say if it found the best minimum."""
+    def add(self, x: Array, cost: float, start: float, suits: bool, sure: bool) -> bool:
+        """Record an independent attempt from the cost `start`. Say if it found the best minimum.
+
+        suits: its box could resolve its end, and did not cut it off.
+        sure: it converged, by the test of an expert.
+        """
         if cost == math.inf:
             return False
-        descended = start > cost + max(
-            tuning.SAME_CHI2 * self._is_chi2(cost), 1e3 * self.tolerance(cost)
-        )
+        descended = start > cost + max(self._same(cost), 1e3 * self.tolerance(cost))
         if descended:
             self._lowest_start = min(self._lowest_start, start)
-        self._ends.append(cost)
-        self._typical_end = statistics.median_low(self._ends)
-        self.attempts += 1
         # On a plateau every attempt ends at one cost, and that is no evidence.
         counts = descended or bool(self.context.blocks)
-        if counts and self._is_best(point, cost):
-            self.hits += 1
-            return True
-        seen = counts and any(abs(cost - other) <= self.tolerance(cost) for other in self._others)
-        if not seen and len(self._others) < tuning.MOST_KINDS:
-            self._others.append(cost)
-        return False
+        is_hit = counts and self._is_best(x, cost)
+        if not (suits or is_hit or self.is_lost or not descended):
+            return False
+        if suits:
+            self._ends.append(cost)
+            self._typical_end = statistics.median_low(self._ends)
+        if counts:
+            self.context.found.add(x, cost, self.gate.nfev, independent=True, sure=sure and suits)
+        self.attempts, self.hits = self.attempts + 1, self.hits + is_hit
+        if not is_hit and len(self._others) < tuning.MOST_KINDS:
+            tolerance = self.tolerance(cost)
+            if not (counts and any(abs(cost - other) <= tolerance for other in self._others)):
+                self._others.append(cost)
+        self._state_evidence()
+        return is_hit
 
     def reason_to_stop(self) -> str | None:
         """Say why a run with no budget should end now, if it should."""
-        if self.hits >= 2 and self._fits_the_noise():
-            return f"{STALLED}: {self.hits} searches found the same minimum, with a plausible χ²"
-        # Boender and Rinnooy Kan 1987: the expected share of the box in basins not yet seen.
-        kinds, pairs = 1 + len(self._others), self.attempts * (self.attempts - 1)
-        unseen = kinds * (kinds + 1) / max(1, pairs) if kinds <= tuning.MOST_KINDS else 1.0
-        thorough = self.context.blocks and self.hits >= tuning.HITS_WITH_BLOCKS
         idle, size = self.gate.nfev - self.found_at, self.context.cube.dim + 1
-        usual = (
-            self.by_cost
-            and self.hits >= tuning.HITS_OF_EXPERTS
-            and idle > tuning.IDLE_OF_EXPERTS * size
-        )
-        agreed = thorough or usual or (self.hits >= 3 and unseen < tuning.UNSEEN_SHARE)
-        if agreed and self.context.feasible_cost() < math.inf:
-            return f"{STALLED}: {self.hits} searches found the same minimum"
+        if self.context.feasible_cost() < math.inf and self._is_agreed():
+            return STALLED
         patience = tuning.PATIENCE * size
         if idle > max(patience, self.found_at):
             return STALLED
         if self.gate.nfev > tuning.PATIENCES_AT_MOST * patience:
-            return f"{STALLED}: gains still came, but slowly; give max_evals to go on"
+            return f"{STALLED}; gains still came, but slowly, so give max_evals to go on"
         return None
 
-    def _is_best(self, point: Array, cost: float) -> bool:
+    def _is_agreed(self) -> bool:
+        # Boender and Rinnooy Kan 1987: the expected share of the box in basins not yet seen.
+        kinds, pairs = 1 + len(self._others), self.attempts * (self.attempts - 1)
+        unseen = kinds * (kinds + 1) / max(1, pairs) if kinds <= tuning.MOST_KINDS else 1.0
+        idle = (self.gate.nfev - self.found_at) / (self.context.cube.dim + 1)
+        if self.by_cost and self.hits >= tuning.HITS_OF_EXPERTS and idle > tuning.IDLE_OF_EXPERTS:
+            return True
+        return self.hits >= tuning.FEWEST_HITS and unseen < tuning.UNSEEN_SHARE
+
+    def _state_evidence(self) -> None:
+        hits, attempts = self.hits, self.attempts
+        if hits < tuning.FEWEST_HITS:
+            told = f"only {hits}" if hits else "none"
+            self.context.evidence = (
+                f"{told} of {attempts:,} independent searches found this minimum"
+            )
+            self.context.evidence += ", so a lower one may exist"
+        else:
+            told = f"all {hits}" if hits == attempts else f"{hits} of {attempts:,}"
+            self.context.evidence = f"{told} independent searches found the same minimum"
+        if not attempts:
+            self.context.evidence = ""
+
+    def _same(self, cost: float) -> float:
+        """Return the difference in cost within which two ends are one minimum."""
+        return 0.0
+
+    def _is_best(self, x: Array, cost: float) -> bool:
         best = self.gate.best_cost
         if not self.by_cost:
-            return self._is_near(point)
-        return cost - best <= max(self.tolerance(best), tuning.SAME_CHI2 * self._is_chi2(best))
+            return self._is_near(x)
+        return cost - best <= max(self.tolerance(best), self._same(best))
 
-    def _is_near(self, point: Array) -> bool:
-        apart = abs(point - self.gate.best)
-        return bool(((apart <= self._reach) | (apart >= self._wrap)).all())
-
-    def _is_chi2(self, cost: float) -> bool:
-        return self.context.problem.sigma is not None and cost > 10 * tuning.SAME_CHI2
-
-    def _fits_the_noise(self) -> bool:
-        output, chi2 = self.gate.best_output, self.gate.best_cost
-        if self.context.problem.sigma is None or output is None:
-            return False
-        freedom = split_outputs(output[None], output)[1].size - self.context.cube.dim
-        # A χ² far too small means that sigma is too generous to tell minima apart.
-        return freedom > 0 and tuning.IMPLAUSIBLE < chdtr(freedom, chi2) < 1 - tuning.IMPLAUSIBLE
+    def _is_near(self, x: Array) -> bool:
+        return self.context.found.distance(x, self.gate.best_x) <= 1

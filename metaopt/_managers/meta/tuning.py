@@ -31,11 +31,13 @@ DESCENTS_PLANNED, POLISHES_PLANNED = 10, 30  # a descent plans for such a fracti
 OVERTIME, FALLING_OVERTIME = 1.2, 2.0  # a turn may run over, so that it can converge
 EXPERT_GRACE = 1000  # an expert's own test of convergence is better than any made from outside
 OPENING_ATTEMPTS = 4  # experts have the problem to themselves at first, being so much the cheaper
+ZOOM_SHARE, ZOOM_SHARE_IF_WIDE = 0.05, 0.4  # of the run, for polishing at the point's own scale
 GROUPS_SOUGHT_AFTER = 500  # when the search for them has become cheap beside the run
 CLOSING_TURNS, MAX_EMPTY_TURNS = 5, 1000  # guards against loops that would never end
 
 # Attempts.
 DESCENT_SLICE, POPULATION_SLICE = 4, 10  # a few iterations, so that a gain can show
+EXPERT_SLICES = 3  # an expert is not judged from outside, so it need seldom pause
 SLICES = 6  # a long attempt is judged ever less often
 DESCENT_REACH, POPULATION_REACH = 30, 10  # it is given up when it trails by so many last gains
 OVERDUE, RECENT = 100, 0.7  # past its plan, it must have gained in its latest part
@@ -43,13 +45,23 @@ SMALLEST_RADIUS, LARGEST_RADIUS = 0.005, 0.3  # from the next ripple to the whol
 FEW_MOVE_FARTHER = 4  # a hop in few coordinates spoils less
 
 # Minima, and when to stop.
-SAME_PLACE = 1e-3  # of the box: about where populations stop
 COST_ROUNDING = 25 * ROUNDING  # a cost is a long calculation
 NEGLIGIBLE = 1e-6  # of the range of the minima's costs
-SAME_CHI2 = 0.1  # a third of a standard error
-IMPLAUSIBLE = 1e-3  # the chance below which a χ² contradicts sigma
+LOST_AFTER = 3  # attempts that all found the cost flat, after which the box is doubted
+FEWEST_HITS = 3  # two searches can agree by chance
 UNSEEN_SHARE = 0.005  # of the box, in basins not yet seen
-HITS_WITH_BLOCKS = 4  # each is already the best of many starts
 HITS_OF_EXPERTS, IDLE_OF_EXPERTS = 10, 500  # agreement, and time for the others to contest it
 MOST_KINDS = 30  # beyond this many minima, counting them says nothing
 PATIENCE, PATIENCES_AT_MOST = 5000, 30  # without agreement, effort is the only evidence
+
+# When to stop a fit. benchmarks/fit_reliability.py measures these.
+SAME_CHI2 = 0.01  # a tenth of a standard error
+CONTENDING = 25  # in χ²: about as much as the best of many fits to noise gains
+IMPLAUSIBLE = 1e-3  # the chance below which a χ² contradicts sigma
+ORDERLY = 2.5  # the z-score above which residuals follow each other too closely for noise
+EXACT = 1e-18  # of a start's cost: what is left is rounding
+UNANIMITY = 10  # descents that all agree; a basin of a third of the box escapes them once in 60
+MOST_OPENING = 30  # as many hits are enough among other ends, if those are few and far worse
+CHALLENGE = 50  # for hops from the best point, to look for a basin too narrow for descents
+HITS_WITH_BLOCKS = 4  # each is already the best of many starts
+QUIET, QUIET_IF_WRONG = 600, 1500  # with no new contender

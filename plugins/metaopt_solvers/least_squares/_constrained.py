@@ -13,13 +13,15 @@ from metaopt import Search
 from metaopt.toolkit import FIRST_STEP, Array, difference_moves
 from metaopt_solvers._shared.stepper import Steps
 from metaopt_solvers.least_squares._descent import Descent
-from metaopt_solvers.least_squares._window import Layout, Window
+from metaopt_solvers.least_squares._window import NONE, Layout, Window
 
 STIFFNESS = 3.0
 ROUNDS = 30
 ROUND_ITERATIONS = 60
-# Inequalities are aimed at this far inside, in the cube, so that the end is strictly feasible.
+# Inequalities are aimed at this far inside, as a share of the coordinates' reach, so that the end
+# is strictly feasible.
 MARGIN = 1e-10
+REACH = 300  # times a coordinate's value, if its range is wider still
 
 
 class Augmented(Window):
@@ -27,20 +29,23 @@ class Augmented(Window):
 
     def __init__(self, search: Search, point: Array) -> None:
         super().__init__(search)
-        self.has_jacobian = False
-        self.layout = Layout([slice(None)], [np.arange(search.dim)], np.arange(0))
-        moves = difference_moves(point, np.maximum(10 * FIRST_STEP, search.cell))[0]
+        self.has_jacobian, self.counts = False, {}
+        self.layout = Layout([np.arange(search.dim)], NONE, search.dim)
+        low, high, spans, cell = self.space.T
+        reach = np.where(point == 0, 1.0, REACH * abs(point))
+        reach = np.where(search.periodic, spans, np.minimum(spans, reach))
+        moves = difference_moves(point, np.maximum(10 * FIRST_STEP * reach, cell), low, high)[0]
         outcome = search.examine(np.vstack((point, point + np.diag(moves))))
         limits = np.hstack((outcome.inequalities, outcome.equalities))
         self.is_inequality = np.arange(limits.shape[1]) < outcome.inequalities.shape[1]
         with np.errstate(over="ignore", invalid="ignore"):
-            pull = np.linalg.norm(_slopes(outcome.terms, moves))
-            self.scales = np.linalg.norm(_slopes(limits, moves), axis=0)
+            pull = np.linalg.norm(_slopes(outcome.terms, moves / reach))
+            self.scales = np.linalg.norm(_slopes(limits, moves / reach), axis=0)
         self.scales[self.scales == 0] = 1.0
         self.weight = STIFFNESS * float(pull / math.sqrt(search.dim) or 1.0)
         self.shifts = np.zeros(limits.shape[1])
 
-    def residuals(self, points: Array, near: tuple[Array, Array] | None = None) -> Array:
+    def residuals(self, points: Array) -> Array:
         outcome = self.search.examine(points)
         limits = np.hstack((outcome.inequalities, outcome.equalities))
         with np.errstate(over="ignore", invalid="ignore"):

@@ -4,9 +4,13 @@ A fit that is stuck usually has most of its parameters right and a few wasted: a
 data, a decay so fast that it vanishes, a wrong period. So a hop draws only a few coordinates
 afresh, and favours those that the data hold least. It skips any in which the residuals are linear,
 since a descent finds those from anywhere. Draws are uniform, or spread over the orders of magnitude
-near a face or the present value, since a parameter is often far smaller than its range.
+of the value or of its distance from where it stands.
 
-A descent is abandoned once neither its linear model nor its pace promises to beat the best so far.
+A hop tries many such draws, at one evaluation each, and descends from the one whose change d in the
+residuals r would remove most of them: the largest r·d / |d|. For a tone or a line this is the
+matched filter, which finds a signal long before the cost at any one draw would show it.
+
+A descent is abandoned once neither its linear model nor its pace promises to rival the best so far.
 """
 
 import math
@@ -15,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array, Mask, check_range
+from metaopt.toolkit import Array, Indices, check_range
 from metaopt_solvers._shared.stepper import Stepper, Steps
 from metaopt_solvers.least_squares._descent import Descent
 from metaopt_solvers.least_squares._lm import Options, first_descent
@@ -25,10 +29,11 @@ WORTHWHILE = 1e-3
 PACE_WINDOW = 3
 REACH_OF_PACE = 10.0
 REACH_OF_PROMISE = 3.0
-DECADES = 4
-STRAIGHT = 1e-4
-# The shares of hops that draw uniformly, near a face, and near the present value.
-KINDS = (0.6, 0.15, 0.25)
+RIVALRY = 12.0  # in χ²: a minimum this near to the best is worth knowing
+HOME = 0.5  # standard errors from the best point, within which a descent has come back
+DRAWS = 24
+SCANNING = 0.6  # the share of hops that make many draws
+DECADES, MOST_DECADES = 3.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -51,84 +56,127 @@ def _chain(search: Search, options: HopOptions) -> Steps[str]:
     best = yield from first_descent(window)
     if best.cost == math.inf:
         return "the model failed"
-    yield from _race(best, math.inf)
-    if search.blocks:
+    has_many_blocks = len(search.blocks) > 1
+    yield from _race(best, None, seek_linear=not has_many_blocks)
+    if has_many_blocks:
         return "each block has had new starts of its own"
-    curved, idle = _curved(best), 0
-    while best.cost > 0 and idle < options.patience * curved.sum() * _doubt(best):
+    linear, idle, returns = best.linear, 0, 0
+    curved = np.flatnonzero(np.logical_not(linear)) if not all(linear) else np.arange(search.dim)
+    while best.cost > 0 and idle < options.patience * len(curved):
         yield
         fit = Descent(window, _hop(best, curved))
-        yield from _race(fit, best.cost)
-        idle += 1
+        fit.linear = linear
+        came_home = yield from _race(fit, best)
+        idle, returns = idle + 1, returns + came_home
         if fit.cost < (1 - WORTHWHILE) * best.cost:
-            curved, idle = _curved(fit), 0
+            idle = returns = 0
         best = min(best, fit, key=lambda each: each.cost)
+        if returns >= max(0.75 * idle, options.patience * len(curved) / 4):
+            return f"{returns} hops came back to the same minimum"
     return f"{idle} hops in a row found no better minimum" if idle else "the residuals are zero"
 
 
-def _doubt(fit: Descent) -> float:
-    """Return the share of the patience to spend: little if χ² is just what the noise would give."""
-    search = fit.window.search
-    freedom = len(fit.residuals) - search.dim
-    is_plausible = freedom > 0 and abs(fit.cost - freedom) < 3 * math.sqrt(2 * freedom)
-    return 0.2 if search.sigma_known and is_plausible else 1.0
-
-
-def _race(fit: Descent, rival: float) -> Steps[None]:
-    """Descend to the end if that may give the best fit yet, and otherwise only while it pays."""
+def _race(fit: Descent, best: Descent | None, seek_linear: bool = False) -> Steps[bool]:
+    """Descend while that may give the best fit, or a rival. Say if it came back to the best."""
     search, costs = fit.window.search, [fit.cost]
-    for _ in fit.run(Options.tolerance, Options.max_iterations):
+    lowest = math.inf if best is None else best.cost
+    variance = lowest / max(len(fit.residuals) - search.dim, RIVALRY)
+    goal = lowest + RIVALRY * variance
+    for _ in fit.run(Options.tolerance, Options.max_iterations, True, seek_linear):
         yield
-        costs.append(fit.cost)
-        is_leading = fit.cost <= (1 + WORTHWHILE) * search.best_cost
-        if not fit.cost or (is_leading and fit.cost < (1 - WORTHWHILE) * rival):
+        cost = fit.cost
+        costs.append(cost)
+        if not cost or (cost <= search.best_cost and cost < lowest - 0.01 * variance):
             continue
+        if (
+            best is not None
+            and cost < lowest + variance
+            and _distance(best, fit) < HOME**2 * variance
+        ):
+            return True
+        if cost < goal and costs[-2] - cost < 1e-3 * min(variance, cost / len(fit.residuals)):
+            break
         # Progress is measured in the logarithm of the cost.
-        gap = math.log(max(fit.cost / rival, 1.0)) + WORTHWHILE
-        if len(costs) > 2:
-            promise = math.log(fit.cost) - math.log(max(fit.promised_cost(), 1e-300))
-            if max(REACH_OF_PROMISE * promise, math.log(costs[-2] / fit.cost)) < gap:
-                return
+        gap = math.log(max(cost / goal, 1.0))
+        if len(costs) > 2 and gap:
+            promise = math.log(cost) - math.log(max(fit.promised_cost(), 1e-300))
+            if max(REACH_OF_PROMISE * promise, math.log(costs[-2] / cost)) < gap:
+                return False
         if len(costs) > PACE_WINDOW:
-            pace = math.log(costs[-1 - PACE_WINDOW] / fit.cost)
-            if pace < WORTHWHILE or REACH_OF_PACE * pace < gap:
-                return
+            pace = math.log(costs[-1 - PACE_WINDOW] / cost)
+            if pace < WORTHWHILE / 10 or REACH_OF_PACE * pace < gap:
+                return False
+    if fit.is_linearized and not fit.is_blind:
+        search.report_minimum(fit.point, fit.cost)
+    return False
 
 
-def _curved(fit: Descent) -> Mask:
-    """Find the coordinates in which the residuals are not linear, by a long step along each."""
+def _distance(best: Descent, fit: Descent) -> float:
+    """Return the rise in cost that the best's linear model expects on the way to another point."""
+    offset, search = fit.point - best.point, fit.window.search
+    if search.periodic.any():
+        periods = search.high - search.low
+        offset -= np.round(offset / periods) * periods * search.periodic
+    with np.errstate(over="ignore", invalid="ignore"):
+        change = best.times(offset)
+        return float(change @ change)
+
+
+def _hop(fit: Descent, curved: Indices) -> Array:
     search = fit.window.search
-    curved = np.ones(search.dim, dtype=bool)
-    if fit.arrow is None:
-        return curved
-    moves = np.diag(np.where(fit.point < 0.5, 0.3, -0.3))
-    for j, residuals in enumerate(fit.window.residuals(fit.point + moves)):
-        with np.errstate(over="ignore", invalid="ignore"):
-            miss = np.linalg.norm(residuals - fit.residuals - fit.arrow.times(moves[j]))
-        curved[j] = not miss < STRAIGHT * fit.arrow.norms[j]
-    return curved if curved.any() else ~curved
+    rng, count = search.rng, DRAWS if search.rng.random() < SCANNING else 1
+    keys = rng.random(len(curved)) if rng.random() < 0.5 else -_looseness(fit)[curved]
+    points = np.empty((count, search.dim))
+    points[:] = fit.point
+    for j in curved[keys.argsort()[: rng.geometric(0.5)]]:
+        points[:, j] = _draws(fit, j, count)
+    if count == 1:
+        return points[0]
+    changes = fit.window.residuals(points)
+    if changes.shape[1] != len(fit.residuals):
+        return points[0]
+    with np.errstate(all="ignore"):
+        changes -= fit.residuals
+        overlaps, squares = changes @ fit.residuals, np.einsum("ij,ij->i", changes, changes)
+        gains, scores = -2 * overlaps - squares, -overlaps / np.sqrt(squares)
+    if (gains > 0).any():
+        return points[np.nanargmax(gains)]
+    # A term of the wrong sign is as good, if its height or phase can turn it over.
+    scores = abs(scores) if rng.random() < 0.5 else scores
+    return points[np.where(scores < np.inf, scores, -np.inf).argmax()]
 
 
-def _hop(fit: Descent, curved: Mask) -> Array:
-    rng, candidates = fit.window.search.rng, np.flatnonzero(curved)
-    if rng.random() < 0.5:
-        order = candidates[np.argsort(-_looseness(fit)[candidates])]
-    else:
-        order = rng.permutation(candidates)
-    chosen = order[: rng.geometric(0.5)]
-    point, count = fit.point.copy(), len(chosen)
-    offsets = rng.choice([-1, 1], count) * 10 ** -(DECADES * rng.random(count))
-    draws = rng.random(count), offsets % 1, 1 - np.abs(1 - np.abs(point[chosen] + offsets))
-    point[chosen] = draws[rng.choice(len(KINDS), p=KINDS)]
-    return point
+def _draws(fit: Descent, j: int, count: int) -> Array:
+    """Return values for one coordinate, spread evenly over one of several distributions."""
+    search, value = fit.window.search, fit.point[j]
+    rng, low, high = search.rng, search.low[j], search.high[j]
+    shares, kind = (rng.permutation(count) + rng.random()) / count, rng.random()
+    if search.periodic[j]:
+        return low + (high - low) * shares
+    centre = min(max(low, 0.0), high)
+    far, size = max(high - centre, centre - low), abs(value - centre)
+    signs = np.where(rng.random(count) * (high - low) < high - centre, 1.0, -1.0)
+    # Where the range is vast, the value's own size is the better guide.
+    if far > 1e4 * size > 0 and (far > 1e15 * size or rng.random() < 0.7):
+        far = size * 10 ** (2 * rng.random())
+        low, high = max(low, centre - far), min(high, centre + far)
+    elif far > 1e50:
+        return np.array([search.draw()[j] for _ in range(count)])
+    if kind < 0.4:
+        return low + (high - low) * shares
+    if kind < 0.8:
+        decades = MOST_DECADES if kind < 0.5 else DECADES
+        near = max(abs(centre), far * 10**-decades)
+        return centre + signs * near * ((far / near + 1) ** shares - 1)
+    offsets = (high - low) * 10 ** -((DECADES + 1) * shares)
+    return (value + np.where(rng.random(count) < 0.5, offsets, -offsets)).clip(low, high)
 
 
 def _looseness(fit: Descent) -> Array:
-    """Return how far each coordinate moves to follow one draw of noise in the residuals."""
-    rng, point, arrow = fit.window.search.rng, fit.point, fit.arrow
-    if arrow is None:
-        return rng.random(len(point))
-    noise = rng.normal(0, math.sqrt(fit.cost), len(fit.residuals))
-    moves = np.abs(arrow.solve(noise, np.zeros(len(point)), arrow.norms > 0))
-    moves[(arrow.norms == 0) | (point == 0) | (point == 1)] = 1.0
-    return np.minimum(moves, 1.0) * rng.lognormal(size=len(point))
+    """Return how far each coordinate moves to follow one draw of noise, as a share of its size."""
+    search, point = fit.window.search, fit.point
+    noise = search.rng.normal(0, math.sqrt(fit.cost), len(fit.residuals))
+    sizes = np.minimum(search.high - search.low, 30 * abs(point) + 1e-300)
+    moves = np.minimum(abs(fit.solve(noise)), sizes) / sizes
+    moves[(fit.norms == 0) | (point == search.low) | (point == search.high)] = 1.0
+    return moves * search.rng.lognormal(size=len(point))

@@ -35,7 +35,8 @@ def levenberg_marquardt(search: Search, options: Options) -> Stepper:
         descent = yield from first_descent(Window(search))
         if "constraints" in search.features and descent.cost < math.inf:
             return (yield from constrained_descent(search, descent.point, options.tolerance))
-        return (yield from descent.run(options.tolerance, options.max_iterations))
+        seek = not search.blocks and not descent.window.has_jacobian
+        return (yield from descent.run(options.tolerance, options.max_iterations, True, seek))
 
     return Stepper(steps())
 
@@ -45,11 +46,11 @@ def first_descent(window: Window) -> Steps[Descent]:
     search = window.search
     start = search.best
     if search.blocks and search.best_cost == math.inf:
-        start = yield from StagedFit(search).run(start)
+        start = yield from StagedFit(window).run(start)
     descent = Descent(window, start)
     for _ in range(MAX_FAILED_STARTS):
         if descent.cost < math.inf:
             break
         yield
-        descent = Descent(window, search.rng.random(search.dim))
+        descent = Descent(window, search.draw())
     return descent

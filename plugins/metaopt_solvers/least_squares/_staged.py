@@ -13,22 +13,17 @@ allow, once new starts have failed to better them.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from metaopt import Search
 from metaopt.toolkit import Array
 from metaopt_solvers._shared.stepper import Steps
 from metaopt_solvers.least_squares._descent import Descent
-from metaopt_solvers.least_squares._window import (
-    Heads,
-    Prior,
-    block_layout,
-    block_sizes,
-    sum_of_squares,
-)
+from metaopt_solvers.least_squares._window import Heads, Prior, Window
 
 GROWTH = 1.5
 STAGE_ITERATIONS = 8
@@ -58,12 +53,13 @@ WHEN_WORSE_THAN_PEERS = Effort(24, 5)
 class StagedFit:
     """The blocks' costs at one point, and the noise level by which they are judged."""
 
-    def __init__(self, search: Search) -> None:
-        self.search = search
-        self.sizes = block_sizes(search)
-        _, self.own, self.shared = block_layout(search, self.sizes)
+    def __init__(self, whole: Window) -> None:
+        search = self.search = whole.search
+        self.whole, self.sizes = whole, dict(whole.counts)
+        self.own, self.shared = whole.layout.own, whole.layout.shared
         self.costs = np.full(len(self.sizes), np.inf)
         self.freedom = np.maximum([n - len(self.own[k]) for k, n in self.sizes.items()], 1)
+        self._limits = chdtri(self.freedom, FALSE_ALARMS / len(self.sizes)).tolist()
         self.level = 1.0 if search.sigma_known else 0.0
 
     def run(self, start: Array) -> Steps[Array]:
@@ -118,11 +114,11 @@ class StagedFit:
             if starts >= effort.starts or repeats >= effort.repeats:
                 break
             start, starts = self.point.copy(), starts + 1
-            start[drawn] = search.rng.random(len(drawn))
+            start[drawn] = search.draw()[drawn]
             fit = yield from self._grow(whole, start, prior, best.cost)
             if fit.window.counts != whole or fit.cost == np.inf:
                 continue
-            is_near = np.abs(fit.point - best.point).max() < SAME_POINT
+            is_near = np.allclose(fit.point, best.point, SAME_POINT, 0)
             if is_near or abs(fit.cost - best.cost) < SAME_COST * fit.cost:
                 repeats += 1
             elif fit.cost < best.cost:
@@ -131,7 +127,7 @@ class StagedFit:
         return best
 
     def _refit(self, counts: dict[int, int], prior: Prior | None) -> Steps[Descent]:
-        fit = Descent(Heads(self.search, counts, prior), self.point, NEAR_THE_MINIMUM)
+        fit = Descent(Heads(self.whole, counts, prior), self.point, NEAR_THE_MINIMUM)
         yield from self._settle(fit, is_last=True)
         return fit
 
@@ -143,11 +139,11 @@ class StagedFit:
         counts = {k: next(stages) for k, stages in horizons.items()}
         while True:
             is_last = all(count == self.sizes[k] for k, count in counts.items())
-            fit = Descent(Heads(self.search, counts, prior), point)
+            fit = Descent(Heads(self.whole, counts, prior), point)
             yield from self._settle(fit, is_last)
             point, squares = fit.point, self._block_costs(fit) / list(counts.values())
             finite = squares[squares < np.inf]
-            typical = max(np.median(finite), self.level) if finite.size else 0.0
+            typical = max(median(finite.tolist()), self.level) if finite.size else 0.0
             keeping_up = [
                 k for k, s in zip(counts, squares, strict=True) if s <= FAR_BEHIND * typical
             ]
@@ -187,13 +183,15 @@ class StagedFit:
 
     def _prior(self, fit: Descent) -> Prior | None:
         shared = fit.window.layout.shared
-        if not shared.size or fit.arrow is None:
+        if not shared.size or not fit.is_linearized:
             return None
-        return Prior(shared, fit.point[shared], fit.arrow.shared_root())
+        return Prior(shared, fit.point[shared], fit.shared_root())
 
     def _block_costs(self, fit: Descent) -> Array:
-        runs = fit.window.layout.rows[: len(fit.window.counts)]
-        return np.array([sum_of_squares(fit.residuals[rows]) for rows in runs])
+        ends = [0, *accumulate(fit.window.counts.values())]
+        with np.errstate(over="ignore"):
+            costs = np.add.reduceat(fit.residuals[: ends[-1]] ** 2, ends[:-1])
+        return np.where(costs < np.inf, costs, np.inf)
 
     def _adopt(self, fit: Descent) -> None:
         self.point, self.costs[:] = fit.point, np.inf
@@ -205,4 +203,4 @@ class StagedFit:
         return bool(self.costs[block] <= self._limit(block))
 
     def _limit(self, block: int) -> float:
-        return float(self.level * chdtri(self.freedom[block], FALSE_ALARMS / len(self.sizes)))
+        return self.level * self._limits[block]

@@ -1,61 +1,115 @@
 """The residuals that are being fitted, and the coordinates that may move to fit them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array, Indices, Mask
+from metaopt.toolkit import Array, Indices
+from metaopt_solvers.least_squares._kernel import head_residuals
+
+NONE = np.arange(0)
 
 
-class Layout(NamedTuple):
-    """The arrow shape of a Jacobian: runs of rows, each one's own coordinates, and shared ones."""
+class Layout:
+    """The arrow shape of a Jacobian: each run of rows has its own coordinates, and shares the rest.
 
-    rows: list[slice]
-    own: list[Indices]
-    shared: Indices
+    Derivatives are kept by group: the g-th own coordinate of every run, or one shared coordinate.
 
+    columns: for each run and group, the coordinate, or -1.
+    places: for each coordinate, its group and the run that owns it; -1 where it has none.
+    """
 
-def block_layout(search: Search, counts: Mapping[int, int]) -> Layout:
-    """Lay out the first `counts[k]` residuals of each block k, one after another."""
-    touches = np.bincount(np.concatenate([block.variables for block in search.blocks]))
-    variables = [search.blocks[k].variables for k in counts]
-    ends = np.cumsum([0, *counts.values()]).tolist()
-    return Layout(
-        list(map(slice, ends, ends[1:])),
-        [each[touches[each] == 1] for each in variables],
-        np.unique(np.concatenate([each[touches[each] > 1] for each in variables])),
-    )
-
-
-def block_sizes(search: Search) -> dict[int, int]:
-    """Return how many residuals each block has."""
-    return {k: block.rows.stop - block.rows.start for k, block in enumerate(search.blocks)}
+    def __init__(self, own: Sequence[Indices], shared: Indices, dim: int) -> None:
+        self.own, self.shared, self.width = own, shared, max(map(len, own))
+        self.columns = np.full((len(own), self.width + len(shared)), -1, dtype=np.intp)
+        self.places = np.full((dim, 2), -1, dtype=np.intp)
+        self.columns[:, self.width :] = shared
+        self.places[shared, 0] = self.width + np.arange(len(shared))
+        for run, coordinates in enumerate(own):
+            self.columns[run, : len(coordinates)] = coordinates
+            self.places[coordinates, 0], self.places[coordinates, 1] = range(len(coordinates)), run
 
 
 class Window:
-    """All of a problem's residuals."""
+    """All of a problem's residuals.
+
+    space: for each coordinate its limits, their distance apart, and an integer's step.
+    counts: how many residuals of each block are in the window.
+    """
 
     def __init__(self, search: Search) -> None:
-        self.search = search
-        self.counts: Mapping[int, int] = block_sizes(search)
-        self.has_jacobian = "jacobian" in search.features
-        if search.blocks:
-            self.layout = block_layout(search, self.counts)
-        else:
-            self.layout = Layout([slice(None)], [np.arange(search.dim)], np.arange(0))
+        self.search, self.has_jacobian = search, "jacobian" in search.features
+        # In the unit cube an integer's values lie in the middle of their cells.
+        margins = search.cell / 2 * (search.cell < 1)
+        self.space = np.empty((search.dim, 4))
+        self.space.T[:] = (
+            search.low + margins,
+            search.high - margins,
+            search.high - search.low,
+            search.cell,
+        )
+        self.space[search.periodic, :2] = -np.inf, np.inf
+        self.counts: Mapping[int, int] = {
+            k: block.rows.stop - block.rows.start for k, block in enumerate(search.blocks)
+        }
+        self.by_blocks = bool(search.blocks) and all(b.differentiable for b in search.blocks)
+        self.has_jacobian |= self.by_blocks
+        self._layouts: dict[tuple[int, ...], Layout] = {}
+        if not search.blocks:
+            self.layout = Layout([np.arange(search.dim)], NONE, search.dim)
+            return
+        self._touches = np.bincount(np.concatenate([block.variables for block in search.blocks]))
+        self.layout = self.layout_of(tuple(self.counts))
 
-    def residuals(self, points: Array, near: tuple[Array, Array] | None = None) -> Array:
-        """Return a row for each point. A failed point's row may be a lone NaN.
+    def layout_of(self, blocks: tuple[int, ...], prior: Indices | None = None) -> Layout:
+        """Lay out some blocks, and after them the rows of a prior on some coordinates."""
+        key = blocks if prior is None else (*blocks, -1, *prior.tolist())
+        if key not in self._layouts:
+            variables = [self.search.blocks[k].variables for k in blocks]
+            own = [each[self._touches[each] == 1] for each in variables]
+            shared = [each[self._touches[each] > 1] for each in variables]
+            if prior is not None:
+                own, shared = [*own, NONE], [*shared, prior]
+            self._layouts[key] = Layout(own, np.unique(np.concatenate(shared)), self.search.dim)
+        return self._layouts[key]
 
-        near: a point and its residuals, which stand for any block that a row leaves unmoved.
-        """
-        terms = self.search.examine(points).terms
-        return terms if terms.size else np.full((len(terms), 1), np.nan)
+    def starts(self, rows: int) -> Indices:
+        """Return the first row of each run of the layout, and then the number of rows."""
+        starts = [0, *accumulate(self.counts.values())][: len(self.layout.own)]
+        return np.array([*starts, rows], dtype=np.intp)
 
-    def jacobian(self, point: Array) -> Array:
-        return self.search.jacobian(point)
+    def residuals(self, points: Array) -> Array:
+        """Return a row for each point. If all fail, each may be a lone NaN."""
+        return self.search.terms(points)
+
+    def nearby(self, points: Array, origin: Array, known: Array) -> Array:
+        """The same, for points that differ in few coordinates from one with known residuals."""
+        return self.residuals(points)
+
+    def fill(self, slopes: Array, point: Array) -> bool:
+        """Write the model's own derivatives, a row for each group. Say whether it gave any."""
+        search, first = self.search, 0
+        matrix = None if self.by_blocks else search.jacobian(point)
+        if matrix is not None and not search.blocks:
+            if matrix.T.shape != slopes.shape:
+                return False
+            slopes[:] = matrix.T
+        elif matrix is not None and len(matrix) != search.blocks[-1].rows.stop:
+            return False
+        for k, count in self.counts.items():
+            rows, variables = search.blocks[k][:2]
+            part = (
+                search.jacobian(point, k, count)
+                if matrix is None
+                else matrix[rows][:count, variables]
+            )
+            slopes[:, first : first + count] = 0
+            slopes[self.layout.places[variables, 0], first : first + count] = part.T
+            first += count
+        return bool(np.isfinite(slopes).all())
 
 
 class Prior(NamedTuple):
@@ -69,57 +123,42 @@ class Prior(NamedTuple):
 class Heads(Window):
     """The first `counts[k]` residuals of some blocks k, followed by those of a prior."""
 
-    def __init__(self, search: Search, counts: Mapping[int, int], prior: Prior | None) -> None:
-        self.search, self.counts, self.prior = search, counts, prior
-        self.layout = block_layout(search, counts)
-        blocks = [search.blocks[k] for k in counts]
-        self.rows = np.concatenate(
-            [b.rows.start + np.arange(n) for b, n in zip(blocks, counts.values(), strict=True)]
-        )
-        is_whole = len(self.rows) == search.blocks[-1].rows.stop
-        self.is_separate = not is_whole and all(block.separate for block in blocks)
-        self.has_jacobian = "jacobian" in search.features and (
-            not self.is_separate or len(blocks) == len(search.blocks)
-        )
-        if prior is not None:
-            rows, own, shared = self.layout
-            self.layout = Layout(
-                [*rows, slice(len(self.rows), None)],
-                [*own, np.arange(0)],
-                np.union1d(shared, prior.coordinates),
-            )
+    def __init__(self, whole: Window, counts: Mapping[int, int], prior: Prior | None) -> None:
+        search = self.search = whole.search
+        self.space, self.counts, self.prior = whole.space, counts, prior
+        self.layout = whole.layout_of(tuple(counts), prior and prior.coordinates)
+        self.size = sum(counts.values())
+        self.is_whole = self.size == search.blocks[-1].rows.stop
+        self.is_separate = not self.is_whole and all(search.blocks[k].separate for k in counts)
+        self.by_blocks = all(search.blocks[k].differentiable for k in counts)
+        # The whole model's derivatives would cost more than differences of a few blocks.
+        is_worth_it = not self.is_separate or len(counts) == len(search.blocks)
+        self.has_jacobian = self.by_blocks or ("jacobian" in search.features and is_worth_it)
+        self._heads = [(k, count, search.blocks[k].variables) for k, count in counts.items()]
 
-    def residuals(self, points: Array, near: tuple[Array, Array] | None = None) -> Array:
-        prior = self.prior
-        table = np.full((len(points), len(self.rows) + (len(prior.root) if prior else 0)), np.nan)
+    def residuals(self, points: Array) -> Array:
+        return self.nearby(points, None, None)
+
+    def nearby(self, points: Array, origin: Array | None, known: Array | None) -> Array:
+        search, prior = self.search, self.prior
+        width = self.size + (len(prior.root) if prior else 0)
         if self.is_separate:
-            for (k, count), rows in zip(self.counts.items(), self.layout.rows, strict=False):
-                moved: Mask | slice = slice(None)
-                if near is not None:
-                    variables = self.search.blocks[k].variables
-                    moved = (points[:, variables] != near[0][variables]).any(axis=1)
-                    table[:, rows] = near[1][rows]
-                table[moved, rows] = self.search.block_residuals(points[moved], k, count)
-        elif (terms := self.search.examine(points).terms).size:
-            table[:, : len(self.rows)] = terms[:, self.rows]
+            table = head_residuals(search, self._heads, points, width, origin, known)
+        else:
+            terms, table = search.terms(points), np.full((len(points), width), np.nan)
+            if terms.shape[1] == search.blocks[-1].rows.stop:
+                parts = [terms[:, search.blocks[k].rows][:, :count] for k, count, _ in self._heads]
+                table[:, : self.size] = np.hstack(parts)
         if prior is not None:
             offsets = points[:, prior.coordinates] - prior.centre
-            offsets -= np.round(offsets) * self.search.periodic[prior.coordinates]
-            table[:, len(self.rows) :] = offsets @ prior.root.T
+            if (wraps := search.periodic[prior.coordinates]).any():
+                periods = self.space[prior.coordinates, 2]
+                offsets -= np.round(offsets / periods) * periods * wraps
+            table[:, self.size :] = offsets @ prior.root.T
         return table
 
-    def jacobian(self, point: Array) -> Array:
-        matrix = self.search.jacobian(point)
-        if len(matrix) != self.search.blocks[-1].rows.stop:
-            return matrix[:0]
-        if self.prior is None:
-            return matrix[self.rows]
-        extra = np.zeros((len(self.prior.root), len(point)))
-        extra[:, self.prior.coordinates] = self.prior.root
-        return np.vstack((matrix[self.rows], extra))
-
-
-def sum_of_squares(residuals: Array) -> float:
-    """Return the cost of some residuals, which is infinite if any is NaN."""
-    cost = float(np.einsum("i,i", residuals, residuals))
-    return cost if cost < np.inf else np.inf
+    def fill(self, slopes: Array, point: Array) -> bool:
+        if self.prior is not None:
+            slopes[:, self.size :] = 0
+            slopes[self.layout.places[self.prior.coordinates, 0], self.size :] = self.prior.root.T
+        return super().fill(slopes, point)

@@ -1,61 +1,140 @@
-"""The map between the unit cube that solvers see and the user's variables."""
+"""The map between the coordinates that a solver sees and the user's variables.
+
+A run's cube maps the unit cube to the whole box, and an axis with no bound to orders of magnitude
+of both signs. Other maps are made from it: a smaller box round a point, which resolves that point
+however wide the bounds are, and the variables' own coordinates.
+"""
 
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport exp, floor, isfinite
+from libc.math cimport asinh, exp, floor, isfinite, log, sinh
 from libc.string cimport memcpy
 
 from metaopt._base.arrays cimport doubles, new_vector
 
 cnp.import_array()
 
+# Where a variable with no bound is stopped. Squares and products of such numbers are still finite.
+FAR = 1e100
+# An axis with no bound spans these multiples of its guide.
+LEAST_MAGNITUDE, GREATEST_MAGNITUDE = 1e-6, 1e9
+
 cdef enum:
     INTEGER = 1
     LOG = 2
     PERIODIC = 4
+    MAGNITUDES = 8
 
+# A coordinate gives origin + coordinate * span. On an axis of magnitudes that is then t in
+# centre + scale * sinh(t). The result lies from low to high.
 cdef struct Axis:
-    double origin, span, low, high
+    double origin, span, low, high, centre, scale
 
 
 cdef class Cube:
-    """Fixed variables have no coordinate. Each value of an integer owns one slice of its axis."""
+    """Fixed variables have no coordinate. Each value of an integer owns one slice of its axis.
 
-    def __init__(self, variables):
-        free = [variable for variable in variables if variable.low < variable.high]
-        self.size, self.dim = len(variables), len(free)
+    first, last: the range of each coordinate.
+    limits: the free variables' lower and upper bounds, with FAR for a missing one.
+    start: the coordinates of the point that this map was made for, which maps back exactly.
+    """
+
+    def __init__(self, variables, guide=None):
         self.free = np.flatnonzero([variable.low < variable.high for variable in variables])
+        free = [variables[index] for index in self.free]
+        guides = np.zeros(len(free)) if guide is None else guide[self.free]
+        self.size, self.dim = len(variables), len(free)
         self._fixed = np.array([variable.low for variable in variables], dtype=float)
-        self._kinds = np.array(
-            [INTEGER * bool(v.integer) + LOG * bool(v.log) + PERIODIC * bool(v.periodic)
-             for v in free],
-            dtype=np.intc,
-        )
-        self._table = np.array([_axis(variable) for variable in free], dtype=float).reshape(-1, 4)
+        self.limits = np.array([[v.low for v in free], [v.high for v in free]], dtype=float)
+        self.limits = np.nan_to_num(self.limits, posinf=FAR, neginf=-FAR)
+        self._kinds = np.array([_kind(variable) for variable in free], dtype=np.intc)
+        self._table = np.array([*map(_axis, free, guides)], dtype=float).reshape(-1, 6)
         self._plain = self.dim == self.size and not self._kinds.any()
-        self._anchor_unit = np.full(self.dim, np.nan)
-        self._anchor = np.full(self.dim, np.nan)
-        self.periodic = (self._kinds & PERIODIC) != 0
-        self.cell = np.array([bool(v.integer) / (v.high - v.low + 1) for v in free], dtype=float)
-        self.periodic.setflags(write=False)
-        self.cell.setflags(write=False)
+        self.start, self._anchor = np.full((2, self.dim), np.nan)
+        self.first, self.last = _frozen(np.zeros(self.dim)), _frozen(np.ones(self.dim))
+        self.periodic = _frozen((self._kinds & PERIODIC) != 0)
+        self.cell = _cells(self._kinds, self._table)
+
+    cdef Cube copy(self):
+        cdef Cube other = Cube.__new__(Cube)
+        other.size, other.dim, other.limits = self.size, self.dim, self.limits
+        other.periodic, other.cell, other.start = self.periodic, self.cell, self.start
+        other.first, other.last, other._kinds = self.first, self.last, self._kinds
+        other._table, other._fixed, other.free = self._table, self._fixed, self.free
+        other._anchor, other._plain = self._anchor, self._plain
+        return other
+
+    @property
+    def scalable(self):
+        """Which axes a smaller box can resolve better."""
+        return (self._kinds & (LOG | PERIODIC)) == 0
+
+    @property
+    def logarithmic(self):
+        return (self._kinds & LOG) != 0
+
+    @property
+    def ranges(self):
+        """The least and the greatest value that each axis reaches."""
+        return self._table[:, 2:4].T
+
+    def at(self, x):
+        """Return this map, with `start` at a point."""
+        cdef Cube other = self.copy()
+        other.start, other._anchor, other._plain = self.to_unit(x), x[self.free], False
+        return other
+
+    def around(self, x, widths):
+        """Return a map of the part of the box within `widths` of a point; NaN keeps an axis."""
+        cdef Cube other = self.copy()
+        chosen = np.flatnonzero(self.scalable & ~np.isnan(widths))
+        whole = (self._kinds[chosen] & INTEGER) != 0
+        centre, widths = x[self.free[chosen]], widths[chosen]
+        widths = np.where(whole, np.ceil(widths), np.maximum(widths, 4 * np.spacing(abs(centre))))
+        low = np.maximum(centre - widths, self.limits[0, chosen])
+        high = np.minimum(centre + widths, self.limits[1, chosen])
+        other._table, other._kinds = self._table.copy(), self._kinds.copy()
+        other._table[chosen, :4] = np.transpose([low - whole / 2, high - low + whole, low, high])
+        other._kinds[chosen] &= ~MAGNITUDES
+        other.cell = _cells(other._kinds, other._table)
+        return other.at(x)
+
+    def unscaled(self):
+        """Return the map whose coordinates are the variables themselves, or their logarithms."""
+        cdef Cube other = self._unscaled
+        if other is None:
+            other = self._unscaled = self.copy()
+            whole = (self._kinds & INTEGER) != 0
+            other._kinds = np.where(whole, INTEGER, self._kinds & ~MAGNITUDES).astype(np.intc)
+            other._table = np.zeros((self.dim, 6))
+            other._table[:, 1], other._table[:, 2:4] = 1, self.limits.T
+            ends = self.limits.copy()
+            ends[:, other.logarithmic] = np.log(ends[:, other.logarithmic])
+            other.first, other.last = _frozen(ends)
+            other.cell, other._plain = _frozen(whole * 1.0), False
+            other.start = np.full(self.dim, np.nan)
+        return other
 
     def to_unit(self, x):
         """Return the coordinates of points given in the user's variables."""
-        values = np.array(x, dtype=float)[..., self.free]
-        logs = (self._kinds & LOG) != 0
-        values[..., logs] = np.log(values[..., logs])
-        return np.ascontiguousarray(((values - self._table[:, 0]) / self._table[:, 1]).clip(0, 1))
-
-    def anchor(self, x):
-        """Return the coordinates of `x`, and see that they map back to it without rounding."""
-        self._anchor_unit, self._plain = self.to_unit(x), False
-        self._anchor = np.array(x, dtype=float)[self.free]
-        return self._anchor_unit.copy()
+        cdef cnp.ndarray values = np.array(x, dtype=float).take(self.free, axis=-1)
+        cdef const Axis *axes = <const Axis *>doubles(self._table)
+        cdef const int *kinds = <const int *>cnp.PyArray_DATA(self._kinds)
+        cdef double *value = doubles(values)
+        cdef Py_ssize_t k, j
+        for k in range(cnp.PyArray_SIZE(values)):
+            j = k % self.dim
+            if kinds[j] & LOG:
+                value[k] = log(value[k])
+            elif kinds[j] & MAGNITUDES:
+                value[k] = asinh((value[k] - axes[j].centre) / axes[j].scale)
+            value[k] = (value[k] - axes[j].origin) / axes[j].span
+            value[k] = min(max(value[k], doubles(self.first)[j]), doubles(self.last)[j])
+        return values
 
     def to_user(self, point):
-        """Return the user's variables at one point of the cube."""
+        """Return the user's variables at one point."""
         cdef cnp.ndarray unit = np.array(point, dtype=float).reshape(self.dim)
         cdef cnp.ndarray x = new_vector(self.size)
         self.confine(doubles(unit), doubles(unit))
@@ -64,31 +143,37 @@ cdef class Cube:
 
     def slopes(self, point):
         """Return the derivative of each free variable with respect to its coordinate."""
-        return self._table[:, 1] * np.where(self._kinds & LOG, self.to_user(point)[self.free], 1)
+        cdef cnp.ndarray slopes = self._table[:, 1].copy()
+        if (self._kinds & (LOG | MAGNITUDES)).any():
+            x, (centre, scale) = self.to_user(point)[self.free], self._table[:, 4:].T
+            slopes *= np.where(self._kinds & LOG, x, 1)
+            slopes *= np.where(self._kinds & MAGNITUDES, np.hypot(x - centre, scale), 1)
+        return slopes
 
     cdef bint confine(self, const double *given, double *unit) noexcept nogil:
-        """Clip or wrap a point into the cube. Return whether it was a point at all."""
+        """Clip or wrap a point into range. Return whether it was a point at all."""
         cdef const int *kinds = <const int *>cnp.PyArray_DATA(self._kinds)
+        cdef const double *first = doubles(self.first)
+        cdef const double *last = doubles(self.last)
         cdef bint sound = True
         cdef double value
         cdef Py_ssize_t j
         for j in range(self.dim):
             value = given[j]
-            if not 0 <= value <= 1:
+            if not first[j] <= value <= last[j]:
                 if kinds[j] & PERIODIC and isfinite(value):
-                    value -= floor(value)
+                    value -= (last[j] - first[j]) * floor((value - first[j]) / (last[j] - first[j]))
                 else:
                     sound = sound and value == value
-                    value = 1 if value > 1 else 0
+                    value = last[j] if value > last[j] else first[j]
             unit[j] = value
         return sound
 
     cdef void place(self, const double *unit, double *x) noexcept nogil:
-        """Map a point inside the cube to the user's variables."""
+        """Map a point that is in range to the user's variables."""
         cdef const Axis *axes = <const Axis *>doubles(self._table)
         cdef const int *kinds = <const int *>cnp.PyArray_DATA(self._kinds)
         cdef const cnp.npy_intp *free = <const cnp.npy_intp *>cnp.PyArray_DATA(self.free)
-        cdef const double *anchor_unit = doubles(self._anchor_unit)
         cdef double value
         cdef Py_ssize_t j
         if self._plain:
@@ -99,23 +184,48 @@ cdef class Cube:
         for j in range(self.dim):
             value = axes[j].origin + unit[j] * axes[j].span
             if kinds[j] & LOG:
-                value = exp(value) if unit[j] > 0 else axes[j].low
+                value = exp(value)
+            elif kinds[j] & MAGNITUDES:
+                value = axes[j].centre + axes[j].scale * sinh(value)
             if kinds[j] & INTEGER:
                 value = floor(value + 0.5)
-            if unit[j] == anchor_unit[j]:
+            if unit[j] == doubles(self.start)[j]:
                 value = doubles(self._anchor)[j]
-            elif value > axes[j].high or unit[j] == 1:
+            elif value > axes[j].high or unit[j] == doubles(self.last)[j]:
                 value = axes[j].high
-            elif value < axes[j].low:
+            elif value < axes[j].low or unit[j] == doubles(self.first)[j]:
                 value = axes[j].low
             x[free[j]] = value
 
 
-def _axis(variable):
+def _kind(variable):
+    is_open = not isfinite(variable.high - variable.low) and not (variable.integer or variable.log)
+    flags = variable.integer, variable.log, variable.periodic, is_open
+    return sum(bit for bit, flag in zip((INTEGER, LOG, PERIODIC, MAGNITUDES), flags) if flag)
+
+
+def _axis(variable, guide):
+    low, high = variable.low, variable.high
+    centre = min(max(0.0, low), high)
+    size = max(abs(guide - centre) if guide else 0.0, abs(centre)) or 1.0
+    if not isfinite(high - low):
+        reach = min(GREATEST_MAGNITUDE * size, FAR) // 1 + 1
+        low, high = max(low, centre - reach), min(high, centre + reach)
     margin = 0.5 if variable.integer else 0.0
-    ends = np.array([variable.low - margin, variable.high + margin])
+    ends, scale = np.array([low - margin, high + margin]), LEAST_MAGNITUDE * size
+    if _kind(variable) & MAGNITUDES:
+        ends = np.arcsinh((ends - centre) / scale)
     start, end = np.log(ends) if variable.log else ends
     span = end - start
     while start + span < end:  # so that the far end of the axis reaches the bound
         span = np.nextafter(span, np.inf)
-    return start, span, variable.low, variable.high
+    return start, span, low, high, centre, scale
+
+
+def _cells(kinds, table):
+    return _frozen(((kinds & INTEGER) != 0) / (table[:, 3] - table[:, 2] + 1))
+
+
+def _frozen(array):
+    array.setflags(write=False)
+    return array

@@ -72,6 +72,12 @@ def test_options_under_either_name(capsys):
 
 
 @pytest.mark.parametrize("bounds", [None, [(0, None)] * 2])
-def test_bounds_are_required(bounds):
-    with pytest.raises(ValueError, match="finite"):
-        run(bounds=bounds)
+def test_bounds_are_not_required(bounds):
+    result = scipy.optimize.minimize(
+        scipy.optimize.rosen,
+        [3, 3],
+        method=metaopt.scipy_method,
+        bounds=bounds,
+        options={"seed": 0},
+    )
+    assert result.x == pytest.approx([1, 1], abs=1e-4)

@@ -188,7 +188,11 @@ def test_a_callback_sees_the_best_so_far_and_can_stop(stop):
     ("keywords", "named"),
     [
         ({"bounds": {"mass": (2, 1)}}, "mass: low is above high"),
-        ({"bounds": [(0, 1), (0, None)]}, r"x\[1\]: both must be finite"),
+        ({"bounds": [(0, 1), (0, "a")]}, r"x\[1\]: each must be a number"),
+        ({"bounds": [(0, math.nan)]}, "no number lies"),
+        ({"bounds": [Variable(0, None, periodic=True)]}, "needs both"),
+        ({"seed": 1}, "use 'rng'"),
+        ({"maxiter": 1}, "use 'max_evals'"),
         ({"bounds": (0, 1)}, r"expected a \(low, high\) pair"),
         ({"bounds": [(0.2, 0.8)], "integrality": [True]}, "no whole number"),
         ({"bounds": [Variable(0, 1, log=True)]}, "must be positive"),

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -6,8 +8,10 @@ from hypothesis import strategies as st
 
 import metaopt
 from metaopt import Variable
-from metaopt_solvers.least_squares._arrow import Arrow
-from metaopt_solvers.least_squares._window import Layout
+from metaopt_solvers.least_squares._descent import Descent
+from metaopt_solvers.least_squares._window import Window
+
+pytestmark = pytest.mark.kernel
 
 T = np.linspace(0, 4, 40)
 DECAY = 2.5 * np.exp(-1.3 * T) + 0.02 * np.random.default_rng(0).normal(size=40)
@@ -47,23 +51,42 @@ def test_linear_problems_end_where_bounded_least_squares_does(seed, size):
 
 @quick
 @given(st.integers(0, 10**6), st.integers(1, 5), st.integers(0, 3))
-def test_the_schur_complement_gives_the_dense_step(seed, blocks, shared):
+def test_the_step_by_blocks_is_the_dense_one(seed, blocks, shared):
     rng = np.random.default_rng(seed)
-    ends = shared + np.cumsum([0, *rng.integers(1, 4, blocks)])
-    rows = [slice(7 * k, 7 * k + 7) for k in range(blocks)]
-    layout = Layout(rows, list(map(np.arange, ends, ends[1:])), np.arange(shared))
-    matrix = np.zeros((7 * blocks, ends[-1]))
-    for run, own in zip(rows, layout.own, strict=True):
-        matrix[run, np.r_[:shared, own]] = rng.normal(size=(7, shared + len(own)))
+    size = 400 if seed % 5 == 0 else 7  # large blocks go to LAPACK
+    ends = shared + np.cumsum([0, *rng.integers(1, 7, blocks)])
+    touched = [np.r_[:shared, first:end] for first, end in itertools.pairwise(ends)]
+    matrix = np.zeros((size * blocks, ends[-1]))
+    for k, columns in enumerate(touched):
+        matrix[size * k : size * k + size, columns] = rng.normal(size=(size, len(columns)))
     residuals, damping = rng.normal(size=len(matrix)), rng.random(ends[-1])
     free = rng.random(ends[-1]) < 0.8
     normal = matrix.T @ matrix
     normal += np.diag(damping * np.diag(normal))
     expected = np.zeros(ends[-1])
     expected[free] = -np.linalg.solve(normal[free][:, free], (residuals @ matrix)[free])
-    assert Arrow.from_dense(layout, matrix).solve(residuals, damping, free) == pytest.approx(
-        expected, abs=1e-10
+    steps = []
+
+    class Solving:
+        def __init__(self, search, _):
+            descent = Descent(Window(search), search.best)
+            descent.iterate(0.0)
+            steps.append(descent.solve(residuals, np.where(free, damping, -1)))
+
+        def step(self):
+            return "done"
+
+    name = metaopt.register(metaopt.SolverSpec("solving", Solving, prior=0, unscaled=True))
+    metaopt.least_squares(
+        lambda x: matrix @ x,
+        [(-1, 1)] * ends[-1],
+        jacobian=lambda x: matrix,
+        blocks=[metaopt.Block(size, columns) for columns in touched],
+        method="solving",
+        rng=0,
     )
+    metaopt.unregister(name)
+    assert steps[0] == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize("scale", [1e-60, 1, 1e60])

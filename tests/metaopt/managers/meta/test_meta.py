@@ -144,7 +144,7 @@ def test_groups_of_interacting_variables_are_found():
     groups = [[0, 4, 7], [1, 2], [3], [5, 6, 8, 9]]
     problem = Problem([(-2, 2)] * 10, cost=lambda x: sum(rosen([*x[group], 1]) for group in groups))
     context = Context(Model(problem), seed=0)
-    search = Search(context, context.gate.best)
+    search = Search(context, context.cube.to_unit(context.gate.best_x))
     search.evaluate(search.best)
     assert [group.tolist() for group in find_groups(search)] == groups
 

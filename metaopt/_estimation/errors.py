@@ -1,0 +1,172 @@
+"""Standard errors from the linearized model at the best fit.
+
+The covariance is s² (JᵀJ)⁻¹ for the Jacobian J of the weighted residuals. s² is 1 if sigma is
+known and χ²/dof if not. Integers are held at their values. Where the first J leaves a doubt, the
+model is looked at more closely before the data are blamed.
+"""
+
+import numpy as np
+
+from metaopt._base.errors import listed
+from metaopt._base.result import Result
+from metaopt._base.types import Array, Mask
+from metaopt._estimation import jumps, second_look
+from metaopt._estimation.covariance import Inverse, invert
+from metaopt._estimation.jacobian import EXACT, Jacobian
+from metaopt._estimation.probe import Probe
+from metaopt._estimation.robust import robust_variance, row_weights
+
+BENT, JUMPING = 0.03, 0.5
+# The model's own noise, in standard deviations of a reading, at which it is suspected and named.
+SLIGHT_NOISE, LOUD_NOISE = 1e-3, 0.3
+TOLERANCE = "tighten the tolerance of its solver or integrator"
+
+
+def add_errors(
+    probe: Probe, result: Result, jacobian: Jacobian, on_face: Mask, inequalities: Array
+) -> None:
+    problem, cube = probe.context.problem, probe.cube
+    names = np.array(problem.names, dtype=object)[cube.free]
+    smooth = np.flatnonzero(cube.cell == 0)
+    if len(smooth) < cube.dim:
+        held = listed(list(names[cube.cell > 0]))
+        result.warnings.append(f"The errors take these integers as known: {held}.")
+    if not smooth.size:
+        return
+    residuals, equalities = probe.centre[: probe.count], jacobian.limits[len(inequalities) :]
+    weights = row_weights(residuals, problem.loss)
+    inverse = invert(jacobian, weights, smooth, equalities)
+    is_rough = (
+        (jacobian.bends > BENT).any() or inverse.exposure > second_look.GOOD or len(inverse.blind)
+    )
+    jumping = jacobian.flat & ~on_face
+    if is_rough and not len(equalities):
+        jacobian, jumping, is_mended = _look_closer(probe, result, jacobian, on_face)
+        inverse = invert(jacobian, weights, smooth, equalities)
+        if not is_mended:
+            return
+    free_dof = result.dof
+    result.dof += len(smooth) - inverse.factor.shape[1]
+    variance = _variance(probe, result, result.dof)
+
+    spread = np.linalg.norm(inverse.factor, axis=1)
+    unit = inverse.factor / np.where(spread > 0, spread, 1.0)[:, None]
+    corr = (unit @ unit.T).clip(-1, 1)
+    spread *= np.sqrt(variance if variance < np.inf else 0.0)
+    factor = np.zeros((cube.dim, inverse.factor.shape[1]))
+    factor[smooth] = inverse.factor
+    for j in np.flatnonzero(jumping[smooth])[: jumps.MOST_PARAMETERS * (variance < np.inf)]:
+        error = jumps.profile_error(probe, jacobian, factor, weights, variance, smooth[j])
+        if error < np.inf:
+            others = inverse.blind[:, j] == 0
+            inverse = inverse._replace(blind=inverse.blind[others], shares=inverse.shares[others])
+            spread[j], result.dof = error, max(result.dof - 1, free_dof)
+            result.stepwise.append(names[smooth[j]])
+
+    slopes, where = cube.slopes(probe.point)[smooth], cube.free[smooth]
+    unknown = inverse.undetermined | on_face[smooth] | (variance == np.inf)
+    stderr = spread * slopes
+    corr[unknown], corr[:, unknown], stderr[unknown] = np.nan, np.nan, np.inf
+    np.fill_diagonal(corr, 1.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        result.cov[np.ix_(where, where)] = corr * np.outer(stderr, stderr)
+    result.stderr[where], result.corr[np.ix_(where, where)] = stderr, corr
+
+    _add_undetermined(result, inverse, slopes, list(names[smooth]))
+    if result.stepwise:
+        result.warnings.append(
+            f"The residuals depend on {listed(result.stepwise)} only by jumps, so its error comes "
+            f"from its profile, and the other errors take it as known."
+        )
+    if variance == np.inf:
+        result.warnings.append(
+            "The errors are infinite: the residuals do not show the noise level."
+        )
+    elif len(jacobian.limits):
+        reach = np.linalg.norm(jacobian.limits[: len(inequalities)] @ factor, axis=1)
+        if (inequalities > -reach * jacobian.resolution).any():
+            result.warnings.append(
+                "The fit lies on an inequality constraint, which the errors ignore."
+            )
+    elif _can_improve(jacobian, factor, residuals * weights, on_face, variance, result.model_noise):
+        result.warnings.append("The fit has not converged, so the errors are only a rough guide.")
+
+
+def _variance(probe: Probe, result: Result, dof: int) -> float:
+    problem = probe.context.problem
+    if problem.loss != "linear":
+        return robust_variance(result.residuals[np.isfinite(result.residuals)], problem.loss, dof)
+    if problem.sigma is not None:
+        return 1.0
+    return result.chi2 / dof if dof > 0 else np.inf
+
+
+def _look_closer(
+    probe: Probe, result: Result, jacobian: Jacobian, on_face: Mask
+) -> tuple[Jacobian, Mask, bool]:
+    """Return better derivatives, which coordinates act by jumps, and whether errors can be had."""
+    variance = _variance(probe, result, result.dof)
+    deviation = max(variance**0.5 if variance < np.inf else 0.0, jacobian.resolution)
+    is_live = (jacobian.lengths > 1e-150) & (probe.cube.cell == 0)
+    jumping = jacobian.flat & ((jacobian.bends > JUMPING) | ~is_live)
+    # If every coordinate acts by jumps, the model's output is rounded, which is noise.
+    if (is_live & jumping).sum() > 1 and not (is_live & ~jumping).any():
+        jumping &= ~is_live
+    swamped = is_live & ~jumping & (jacobian.bends > JUMPING)
+    jacobian = second_look.step_wide(
+        probe, jacobian, np.flatnonzero(swamped)[: second_look.MOST_PARAMETERS]
+    )
+    noise = second_look.numerical_noise(
+        probe, jacobian, np.flatnonzero(is_live & ~jumping), deviation
+    )
+    is_noisy = noise > SLIGHT_NOISE * deviation
+    if is_noisy:
+        jumping, result.model_noise = jumping & ~is_live, noise
+    for _, columns, part in jacobian.parts:
+        part[:, jumping[columns]] = 0.0
+    jacobian.lengths[jumping], jacobian.errors[jumping] = 0.0, EXACT
+    axes = np.flatnonzero(is_live & ~jumping)
+    is_sound = not is_noisy and jumping.any() and (jacobian.bends[axes] < BENT).all()
+    better = None if is_sound else second_look.look_again(probe, jacobian, axes, deviation, noise)
+    size = f"{noise / deviation:.2g} times the noise of one reading"
+    if better is None and is_noisy:
+        result.warnings.append(
+            f"There are no standard errors: the model's own numerical noise, {size}, hides its "
+            f"slopes. To get them, {TOLERANCE}."
+        )
+        return jacobian, jumping, False
+    if noise > LOUD_NOISE * deviation:
+        result.warnings.append(
+            f"The model's own numerical noise is {size}, which may shift the fit; {TOLERANCE}."
+        )
+    if better is None and not is_sound and (jacobian.bends[axes] > BENT).any() and not noise:
+        result.warnings.append(
+            "The model is rough here, which may spoil the errors, and max_evals leaves too few "
+            "evaluations to tell whether that is its own numerical noise."
+        )
+    return better or jacobian, jumping & ~on_face, True
+
+
+def _add_undetermined(result: Result, inverse: Inverse, slopes: Array, names: list[str]) -> None:
+    for direction, shares in zip(inverse.blind * slopes, inverse.shares, strict=True):
+        leader = direction[np.argmax(np.abs(shares))]
+        result.undetermined.append(
+            {names[j]: float(direction[j] / leader) for j in np.flatnonzero(direction)}
+        )
+    alone = [name for each in result.undetermined if len(each) == 1 for name in each]
+    if alone:
+        result.warnings.append(f"The data do not determine {listed(alone)}.")
+    joint = [f"({listed(list(each))})" for each in result.undetermined if len(each) > 1]
+    if joint:
+        result.warnings.append(f"The data cannot tell these parameters apart: {listed(joint)}.")
+
+
+def _can_improve(
+    jacobian: Jacobian, factor: Array, pulls: Array, on_face: Mask, variance: float, noise: float
+) -> bool:
+    """Say whether a step of the linear model would lower χ² by more than one, and than noise."""
+    gradient = jacobian.gradient(pulls)
+    least = max(np.sqrt(variance), jacobian.resolution) + 3 * noise
+    if on_face.any():
+        return bool((np.abs(gradient) > least * jacobian.lengths)[~on_face].any())
+    return bool(np.linalg.norm(gradient @ factor) > least)

@@ -1,0 +1,53 @@
+"""The error of a parameter, such as a breakpoint, on which the residuals depend only by jumps.
+
+Its profile is followed outward on each side, with the other parameters refitted by the linear
+model. The 95% limit for such a parameter is a rise of 7.35 in χ², not 3.84 (Hansen 2000). The
+standard error is the one whose usual 95% interval would reach the farther end.
+"""
+
+import numpy as np
+
+from metaopt._base.types import Array
+from metaopt._estimation.jacobian import Jacobian
+from metaopt._estimation.probe import Probe
+
+LIMIT, NORMAL_QUANTILE = 7.35, 1.96
+FIRST_DISTANCE, GROWTH, OUTWARD_STEPS, BISECTIONS = 1e-6, 8.0, 9, 5
+EVALUATIONS = 2 * (OUTWARD_STEPS + BISECTIONS)
+MOST_PARAMETERS = 10
+
+
+def profile_error(
+    probe: Probe, jacobian: Jacobian, factor: Array, weights: Array, variance: float, axis: int
+) -> float:
+    """Return the error, or infinity if the data set no limit. `factor` is the others' inverse."""
+    residuals = probe.centre[: probe.count]
+
+    def misfit(moved: Array) -> float:
+        pulls = weights * moved
+        return float(pulls @ moved - np.sum((jacobian.gradient(pulls) @ factor) ** 2))
+
+    def is_outside(move: float) -> bool:
+        moves = np.zeros((1, len(probe.point)))
+        moves[0, axis] = move
+        return not misfit(residuals + probe.changes(moves)[0, : probe.count]) <= ceiling
+
+    if not probe.can_afford(EVALUATIONS):
+        return np.inf
+    ceiling, farthest = misfit(residuals) + LIMIT * variance, 0.0
+    for side, limit in ((-1, probe.low[axis]), (1, probe.high[axis])):
+        room = min(abs(limit - probe.point[axis]), probe.spans[axis])
+        inside, outside = 0.0, FIRST_DISTANCE * min(probe.sizes[axis], probe.spans[axis])
+        for _ in range(OUTWARD_STEPS):
+            if is_outside(side * (outside := min(outside, room))):
+                break
+            if outside == room:
+                return np.inf
+            inside, outside = outside, GROWTH * outside
+        else:
+            return np.inf
+        for _ in range(BISECTIONS):
+            middle = (inside + outside) / 2
+            inside, outside = (inside, middle) if is_outside(side * middle) else (middle, outside)
+        farthest = max(farthest, (inside + outside) / 2)
+    return farthest / NORMAL_QUANTILE

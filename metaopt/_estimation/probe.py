@@ -1,0 +1,47 @@
+"""Evaluations near the best fit, in the variables' own coordinates."""
+
+import numpy as np
+
+from metaopt._base.types import Array
+from metaopt._engine.context import Context
+from metaopt._engine.search import ManagedSearch
+from metaopt._estimation.robust import unsoften
+
+
+class Probe:
+    """The best point, and how its residuals and constraints change when it is moved.
+
+    low, high: the limits of each coordinate. A periodic one has none.
+    sizes: the scale of each coordinate, as far as its value tells.
+    """
+
+    def __init__(self, context: Context, residuals: Array, limits: Array) -> None:
+        self.context, self.count = context, len(residuals)
+        self.cube = cube = context.scales.unscaled.at(context.gate.best_x)
+        self.search, self.point = ManagedSearch.at(context, cube), cube.start
+        self.centre = np.concatenate((residuals, limits))
+        self.spans = cube.last - cube.first
+        self.low = np.where(cube.periodic, -np.inf, cube.first)
+        self.high = np.where(cube.periodic, np.inf, cube.last)
+        is_plain = (self.point != 0) & cube.scalable
+        self.sizes = np.where(is_plain, abs(self.point), np.minimum(self.spans, 1.0))
+        self.sizes[cube.periodic] = self.spans[cube.periodic]
+
+    def can_afford(self, evaluations: int) -> bool:
+        return evaluations <= self.context.gate.limit - self.context.gate.nfev
+
+    def changes(self, moves: Array) -> Array:
+        """Return a row for each move: the changes in the residuals, then in the constraints."""
+        if not len(moves):
+            return np.zeros((0, len(self.centre)))
+        _, _, terms, inequalities, equalities = self.search.examine(self.point + moves)
+        residuals = unsoften(terms, self.context.problem.loss)
+        changes = np.hstack((residuals, inequalities, equalities)) - self.centre
+        return np.where(np.abs(changes) < 1e100, changes, np.nan)
+
+    def room(self, directions: Array) -> tuple[Array, Array]:
+        """Return the least and the greatest multiple of each row that stays within the limits."""
+        with np.errstate(all="ignore"):
+            ends = (np.array([self.low, self.high]) - self.point)[:, None] / directions
+        ends = np.where(directions == 0, np.array([-np.inf, np.inf])[:, None, None], ends)
+        return ends.min(axis=0).max(axis=1), ends.max(axis=0).min(axis=1)

@@ -1,0 +1,67 @@
+"""Other minima that fit as well as the best, and that its error bars say nothing of."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from metaopt._base.errors import listed
+from metaopt._base.fields import Minimum
+from metaopt._base.result import Result
+from metaopt._base.types import Array
+from metaopt._estimation.robust import cost_per_chi2
+from metaopt._problem import Problem
+
+AS_GOOD = 6.0  # in χ²: a likelihood ratio of 1 to 20
+OUTSIDE = 3.0  # standard errors
+SAME = 0.3  # standard errors
+MOST_NAMED = 2
+
+
+def add_minima(
+    fit: Result, problem: Problem, ends: Iterable[tuple[Array, float]], floor: float = 0.0
+) -> None:
+    """Set a fit's `minima` from where descents ended, and warn of the rivals among them.
+
+    floor: a cost that is only rounding error.
+    """
+    variance = cost_per_chi2(np.nan_to_num(fit.residuals), problem.loss, max(fit.dof, 1))
+    if problem.sigma is not None and problem.loss == "linear":
+        variance = max(variance, 1.0)
+    spans = np.array([v.high - v.low if v.periodic else np.inf for v in problem.variables])
+    # An integer has no error, and a parameter on a bound has an infinite one.
+    errors = np.where(np.isnan(fit.stderr), 0.0, fit.stderr) + 1e-6 * abs(fit.x) + 1e-300
+    others = sorted(ends, key=lambda end: end[1])
+
+    def apart(x: Array, other: Array) -> Array:
+        offsets = abs(x - other)
+        return np.minimum(offsets, spans - offsets) / errors
+
+    fit.minima = [Minimum(fit.x.copy(), fit.fun)]
+    for x, fun in others:
+        is_near = [apart(x, each.x).max() < SAME for each in fit.minima]
+        if not any(
+            near and fun - each.fun < variance
+            for near, each in zip(is_near, fit.minima, strict=True)
+        ):
+            fit.minima.append(Minimum(x, fun))
+    seen, sentences = [fit.x], []
+    order = np.argsort(fit.x)
+    for index, other in enumerate(fit.minima[1:], 1):
+        # In an exact fit the costs are rounding errors, which may differ by any factor.
+        is_as_good = other.fun - fit.fun <= AS_GOOD * variance or other.fun <= floor
+        distances = apart(other.x, fit.x)
+        if not (is_as_good and distances.max() > OUTSIDE) or np.isnan(fit.stderr).all():
+            continue
+        if any((abs(np.sort(other.x) - np.sort(x)) < SAME * errors[order]).all() for x in seen):
+            continue  # two like terms have only changed places
+        fit.minima[index] = replace(other, rival=True)
+        seen.append(other.x)
+        values = [f"{fit.names[j]} = {other.x[j]:.4g}" for j in np.flatnonzero(distances > OUTSIDE)]
+        sentences.append(f"{listed(values)} (cost {other.fun:.6g})")
+    if sentences:
+        more = len(sentences) - MOST_NAMED
+        fit.warnings.append(
+            f"Another minimum fits as well within the noise, and lies outside the error bars: "
+            f"{'; '.join(sentences[:MOST_NAMED])}{f'; and {more} more' if more > 0 else ''}."
+        )

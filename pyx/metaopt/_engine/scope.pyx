@@ -1,0 +1,174 @@
+"""The compiled half of Search, which turns a solver's points into the user's for the gate."""
+
+import numpy as np
+
+cimport numpy as cnp
+from cpython.pyport cimport PY_SSIZE_T_MAX
+from libc.math cimport INFINITY
+from libc.string cimport memcpy
+
+from metaopt._base.arrays cimport copied, doubles, is_doubles, new_matrix, new_vector
+from metaopt._engine.cube cimport Cube
+from metaopt._engine.gate cimport Gate
+
+from metaopt._base.errors import Stop
+from metaopt._problem import outputs as layout
+
+cnp.import_array()
+
+cdef object WHOLE = layout.WHOLE
+cdef Py_ssize_t HEADER = layout.HEADER
+cdef Py_ssize_t INEQUALITIES = layout.INEQUALITIES, EQUALITIES = layout.EQUALITIES
+
+
+cdef class Scope:
+    """One solver's map, count, best point and slice.
+
+    With `axes`, the solver sees only those coordinates, and the others stay as they are in `start`.
+    """
+
+    def __init__(self, Gate gate, Cube cube, start, double cost, axes=None):
+        self._gate, self._cube = gate, cube
+        self._base = np.array(start, dtype=float).reshape(cube.dim)
+        self._axes = None if axes is None else np.array(axes, dtype=np.intp)
+        self._best, self.best_cost = self._base.copy() if axes is None else self._base[axes], cost
+        self.dim = len(self._best)
+        self._ceiling, self._lowest, self._highest = PY_SSIZE_T_MAX, INFINITY, -INFINITY
+
+    @property
+    def best(self):
+        return copied(doubles(self._best), self.dim)
+
+    def evaluate(self, points):
+        """Return the cost of each row of `points`. A single point counts as one row."""
+        cdef cnp.ndarray rows = self.as_points(points)
+        cdef cnp.ndarray costs = new_vector(cnp.PyArray_DIM(rows, 0))
+        self.send(None, doubles(rows), cnp.PyArray_DIM(rows, 0), doubles(costs))
+        return costs
+
+    def terms(self, points):
+        """Return just the residuals or pieces of each row. If all fail, each is a lone NaN."""
+        cdef cnp.ndarray rows = self.as_points(points)
+        cdef Py_ssize_t row, count = cnp.PyArray_DIM(rows, 0)
+        cdef cnp.ndarray costs = new_vector(count), sample
+        cdef cnp.ndarray outputs = self.send(WHOLE, doubles(rows), count, doubles(costs))
+        sample = self._gate.best_output
+        if sample is None or outputs is None:
+            return np.full((count, 1), np.nan)
+        cdef Py_ssize_t width = cnp.PyArray_SIZE(sample)
+        if cnp.PyArray_DIM(outputs, 1) != width:
+            return np.ascontiguousarray(layout.split_outputs(outputs, sample)[1])
+        cdef const double *head = doubles(sample)
+        cdef Py_ssize_t size = width - HEADER - <Py_ssize_t>(head[INEQUALITIES] + head[EQUALITIES])
+        cdef cnp.ndarray terms = new_matrix(count, size)
+        for row in range(count):
+            head = doubles(outputs) + (row + 1) * width - size
+            memcpy(doubles(terms) + row * size, head, size * sizeof(double))
+        return terms
+
+    def _examine(self, points):
+        cdef cnp.ndarray rows = self.as_points(points)
+        cdef cnp.ndarray costs = new_vector(cnp.PyArray_DIM(rows, 0))
+        outputs = self.send(WHOLE, doubles(rows), cnp.PyArray_DIM(rows, 0), doubles(costs))
+        return costs, costs[:, None].copy() if outputs is None else outputs
+
+    def _perform(self, task, points, Py_ssize_t width):
+        cdef cnp.ndarray rows = self.as_points(points)
+        outputs = self.send(task, doubles(rows), cnp.PyArray_DIM(rows, 0), NULL)
+        if outputs is None or outputs.shape[1] < width:
+            return np.full((len(rows), width), np.nan)
+        return outputs
+
+    def _offer(self, point, double cost):
+        cdef cnp.ndarray unit = self.as_points(point)
+        if cost < self.best_cost:
+            self._best, self.best_cost = copied(doubles(unit), self.dim), cost
+
+    def _user(self, point):
+        cdef cnp.ndarray given = self.as_points(point), unit = new_vector(self._cube.dim)
+        cdef cnp.ndarray x = new_vector(self._cube.size)
+        self.embed(doubles(given), doubles(unit))
+        self._cube.place(doubles(unit), doubles(x))
+        return x
+
+    cdef cnp.ndarray as_points(self, points):
+        cdef cnp.ndarray rows
+        if is_doubles(points) and cnp.PyArray_NDIM(points) == 2:
+            rows = points
+        else:
+            rows = cnp.PyArray_FROMANY(points, cnp.NPY_DOUBLE, 1, 2, cnp.NPY_ARRAY_CARRAY_RO)
+        if cnp.PyArray_NDIM(rows) == 1:
+            rows = rows[None]
+        if cnp.PyArray_DIM(rows, 1) != self.dim:
+            raise ValueError(f"points must have {self.dim} columns, not {cnp.PyArray_DIM(rows, 1)}")
+        return rows
+
+    cdef bint embed(self, const double *point, double *unit) noexcept nogil:
+        """Make a point of the whole cube from the solver's. Return whether it was free of NaN."""
+        cdef Py_ssize_t j
+        if self._axes is None:
+            return self._cube.confine(point, unit)
+        memcpy(unit, doubles(self._base), self._cube.dim * sizeof(double))
+        for j in range(self.dim):
+            unit[(<cnp.npy_intp *>cnp.PyArray_DATA(self._axes))[j]] = point[j]
+        return self._cube.confine(unit, unit)
+
+    cdef void note(self, const double *unit, double cost) noexcept nogil:
+        cdef Py_ssize_t j
+        if cost < INFINITY:
+            self._lowest, self._highest = min(self._lowest, cost), max(self._highest, cost)
+        if not cost < self.best_cost:
+            return
+        self.best_cost = cost
+        if self._axes is None:
+            memcpy(doubles(self._best), unit, self.dim * sizeof(double))
+        else:
+            for j in range(self.dim):
+                doubles(self._best)[j] = unit[(<cnp.npy_intp *>cnp.PyArray_DATA(self._axes))[j]]
+
+    cdef send(self, task, const double *points, Py_ssize_t count, double *costs):
+        """Pass points to the gate, and return their outputs if it made any.
+
+        With no task, it is a whole evaluation whose costs are relaxed if that is due.
+        """
+        cdef Gate gate = self._gate
+        cdef Py_ssize_t row, dim = self.dim, width = self._cube.dim
+        cdef bint sound = True
+        if count <= 0:
+            return None
+        if self.used >= self._ceiling:
+            raise Stop
+        if self._buffer is None or cnp.PyArray_DIM(self._buffer, 0) < count:
+            self._buffer = new_matrix(count, width + gate.size)
+        cdef cnp.ndarray buffer = self._buffer
+        cdef double *units = doubles(buffer)
+        cdef double *xs = units + count * width
+        for row in range(count):
+            sound &= self.embed(points + row * dim, units + row * width)
+            self._cube.place(units + row * width, xs + row * gate.size)
+        outputs = None
+        if costs and gate.function is not None:
+            gate.run_direct(xs, count, costs, &self.used)
+        else:
+            outputs = gate.run(WHOLE if task is None else task, xs, count, costs, &self.used)
+        if not costs:
+            return outputs
+        for row in range(count):
+            self.note(units + row * width, costs[row])
+            # A row with NaN was evaluated on the boundary; that cost is not the row's own.
+            if not sound and not self.embed(points + row * dim, units + row * width):
+                costs[row] = INFINITY
+        if task is None and self._relaxation is not None:
+            relax(self._relaxation, points, count, dim, outputs, costs)
+        return outputs
+
+
+cdef int relax(
+    relaxation, const double *points, Py_ssize_t count, Py_ssize_t dim, outputs, double *costs
+) except -1:
+    cdef cnp.ndarray given = new_matrix(count, dim), relaxed = new_vector(count)
+    memcpy(doubles(given), points, count * dim * sizeof(double))
+    memcpy(doubles(relaxed), costs, count * sizeof(double))
+    relaxation.soften(given, outputs, relaxed)
+    memcpy(costs, doubles(relaxed), count * sizeof(double))
+    return 0

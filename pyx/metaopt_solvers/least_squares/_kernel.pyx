@@ -1,0 +1,99 @@
+# sources: csrc/solvers/least_squares/arrow.c
+"""The compiled part of a Levenberg–Marquardt descent: its differences, and its step."""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN, fabs, isfinite, round, sqrt
+from libc.stddef cimport ptrdiff_t
+from libc.string cimport memcpy
+from scipy.linalg.cython_lapack cimport dgeqrf
+
+cnp.import_array()
+
+cdef extern from "differences.h" nogil:
+    double FIRST_STEP, WIDEST_STEP, DBL_EPSILON
+    double first_move(double, double, double, double)
+    double second_move(double, double, double, double)
+
+cdef extern from "solvers/least_squares/arrow.h" nogil:
+    ctypedef void (*geqrf_t)(int *, int *, double *, int *, double *, double *, int *, int *)
+    ctypedef struct arrow_t:
+        ptrdiff_t dim, rows, blocks, width, shared
+        const ptrdiff_t *starts
+        const ptrdiff_t *columns
+        double *slopes
+        double *norms
+        double *memory
+        geqrf_t geqrf
+
+    ptrdiff_t arrow_memory(const arrow_t *)
+    double dot "arrow_dot"(const double *, const double *, ptrdiff_t)
+    double arrow_reduce(arrow_t *)
+    void arrow_factor(arrow_t *, const double *)
+    void arrow_solve(const arrow_t *, const double *, double *)
+    void arrow_project(const arrow_t *, const double *, double *)
+    void arrow_times(const arrow_t *, const double *, double *)
+    const double *arrow_shared_factor(const arrow_t *)
+
+
+cdef inline double *doubles(cnp.ndarray array) noexcept:
+    return <double *>cnp.PyArray_DATA(array)
+
+
+cdef inline cnp.ndarray zeros(Py_ssize_t rows, Py_ssize_t columns):
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    return cnp.PyArray_ZEROS(2, shape, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline cnp.ndarray vector(Py_ssize_t size, const double *values):
+    cdef cnp.npy_intp length = size
+    cdef cnp.ndarray copy = cnp.PyArray_ZEROS(1, &length, cnp.NPY_DOUBLE, 0)
+    if values:
+        memcpy(doubles(copy), values, size * sizeof(double))
+    return copy
+
+
+cdef inline cnp.ndarray checked(values, Py_ssize_t size):
+    cdef cnp.ndarray array = cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 1, 2, cnp.NPY_ARRAY_CARRAY)
+    if cnp.PyArray_SIZE(array) != size:
+        raise ValueError(f"expected {size} numbers")
+    return array
+
+
+include "_differences.pxi"
+include "_step.pxi"
+
+
+def head_residuals(search, list heads, cnp.ndarray points, Py_ssize_t width, origin, known):
+    """Return rows of `width` that begin with the first residuals of some blocks.
+
+    heads: for each block, its number, its count of residuals and its coordinates.
+    origin, known: a point and its residuals, which stand for a block that a row leaves unmoved.
+    """
+    cdef Py_ssize_t rows = cnp.PyArray_DIM(points, 0), dim = cnp.PyArray_DIM(points, 1)
+    cdef Py_ssize_t i, j, moved, count, first = 0
+    cdef cnp.ndarray table = zeros(rows, width), chosen = zeros(rows, dim), part, coordinates
+    cdef cnp.ndarray places = np.empty(rows, dtype=np.intp)
+    cdef ptrdiff_t *place = <ptrdiff_t *>cnp.PyArray_DATA(places)
+    cdef const ptrdiff_t *own
+    cdef const double *point
+    for block, count, coordinates in heads:
+        own, moved = <const ptrdiff_t *>cnp.PyArray_DATA(coordinates), 0
+        for i in range(rows):
+            point, j = doubles(points) + i * dim, 0
+            if origin is not None:
+                while j < cnp.PyArray_SIZE(coordinates) and point[own[j]] == doubles(origin)[own[j]]:
+                    j += 1
+            if origin is not None and j == cnp.PyArray_SIZE(coordinates):
+                memcpy(doubles(table) + i * width + first, doubles(known) + first, count * sizeof(double))
+            else:
+                memcpy(doubles(chosen) + moved * dim, point, dim * sizeof(double))
+                place[moved], moved = i, moved + 1
+        if moved:
+            part = checked(search.block_residuals(chosen[:moved], block, count), moved * count)
+            for i in range(moved):
+                point = doubles(part) + i * count
+                memcpy(doubles(table) + place[i] * width + first, point, count * sizeof(double))
+        first += count
+    return table
