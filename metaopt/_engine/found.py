@@ -26,6 +26,7 @@ class Found:
         self._periods = np.where(self._cube.periodic, self._cube.last - self._cube.first, np.inf)
         self._places = np.empty((self._room, self._cube.dim))
         self._table = np.zeros((4, self._room))
+        self._reach = scales.reach
         self._points: list[Array] = []
         self.costs, self.counts, self.sure, self.since = self._table[:, :0]
 
@@ -34,6 +35,11 @@ class Found:
         return float(self._distances(self._cube.to_unit(other)[None], self._cube.to_unit(x))[0])
 
     def add(self, x: Array, cost: float, nfev: int, *, independent: bool, sure: bool) -> None:
+        if self._reach is not self._scales.reach:
+            # Ends that only seemed to agree, on too coarse a scale, have to be seen again.
+            if (self._scales.reach < self._reach / 100).any():
+                self.counts[self.sure == 0] = 0
+            self._reach = self._scales.reach
         size, place = len(self._points), self._cube.to_unit(x)
         distances = self._distances(self._places[:size], place)
         row = int(distances.argmin()) if size else 0

@@ -14,6 +14,7 @@ from metaopt._engine.cube import FAR, Cube
 VAST = 1e5  # people write such a bound, or a larger one, when they mean none
 TINY = 1e-4  # of its range: a value this small is poorly resolved by steps that suit the range
 ROOM = 8.0  # a box that suits a value reaches this many times as far
+FIRST_GUESSES = 2  # starts at the size of x0, or of ordinary numbers, before any other is tried
 SAME_PLACE = 1e-3  # of a box that suits the point: about where populations stop
 
 
@@ -38,7 +39,7 @@ class Scales:
         self.open: Mask = (low == -FAR) | (high == FAR)
         is_vast = (self._far >= VAST) & (given < TINY * self._far)
         self.vast: Mask = (self._spans_decades & is_vast) | (self.open & cube.scalable)
-        self.has_zoomed = False
+        self.has_zoomed, self._draws = False, 0
         self.learned = np.full(cube.dim, np.nan)
         self._update()
 
@@ -74,11 +75,15 @@ class Scales:
         if not (self.is_wide or lost):
             return cube
         axes = self._spans_decades if lost else self._wide
-        has_learned = not np.isnan(self.learned).all()
-        if not axes.any() or rng.random() < (0.2 if has_learned or self.open.any() else 0.5):
+        has_learned, self._draws = not np.isnan(self.learned).all(), self._draws + 1
+        if not axes.any():
             return cube
-        if has_learned and rng.random() < 0.6:
-            sizes = np.where(np.isnan(self.learned), self._guide, self.learned) * ROOM / 2
+        if self._draws <= FIRST_GUESSES and self.vast.any():
+            sizes = ROOM * self._guide
+        elif rng.random() < (0.15 if has_learned or self.open.any() else 0.5):
+            return cube
+        elif has_learned and rng.random() < 0.5:
+            sizes = self._sizes * ROOM / 2
         elif rng.random() < 0.7 * self.vast.any():
             spread = rng.normal(0, 0.5 if rng.random() < 0.5 else 2.0, cube.dim)
             sizes = self._guide * 10 ** (rng.normal(0.5, 1.0) + spread)

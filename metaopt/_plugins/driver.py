@@ -53,6 +53,7 @@ def _drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
         if has_searched and gate.best_cost < math.inf and scales.coarse(gate.best_x).any():
             plan = PATIENCE_PER_VARIABLE * search.dim
             zoom(context, lambda inner: _alone(context, Runner(spec, options, inner)), plan)
+            scales.has_zoomed = spec.local
         return verdict
     except Stop:
         return None

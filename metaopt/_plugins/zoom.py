@@ -27,7 +27,7 @@ BOTTOMLESS = -1e200
 def zoom(context: Context, polish: Callable[[ManagedSearch], object], evaluations: int) -> None:
     """Polish the best point. `polish(search)` runs a solver for about so many evaluations."""
     gate, cube, scales = context.gate, context.cube, context.scales
-    widths, scales.has_zoomed = _fitting_widths(context), True
+    widths = _fitting_widths(context)
     growth, shrinks = FIRST_GROWTH, 0
     for _ in range(MOST_BOXES):
         before, frame = gate.best_cost, cube.around(gate.best_x, widths)

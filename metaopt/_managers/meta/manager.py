@@ -106,6 +106,7 @@ class Meta(Manager):
                 warn_of_endless_slopes(self.context)
         self.spent_zooming += self.gate.nfev - began - advance
         self.minima.notice_gain()
+        self.context.scales.has_zoomed = True
         self.zoomed_era = self.minima.era
 
     def _next_turn(self) -> None:

@@ -91,7 +91,8 @@ class Minima:
         if suits:
             self._ends.append(cost)
             self._typical_end = statistics.median_low(self._ends)
-        if counts:
+        # A descent that holds the integers ends where a step in one of them may still gain.
+        if counts and (is_hit or (suits and (sure or not self.context.cube.cell.any()))):
             self.context.found.add(x, cost, self.gate.nfev, independent=True, sure=sure and suits)
         self.attempts, self.hits = self.attempts + 1, self.hits + is_hit
         if not is_hit and len(self._others) < tuning.MOST_KINDS:
@@ -124,6 +125,8 @@ class Minima:
 
     def _state_evidence(self) -> None:
         hits, attempts = self.hits, self.attempts
+        if self.gate.reason == "unbounded":
+            return
         if hits < tuning.FEWEST_HITS:
             told = f"only {hits}" if hits else "none"
             self.context.evidence = (

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, OptimizeWarning, minimize
+from scipy.optimize import Bounds, LinearConstraint, OptimizeWarning, minimize, rosen
 
 import metaopt
 
@@ -73,8 +73,8 @@ def test_options_under_either_name(capsys):
 
 @pytest.mark.parametrize("bounds", [None, [(0, None)] * 2])
 def test_bounds_are_not_required(bounds):
-    result = scipy.optimize.minimize(
-        scipy.optimize.rosen,
+    result = minimize(
+        rosen,
         [3, 3],
         method=metaopt.scipy_method,
         bounds=bounds,
