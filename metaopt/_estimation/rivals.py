@@ -53,7 +53,7 @@ def add_minima(
         distances = apart(other.x, fit.x)
         if not (is_as_good and distances.max() > OUTSIDE) or np.isnan(fit.stderr).all():
             continue
-        if any((abs(np.sort(other.x) - np.sort(x)) < SAME * errors[order]).all() for x in seen):
+        if any((abs(np.sort(other.x) - np.sort(x)) < errors[order]).all() for x in seen):
             continue  # two like terms have only changed places
         fit.minima[index] = replace(other, rival=True)
         seen.append(other.x)

@@ -35,6 +35,7 @@ SPECS = [
     _global("l-shade", _shade.l_shade, _shade.Options, prior=2,
             summary="Adaptive differential evolution with a shrinking population"),
     _fitting("lm", _lm.levenberg_marquardt, _lm.Options, prior=10, uses=("jacobian", "constraints"),
+             bank_options={"tolerance": 1e-7},  # most starts need only show where they lead
              summary="Levenberg–Marquardt within bounds; uses blocks and a growing horizon"),
     _fitting("lm-hop", _hops.hops, _hops.HopOptions, prior=9, uses=("jacobian",),
              summary="Hops between a fit's minima by drawing a few parameters afresh"),

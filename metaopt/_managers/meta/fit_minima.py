@@ -62,7 +62,7 @@ class FitMinima(Minima):
         if self.withstood < self.era:
             return False
         if is_unanimous:
-            return repeats >= tuning.UNANIMITY * (1 + is_wrong)
+            return repeats >= (tuning.UNANIMITY_IF_WRONG if is_wrong else tuning.UNANIMITY)
         return repeats >= tuning.UNANIMITY and 3 * self.hits >= self.attempts and not is_wrong
 
     def _variance(self, cost: float) -> float:

@@ -31,6 +31,7 @@ REACH_OF_PACE = 10.0
 REACH_OF_PROMISE = 3.0
 RIVALRY = 12.0  # in χ²: a minimum this near to the best is worth knowing
 HOME = 0.5  # standard errors from the best point, within which a descent has come back
+SETTLED = 1e-3  # in χ²
 DRAWS = 24
 SCANNING = 0.6  # the share of hops that make many draws
 DECADES, MOST_DECADES = 3.0, 10.0
@@ -94,7 +95,8 @@ def _race(fit: Descent, best: Descent | None, seek_linear: bool = False) -> Step
             and _distance(best, fit) < HOME**2 * variance
         ):
             return True
-        if cost < goal and costs[-2] - cost < 1e-3 * min(variance, cost / len(fit.residuals)):
+        slight = SETTLED * min(variance, cost / len(fit.residuals))
+        if cost < goal and costs[-2] - cost < slight and cost - fit.promised_cost() < slight:
             break
         # Progress is measured in the logarithm of the cost.
         gap = math.log(max(cost / goal, 1.0))

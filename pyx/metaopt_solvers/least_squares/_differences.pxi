@@ -39,7 +39,7 @@ cdef class Differences:
     cdef bint is_central, is_exact
     cdef cnp.ndarray _axes, _starts, _columns, _slopes, _memory
 
-    def __init__(self, window, point):
+    def __init__(self, window, point, cnp.ndarray residuals):
         cdef cnp.ndarray space = window.space, places = window.layout.places
         cdef Py_ssize_t j, dim = cnp.PyArray_DIM(space, 0)
         cdef const ptrdiff_t *place = <const ptrdiff_t *>cnp.PyArray_DATA(places)
@@ -52,8 +52,12 @@ cdef class Differences:
             axis.group, axis.moving = place[2 * j], place[2 * j] >= 0
         self.cost, self.norms = INFINITY, vector(dim, NULL)
         cdef cnp.ndarray start = checked(point, dim)
-        self.visit(doubles(start), True)
-        if self.cost == INFINITY:
+        if residuals is None:
+            self.visit(doubles(start), True)
+        else:
+            self.point, self.residuals = start, residuals
+            self.cost = dot(doubles(residuals), doubles(residuals), cnp.PyArray_SIZE(residuals))
+        if not self.cost < INFINITY:
             return
         self.rows = cnp.PyArray_SIZE(self.residuals)
         self._starts, self._columns = window.starts(self.rows), window.layout.columns
@@ -100,9 +104,7 @@ cdef class Differences:
         cdef double *x = doubles(points)
         cdef Py_ssize_t j
         for j in range(self.dim):
-            x[j] = min(max(given[j], self.axes[j].low), self.axes[j].high)
-            if self.axes[j].cell:
-                x[j] = self.snapped(self.axes + j, x[j])
+            x[j] = self.confined(self.axes + j, given[j])
         residuals = self.window.residuals(points)
         j = cnp.PyArray_SIZE(residuals)
         cdef double cost = dot(doubles(residuals), doubles(residuals), j)
@@ -111,8 +113,11 @@ cdef class Differences:
             self.cost = cost if cost < INFINITY else INFINITY
         return residuals
 
-    cdef double snapped(self, const Axis *axis, double x) noexcept:
-        return axis.low + axis.cell * round((x - axis.low) / axis.cell)
+    cdef double confined(self, const Axis *axis, double x) noexcept:
+        x = min(max(x, axis.low), axis.high)
+        if axis.cell == 1:
+            return round(x)
+        return axis.low + axis.cell * round((x - axis.low) / axis.cell) if axis.cell else x
 
     cdef cnp.ndarray table(self):
         return zeros(self.groups, self.rows)

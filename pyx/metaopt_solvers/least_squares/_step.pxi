@@ -5,9 +5,10 @@
 # reach. Linear coordinates need little damping. A coordinate that would pass its bound is held there,
 # an integer at its nearest value, and the others are solved for again.
 #
-# Where a step gains less than predicted, the part of the new residuals that J did not predict is
-# solved for with the same matrix and added. This bends the step along a curved valley, as the
-# geodesic acceleration of Transtrum and Sethna 2012 does, but costs nothing on a straight one.
+# Where a step gains less than predicted, the linear coordinates are solved for anew at its end, as
+# in variable projection (Golub and Pereyra 1973). If there are none, the part of the new
+# residuals that J did not predict is solved for with the same matrix and added, as in the geodesic
+# acceleration of Transtrum and Sethna 2012. Either bends the step along a curved valley.
 
 cdef double GOOD_AGREEMENT = 0.75, UNSEEN_GAIN = 1e-15
 cdef double LINEAR_DAMPING = 1e-3
@@ -28,8 +29,8 @@ cdef class Stepping(Differences):
     cdef double *change
     cdef double *shifted
 
-    def __init__(self, window, point, double damping):
-        Differences.__init__(self, window, point)
+    def __init__(self, window, point, double damping, residuals=None):
+        Differences.__init__(self, window, point, residuals)
         self.damping, self._vectors, self._changes = damping, zeros(6, self.dim), zeros(2, self.rows)
         self.low, self.change = doubles(self._vectors), doubles(self._changes)
         self.high, self.step = self.low + self.dim, self.low + 2 * self.dim
@@ -87,11 +88,11 @@ cdef class Stepping(Differences):
         root = vector(shared * shared, arrow_shared_factor(&self.arrow)).reshape(shared, shared).T
         return root * self.norms[self._columns[0, self.arrow.width :]]
 
-    cdef int improve(self, double tolerance) except -1:
+    cdef double find_limits(self) noexcept:
+        """Set how far each coordinate may move. Return the steepest free slope, squared, or -1."""
         cdef const double *x = doubles(self.point)
         cdef double *slope = self.spare
-        cdef double steepest = -1, growth = 2, predicted, gain
-        cdef bint settled = False, may_relax = True
+        cdef double steepest = -1
         cdef Py_ssize_t j
         cdef Axis *axis
         arrow_project(&self.arrow, doubles(self.residuals), slope)
@@ -105,6 +106,11 @@ cdef class Stepping(Differences):
             axis.free = axis.free and (self.low[j] < 0 if slope[j] > 0 else self.high[j] > 0)
             if axis.free:
                 steepest = max(steepest, slope[j] * slope[j])
+        return steepest
+
+    cdef int improve(self, double tolerance) except -1:
+        cdef double steepest = self.find_limits(), growth = 2, predicted, gain
+        cdef bint settled = False, may_relax = True
         if steepest < 0:
             return True
         if steepest <= tolerance * self.cost:
@@ -181,6 +187,41 @@ cdef class Stepping(Differences):
         residuals = doubles(self.residuals)
         return -2 * dot(self.change, residuals, self.rows) - dot(self.change, self.change, self.rows)
 
+    cdef bint refit_linear(self, cnp.ndarray residuals) except -1:
+        """Solve for the linear coordinates at the last trial, and move there if that is better."""
+        cdef Py_ssize_t j, linear = 0, curved = 0
+        for j in range(self.dim):
+            linear += self.axes[j].moving and self.axes[j].linear
+            curved += self.axes[j].moving and not self.axes[j].linear
+            self.spare[j] = self.confined(self.axes + j, self.spare[j])
+        if not (linear and curved):
+            return False
+        cdef Stepping trial = Stepping(
+            self.window, vector(self.dim, self.spare), 0, vector(self.rows, doubles(residuals))
+        )
+        for j in range(self.dim):
+            trial.axes[j].moving = trial.axes[j].linear = self.axes[j].moving and self.axes[j].linear
+            trial.axes[j].size, trial.axes[j].reach = self.axes[j].size, self.axes[j].reach
+        trial.is_linearized = True
+        trial.linearize(False, False)
+        if trial.find_limits() > 0 and trial.cost - trial.bounded_step(0) < self.cost:
+            memcpy(trial.bent, trial.step, self.dim * sizeof(double))
+            trial.try_bent(trial.point)
+            if trial.cost < self.cost:
+                self.adopt(trial)
+        return True
+
+    cdef cnp.ndarray try_bent(self, cnp.ndarray origin):
+        cdef const double *x = doubles(origin)
+        cdef Py_ssize_t j
+        for j in range(self.dim):
+            self.spare[j] = x[j] + self.bent[j]
+            if self.bent[j] == self.axes[j].low - x[j]:  # rounding must not leave it just short
+                self.spare[j] = self.axes[j].low
+            elif self.bent[j] == self.axes[j].high - x[j]:
+                self.spare[j] = self.axes[j].high
+        return self.visit(self.spare, False)
+
     cdef double attempt(self, double predicted) except -1:
         """Evaluate the step, bending it if need be. Move if it gains, and return the gain."""
         cdef cnp.ndarray origin = self.point, start = self.residuals, residuals
@@ -189,17 +230,13 @@ cdef class Stepping(Differences):
         cdef int correction
         memcpy(self.bent, self.step, self.dim * sizeof(double))
         for correction in range(CORRECTIONS + 1):
-            for j in range(self.dim):
-                self.spare[j] = doubles(origin)[j] + self.bent[j]
-                if self.bent[j] == self.axes[j].low - doubles(origin)[j]:
-                    self.spare[j] = self.axes[j].low
-                elif self.bent[j] == self.axes[j].high - doubles(origin)[j]:
-                    self.spare[j] = self.axes[j].high
-            residuals = self.visit(self.spare, False)
+            residuals = self.try_bent(origin)
             if cnp.PyArray_SIZE(residuals) != self.rows or correction == CORRECTIONS:
                 break
             cost = dot(doubles(residuals), doubles(residuals), self.rows)
             if before - cost > GOOD_AGREEMENT * predicted or not cost < last:
+                break
+            if self.refit_linear(residuals):
                 break
             for j in range(self.rows):
                 self.shifted[j] = doubles(residuals)[j] - doubles(start)[j] - self.change[j]
