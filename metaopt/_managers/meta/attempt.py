@@ -31,6 +31,9 @@ class Attempt:
         self.falling = self.over = False
         self._rival = context.gate.best_cost
         self._gained_at = 0
+        self._straggling = (
+            tuning.STRAGGLING * arm.spent / arm.attempts if arm.attempts else math.inf
+        )
         # Some valleys are long and slow, so every second attempt is judged more leniently, every
         # fourth more still, and so on.
         number = arm.attempts + 1
@@ -59,6 +62,8 @@ class Attempt:
         if self.over and whole:
             minima.settle(spec.name, search.best_x)
         grace = tuning.EXPERT_GRACE * (search.dim + 1) * max(1, len(search.blocks))
+        is_agreed = minima.hits >= max(tuning.FEWEST_HITS, minima.attempts / 2)
+        self.over |= self.arm.expert and is_agreed and gap > 0 and search.used > self._straggling
         if self.over or (self.arm.expert and search.used < grace):
             return
         reach = tuning.DESCENT_REACH * gain

@@ -40,6 +40,7 @@ DESCENT_SLICE, POPULATION_SLICE = 4, 10  # a few iterations, so that a gain can 
 EXPERT_SLICES = 3  # an expert is not judged from outside, so it need seldom pause
 SLICES = 6  # a long attempt is judged ever less often
 DESCENT_REACH, POPULATION_REACH = 30, 10  # it is given up when it trails by so many last gains
+STRAGGLING = 4  # times its usual length, after which an expert that trails an agreed best gives up
 OVERDUE, RECENT = 100, 0.7  # past its plan, it must have gained in its latest part
 SMALLEST_RADIUS, LARGEST_RADIUS = 0.005, 0.3  # from the next ripple to the whole box
 FEW_MOVE_FARTHER = 4  # a hop in few coordinates spoils less
