@@ -14,6 +14,8 @@ import numpy as np
 from flight_campaign import EXAMPLES, OPTIMA, Run, box, bundled, fit, fresh
 from scipy.optimize import least_squares
 
+from metaopt_flight._model import wrapped
+
 
 def restart_scipy(study: Any, best: float, limit: float) -> tuple[int, int, float]:
     """Return the successes, the starts and the seconds taken."""
@@ -22,12 +24,10 @@ def restart_scipy(study: Any, best: float, limit: float) -> tuple[int, int, floa
     ends = np.cumsum([0, *(block.size for block in problem.blocks)])
 
     def of_shot(shot: int, units: np.ndarray) -> np.ndarray:
-        rows, copy = model.distinct_inputs(shot, low + units * width)
+        rows, readings = model.inputs(shot, low + units * width), model.readings[shot]
         states = flight_numba.fly(rows, study.shots[shot].times, model.step, True)
-        misses = model.readings[shot].misses(
-            states.reshape(len(rows), -1), len(model.readings[shot])
-        )
-        return misses[copy] / problem.sigma[ends[shot] : ends[shot + 1]]
+        misses = states.reshape(len(rows), -1)[:, readings.cells] - readings.values
+        return wrapped(misses) / problem.sigma[ends[shot] : ends[shot + 1]]
 
     def residuals(unit: np.ndarray) -> np.ndarray:
         return np.concatenate([of_shot(shot, unit[None])[0] for shot in range(len(study.shots))])

@@ -36,7 +36,7 @@ def compare(example: str) -> None:
     low, high = np.array([(v.low, v.high) for v in study.problem.variables]).T
     points = np.random.default_rng(0).uniform(low, high, (FLIGHTS, len(low)))
     model, step, times = study.residuals.model, study.residuals.step, study.shots[0].times
-    inputs = study.residuals.distinct_inputs(0, points)[0][:, : model.width].copy()
+    inputs = study.residuals.inputs(0, points)[:, : model.width].copy()
     firsts, counts = np.zeros(FLIGHTS, np.intp), np.full(FLIGHTS, len(times), np.intp)
 
     def ours(step: float, path: str) -> np.ndarray:

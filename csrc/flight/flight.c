@@ -45,14 +45,9 @@ typedef struct {
     int busy;
 } fleet;
 
-static ptrdiff_t input_size(const flight_model *model)
-{
-    return IN_COEFFICIENTS + FLIGHT_COEFFICIENTS * model->knots;
-}
-
 static int uses_spoiler(const flight_model *model, const double *input)
 {
-    for (ptrdiff_t i = IN_COEFFICIENTS + DA * model->knots; i < input_size(model); i++)
+    for (ptrdiff_t i = IN_COEFFICIENTS + DA * model->knots; i < flight_input_size(model); i++)
         if (input[i] != 0)
             return model->has_spoiler;
     return 0;
@@ -152,7 +147,7 @@ static void expand_density(fleet *all, int k)
     flight_lanes *lanes = &all->lanes;
     move_anchor(lanes, k, &all->flights[k], 2);
     double base = 1 + LAPSE * all->flights[k].anchor[2];
-    double term = base > 0 ? all->model->density * pow(base, POWER) : 0;
+    double term = base > 0 ? all->flights[k].input[IN_DENSITY] * pow(base, POWER) : 0;
     for (int i = 0; i < 3; i++) {
         lanes->density[i][k] = term;
         term *= base > 0 ? (POWER - i) / (i + 1) * LAPSE / base : 0;
@@ -173,8 +168,8 @@ static void enter_segment(fleet *all, int k)
         [DA] = 1 / input[IN_MASS], [DN] = 1 / input[IN_MASS], [DM] = 1 / input[IN_IYY]};
 
     ptrdiff_t below = all->flights[k].segment, above = below + (model->knots > 1);
-    double low = model->mach[below] * model->sound_speed;
-    double high = model->mach[above] * model->sound_speed;
+    double low = model->mach[below] * input[IN_SOUND_SPEED];
+    double high = model->mach[above] * input[IN_SOUND_SPEED];
     double per_speed = above > below ? 1 / (high - low) : 0;
     for (int c = 0; c < FLIGHT_COEFFICIENTS; c++) {
         const double *values = input + IN_COEFFICIENTS + c * model->knots;
@@ -291,8 +286,8 @@ static void abandon(flight *f, int outputs)
 static int can_fly(const flight_model *model, const flight *f)
 {
     const double *input = f->input;
-    for (ptrdiff_t i = 0; i < input_size(model); i++)
-        if (!isfinite(input[i]) || (i >= IN_MASS && i <= IN_IZZ && input[i] <= 0))
+    for (ptrdiff_t i = 0; i < flight_input_size(model); i++)
+        if (!isfinite(input[i]) || (i >= IN_MASS && i <= IN_SOUND_SPEED && input[i] <= 0))
             return 0;
     if (f->spoiled && !(input[IN_RATE] >= 0 && input[IN_RATE] * model->step < 2 * PI))
         return 0;
@@ -331,7 +326,7 @@ static void launch(fleet *all, int k)
     lanes->gyroscopic[2][k] = (inertia[0] - lanes->frame_roll * inertia[1]) / inertia[2];
     lanes->yaw_ratio[k] = inertia[1] / inertia[2];
     double u = input[IN_U], v = input[IN_V], w = input[IN_W];
-    double mach = sqrt(u * u + v * v + w * w) / model->sound_speed;
+    double mach = sqrt(u * u + v * v + w * w) / input[IN_SOUND_SPEED];
     while (f->segment + 2 < model->knots && model->mach[f->segment + 1] <= mach)
         f->segment++;
     enter_segment(all, k);
@@ -348,7 +343,7 @@ static void refill(fleet *all, int k)
     clear_lane(&all->lanes, k);
     while (all->started < batch->size) {
         ptrdiff_t index = all->started++;
-        const double *input = batch->inputs + index * input_size(all->model);
+        const double *input = batch->inputs + index * flight_input_size(all->model);
         *f = (flight){
             .input = input, .times = batch->times + batch->firsts[index],
             .report = all->next_report, .unreported = batch->counts[index],

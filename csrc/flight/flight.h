@@ -11,6 +11,7 @@ enum flight_input {
     IN_DELAY,  /* the time from launch to the given state */
     IN_PHASE, IN_RATE, IN_TAU,
     IN_MASS, IN_DIAMETER, IN_IXX, IN_IYY, IN_IZZ,
+    IN_SOUND_SPEED, IN_DENSITY, /* at z = 0 */
     IN_COEFFICIENTS /* each coefficient in turn, with a value for every Mach knot */
 };
 
@@ -26,8 +27,6 @@ enum flight_path { FLIGHT_PORTABLE, FLIGHT_AVX2, FLIGHT_AVX512 };
 /* What all the flights of one call share. */
 typedef struct {
     double step;
-    double sound_speed;
-    double density;     /* at z = 0 */
     const double *mach; /* ascending */
     ptrdiff_t knots;
     /* One period of the exposure: (degrees, exposure) pairs ascending from 0 to 360.
@@ -49,6 +48,18 @@ typedef struct {
     double *states;
     int outputs; /* how much of a state to report: IN_U for position and attitude, or IN_LAUNCH */
 } flight_batch;
+
+static inline ptrdiff_t flight_input_size(const flight_model *model)
+{
+    return IN_COEFFICIENTS + FLIGHT_COEFFICIENTS * model->knots;
+}
+
+/* About how many steps a flight takes to reach a reading of the clock. */
+static inline double flight_steps(const flight_model *model, const double *input, double until)
+{
+    double steps = (until - input[IN_LAUNCH] - input[IN_DELAY]) / model->step;
+    return steps > 0 ? steps : 0;
+}
 
 /* The widest path that this processor runs. Paths differ only in rounding. */
 int flight_widest_path(void);

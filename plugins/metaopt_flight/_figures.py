@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from metaopt import Result
 from metaopt.toolkit import Array
-from metaopt_flight._findings import Fit
+from metaopt_flight._fit import Fit
 from metaopt_flight._model import CHANNELS, COEFFICIENTS, wrapped
 from metaopt_flight._shots import UNITS
 from metaopt_flight._study import SparkRange

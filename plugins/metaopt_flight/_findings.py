@@ -1,75 +1,19 @@
 """What a spark-range fit reports besides its parameters."""
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import chdtrc
 
 from metaopt import ModelError, Result
 from metaopt.cases import Findings, Listing
-from metaopt.toolkit import Array
-from metaopt_flight._model import CHANNELS, SLOT
-from metaopt_flight._residuals import Residuals
-from metaopt_flight._schema import Settings
-from metaopt_flight._shots import UNITS, Shot
-from metaopt_flight._unknowns import Unknowns
+from metaopt_flight._fit import Campaign, Fit
+from metaopt_flight._model import CHANNELS
+from metaopt_flight._outliers import outlier_listing, outlier_notes
+from metaopt_flight._shots import UNITS
 
 STEP_TOLERANCE = 0.1  # of a sigma, in any one residual
 IMPLAUSIBLE = 1e-4  # the chance of so large a χ² from a shot that is modelled rightly
-
-
-class Campaign(Protocol):
-    settings: Settings
-    shots: Sequence[Shot]
-    sigma: dict[str, float]
-    channels: list[str]
-    unknowns: Unknowns
-    residuals: Residuals
-
-
-class Fit:
-    """A study's shots flown at one point. These flights are not counted."""
-
-    def __init__(self, study: Campaign, result: Result | None) -> None:
-        self.study, self.residuals = study, study.residuals
-        self.point = np.empty((1, 0)) if result is None else np.array(result.x, ndmin=2)
-        self.sigma = np.array([study.sigma[name] for name in study.channels])
-        self.misses = self.flown(self.residuals.step)
-        self.inputs = [
-            self.residuals.distinct_inputs(shot, self.point)[0][0]
-            for shot in range(len(study.shots))
-        ]
-
-    def flown(self, step: float) -> Array:
-        """Return every residual, in metres and degrees."""
-        wanted = list(enumerate(map(len, self.residuals.readings)))
-        return self.residuals.fly(self.point, wanted, step)[0][0]
-
-    def by_shot(self, values: Array) -> list[Array]:
-        """Split one value for each residual among the shots."""
-        return np.split(values, np.cumsum([len(each) for each in self.residuals.readings])[:-1])
-
-    def times(self, shot: int) -> Array:
-        """Return the times of a shot's stations, missed ones as fitted."""
-        return self.inputs[shot][self.residuals.model.width :]
-
-    def trajectory(self, shot: int, samples: int = 1000) -> tuple[Array, Array]:
-        """Return evenly spaced times from the shot's start to its last station, and its states."""
-        model, inputs, stations = self.residuals.model, self.inputs[shot], self.times(shot)
-        start = stations[0] if self.residuals.from_first_station else inputs[SLOT["t0"]]
-        times = np.linspace(start, stations[-1], samples)
-        first, count = np.array([[0], [samples]], dtype=np.intp)
-        row = inputs[None, : model.width]
-        step = self.residuals.step
-        return times, model.integrate(row, times, first, count, step, whole_states=True)
-
-    def mach_and_yaw(self, shot: int) -> tuple[Array, Array]:
-        """Return the Mach number and the total angle of attack in degrees along a flight."""
-        u, v, w = self.trajectory(shot)[1][:, SLOT["u"] : SLOT["p"]].T
-        across = np.hypot(v, w)
-        mach = np.hypot(u, across) / self.residuals.model.sound_speed
-        return mach, np.degrees(np.arctan2(across, u))
 
 
 def describe(study: Campaign, result: Result | None) -> Findings:
@@ -90,20 +34,24 @@ def describe(study: Campaign, result: Result | None) -> Findings:
         return Findings({"flights": flights}, notes=[*notes, f"Every flight tried {cause}."])
     values = {"chi2": float(np.sum((fit.misses / fit.sigma) ** 2)), "flights": flights}
     listings = [_shot_listing(fit), _residual_listing(fit)]
+    if fit.outlying.any():
+        listings.insert(1, outlier_listing(fit))
+        notes += outlier_notes(fit)
     return Findings(values, listings, [*notes, *_warnings(fit)])
 
 
 def _flights(study: Campaign, result: Result | None) -> tuple[int, list[str]]:
     if result is None:
         return len(study.shots), []
-    elsewhere = result.nfev - study.residuals.points
+    counted = study.residuals.compiled
+    elsewhere = result.nfev - counted.points
     if elsewhere <= 0:
-        return study.residuals.flights, []
+        return counted.flights, []
     note = (
         f"flights is an upper bound: {elsewhere:,} evaluations came from other processes or a "
         "journal, and each is counted as one trajectory for every shot."
     )
-    return study.residuals.flights + elsewhere * len(study.shots), [note]
+    return counted.flights + elsewhere * len(study.shots), [note]
 
 
 def _warnings(fit: Fit) -> Iterator[str]:
@@ -115,9 +63,11 @@ def _warnings(fit: Fit) -> Iterator[str]:
             f"Halving the step of {step:.2g} s moves a residual by {shift:.2g} sigma. "
             f"Run again with step = {finer:.2g} under [integration]."
         )
-    for shot, weighted in zip(fit.study.shots, fit.by_shot(fit.misses / fit.sigma), strict=True):
+    judged = np.where(fit.outlying & fit.is_robust, np.nan, fit.misses / fit.sigma)
+    for shot, residuals in zip(fit.study.shots, fit.by_shot(judged), strict=True):
+        weighted = residuals[~np.isnan(residuals)]
         chi2 = weighted @ weighted
-        if chdtrc(len(weighted), chi2) < IMPLAUSIBLE:
+        if chi2 and chdtrc(len(weighted), chi2) < IMPLAUSIBLE:
             yield f"{shot.name} fits badly: χ² is {chi2:.4g} over {len(weighted)} readings."
 
 

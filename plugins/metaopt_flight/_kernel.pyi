@@ -1,21 +1,38 @@
+from collections.abc import Sequence
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from metaopt_flight._model import Model
+from metaopt_flight._residuals import Readings
+from metaopt_flight._unknowns import Recipe
 
 PATHS: tuple[str, ...]
 
 def integrate(
+    model: Model,
     inputs: NDArray[np.float64],
     times: NDArray[np.float64],
     firsts: NDArray[np.intp],
     counts: NDArray[np.intp],
-    mach: NDArray[np.float64],
-    exposure: NDArray[np.float64],
-    sound_speed: float,
-    density: float,
-    axisymmetric: bool,
-    has_trim: bool,
-    has_spoiler: bool,
     step: float,
     whole_states: bool,
     path: str,
 ) -> NDArray[np.float64]: ...
+
+class OutputError:
+    @property
+    def points(self) -> int: ...
+    @property
+    def flights(self) -> int: ...
+    def __init__(
+        self,
+        model: Model,
+        recipes: Sequence[Recipe],
+        readings: Sequence[Readings],
+        variable_count: int,
+        step: float,
+        from_first_station: bool,
+    ) -> None: ...
+    def of_all(self, points: ArrayLike) -> NDArray[np.float64]: ...
+    def of_shot(self, shot: int, points: ArrayLike, count: int) -> NDArray[np.float64]: ...

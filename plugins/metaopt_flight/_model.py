@@ -15,6 +15,7 @@ ANGLES = CHANNELS[3:]
 STATES = (*CHANNELS, "u", "v", "w", "p", "q", "r")
 MECHANISM = ("phase", "rate", "tau")
 BODY = ("mass", "diameter", "Ixx", "Iyy", "Izz")
+AIR = ("sound_speed", "density")
 TRIM_AND_MAGNUS = ("CY0", "CZ0", "CYpa", "Cm0", "Cn0", "Cnpa")
 SPOILER_LOADS = ("dA", "dN", "dm")
 COEFFICIENTS = (
@@ -22,8 +23,8 @@ COEFFICIENTS = (
     *TRIM_AND_MAGNUS,
     *SPOILER_LOADS,
 )
-# The order of csrc/flight/flight.h. The coefficients follow, each with a value for every knot.
-SLOT = {name: slot for slot, name in enumerate((*STATES, "t0", "delay", *MECHANISM, *BODY))}
+# The order of csrc/flight.h. The coefficients follow, each with a value for every knot.
+SLOT = {name: k for k, name in enumerate((*STATES, "t0", "delay", *MECHANISM, *BODY, *AIR))}
 
 SOUND_SPEED = 341.0
 DENSITY = 1.22566578494891
@@ -40,8 +41,6 @@ class Model:
 
     mach: Array
     exposure: Array
-    sound_speed: float
-    density: float
     axisymmetric: bool = False
     has_trim: bool = True
     has_spoiler: bool = True
@@ -57,14 +56,15 @@ class Model:
         return slice(first, first + len(self.mach))
 
     def narrowed(self, low: Array, high: Array) -> "Model":
-        """Drop the terms that no flight needs whose inputs lie between two rows."""
+        """Drop the terms that no flight needs whose inputs lie between two matching rows."""
         transverse = slice(SLOT["Iyy"], SLOT["Izz"] + 1)
+        moments = np.hstack((low[:, transverse], high[:, transverse]))
         used = (low != 0) | (high != 0)
         return replace(
             self,
-            axisymmetric=bool(low[transverse].min() == high[transverse].max()),
-            has_trim=any(used[self.slots(name)].any() for name in TRIM_AND_MAGNUS),
-            has_spoiler=any(used[self.slots(name)].any() for name in SPOILER_LOADS),
+            axisymmetric=not np.ptp(moments, axis=1).any(),
+            has_trim=any(used[:, self.slots(name)].any() for name in TRIM_AND_MAGNUS),
+            has_spoiler=any(used[:, self.slots(name)].any() for name in SPOILER_LOADS),
         )
 
     def integrate(
@@ -82,11 +82,7 @@ class Model:
 
         A row holds the CHANNELS, or all the STATES.
         """
-        shared = self.mach, self.exposure, self.sound_speed, self.density
-        terms = self.axisymmetric, self.has_trim, self.has_spoiler
-        return _kernel.integrate(
-            inputs, times, firsts, counts, *shared, *terms, step, whole_states, path
-        )
+        return _kernel.integrate(self, inputs, times, firsts, counts, step, whole_states, path)
 
     def fastest_rate(self, low: Array, high: Array, duration: float) -> float:
         """Estimate the fastest motion, in rad/s, of flights whose inputs lie between two rows.
@@ -99,7 +95,7 @@ class Model:
         speed = np.linalg.norm(most[SLOT["u"] : SLOT["p"]])
         diameter, axial = most[SLOT["diameter"]], least[SLOT["Ixx"]]
         transverse = min(least[SLOT["Iyy"]], least[SLOT["Izz"]])
-        flux = np.pi / 8 * self.density * diameter**2 * speed
+        flux = np.pi / 8 * most[SLOT["density"]] * diameter**2 * speed
 
         def size(name: str) -> float:
             return most[self.slots(name)].max()

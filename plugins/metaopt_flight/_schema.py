@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ModelWrapValidatorHandler,
+    TypeAdapter,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     field_validator,
@@ -55,10 +56,25 @@ def _one_or_many(given: Any, handler: ValidatorFunctionWrapHandler) -> tuple[Spa
     return handler(given) if isinstance(given, list | tuple) else (Span.model_validate(given),)
 
 
-def _positive(span: Span) -> Span:
-    if span.min < 1 / LARGEST:
-        raise ValueError(f"{span.min} is not positive")
-    return span
+def _one_or_many_triples(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if hasattr(given, "tolist"):
+        given = given.tolist()
+    is_nested = isinstance(given, list | tuple) and any(
+        isinstance(item, list | tuple) or getattr(item, "ndim", 0) for item in given
+    )
+    if not isinstance(given, list | tuple) or any(
+        not hasattr(triple, "__len__") or len(triple) != 3
+        for triple in (given if is_nested else [given])
+    ):
+        raise ValueError("give [Ixx, Iyy, Izz], or a list with one such triple for each shot")
+    return handler(given) if is_nested else (_TRIPLE.validate_python(given),)
+
+
+def _positive(spans: list[Span]) -> list[Span]:
+    for span in spans:
+        if span.min < 1 / LARGEST:
+            raise ValueError(f"{span.min} is not positive")
+    return spans
 
 
 def _not_negative(spans: list[Span]) -> list[Span]:
@@ -67,20 +83,22 @@ def _not_negative(spans: list[Span]) -> list[Span]:
     return spans
 
 
-Size = Annotated[Span, AfterValidator(_positive)]
 # One value for all shots or knots, or a list with one for each.
 Spans = Annotated[list[Span], WrapValidator(_one_or_many)]
+Sizes = Annotated[Spans, AfterValidator(_positive)]
+Triple = Annotated[list[Span], AfterValidator(_positive)]
+_TRIPLE: TypeAdapter[list[Span]] = TypeAdapter(Triple)
 
 
 class Body(Table):
-    mass: Size
-    diameter: Size
-    inertia: Annotated[list[Size], Field(min_length=3, max_length=3)]
+    mass: Sizes
+    diameter: Sizes
+    inertia: Annotated[list[Triple], WrapValidator(_one_or_many_triples)]
 
 
 class Air(Table):
-    sound_speed: Positive = SOUND_SPEED
-    density: Positive = DENSITY
+    sound_speed: Sizes = Field(SOUND_SPEED, validate_default=True)
+    density: Sizes = Field(DENSITY, validate_default=True)
 
 
 class Sigma(Table):
@@ -105,6 +123,7 @@ class Data(Table):
         Field(max_length=MAX_SHOTS),
     ] = []
     sigma: Sigma
+    loss: Literal["linear", "soft_l1", "huber", "cauchy", "arctan"] = "linear"
 
 
 class Coefficients(Table):
@@ -170,7 +189,7 @@ class Integration(Table):
 
 class Settings(Table):
     body: Body
-    air: Air = Air()
+    air: Air = Field(default_factory=lambda: Air.model_validate({}))
     data: Data
     coefficients: Coefficients
     microspoiler: Microspoiler | None = None

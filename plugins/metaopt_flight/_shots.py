@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from metaopt import InputError
 from metaopt.tables import Column, read_table
 from metaopt.toolkit import Array
 from metaopt_flight._model import ANGLES, CHANNELS, LARGEST
+from metaopt_flight._trend import distinct_count, robust_trend
 
 MAX_STATIONS = 10_000
 UNITS = {"t": "s"} | {name: "deg" if name in ANGLES else "m" for name in CHANNELS}
@@ -25,30 +25,29 @@ ALIASES = {
     "theta": ("pitch", "pitch angle", "θ", "ϑ"),
     "psi": ("yaw", "yaw angle", "ψ"),
 }
+STATION = Column("station", ("stn", "station no"), required=False, blank=True, text=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
     """Stations in order of time. A missed reading is NaN.
 
+    stations: their names, which are their places in time unless the table gives others.
     slack: how far a station's time may be off; zero unless it was missed and inferred from x.
     dropped: how many rows had readings but could not be placed in time.
     """
 
     name: str
+    stations: list[str]
     times: Array
     slack: Array
     readings: dict[str, Array]
     dropped: int
 
-    def trend(self, channel: str, degree: int) -> tuple[Polynomial, float]:
-        """Fit a polynomial in time to a channel; return it and its largest miss."""
-        return _trend(self.times, self.readings[channel], degree)
-
     def launch_time(self) -> float | None:
         """Return the time at x = 0 by a quadratic fit of t against x, if x was read enough."""
         x = np.where(self.slack == 0, self.readings.get("x", np.nan), np.nan)
-        return float(_trend(x, self.times, 2)[0](0.0)) if _distinct(x) > 1 else None
+        return float(robust_trend(x, self.times, 2).curve(0.0)) if distinct_count(x) > 1 else None
 
 
 def read_shot(path: Path, name: str, sigma: Mapping[str, float], wanted: Collection[str]) -> Shot:
@@ -62,16 +61,16 @@ def read_shot(path: Path, name: str, sigma: Mapping[str, float], wanted: Collect
         ]
 
     asked = columns(set(wanted) - set(sigma))
-    table = read_table(path, asked, others="ignore")
+    table = read_table(path, [*asked, STATION], others="ignore")
     if np.isnan(table.numbers("t")).any():
         asked = columns({"x", *wanted} - set(sigma))
-        table = read_table(path, asked, others="ignore")
+        table = read_table(path, [*asked, STATION], others="ignore")
 
     def fail(row: int | None, column: str, cause: str) -> InputError:
         return InputError(f"{path}: {cause}") if row is None else table.error(row, column, cause)
 
     found = {column.name: table.numbers(column.name) for column in asked if column.name in table}
-    return _arranged(name, found, sigma, fail)
+    return _arranged(name, found, table.texts("station"), sigma, fail)
 
 
 def shot_from_arrays(
@@ -90,14 +89,16 @@ def shot_from_arrays(
         found = {key: np.array(given[key], dtype=float) for key in UNITS if key in given}
     except (TypeError, ValueError):
         raise fail(None, "", "the columns must hold numbers") from None
-    if any(column.shape != (found["t"].size,) for column in found.values()):
+    stations = np.asarray(given.get("station", [""] * found["t"].size), dtype=str)
+    if any(column.shape != (found["t"].size,) for column in (*found.values(), stations)):
         raise fail(None, "", "the columns must be lists of one length")
-    return _arranged(f"shot-{index + 1}", found, sigma, fail)
+    return _arranged(f"shot-{index + 1}", found, stations.tolist(), sigma, fail)
 
 
 def _arranged(
     name: str,
     columns: dict[str, Array],
+    stations: list[str],
     sigma: Mapping[str, float],
     fail: Callable[[int | None, str, str], InputError],
 ) -> Shot:
@@ -117,7 +118,8 @@ def _arranged(
     gaps = np.diff(times[rows], prepend=-np.inf, append=np.inf)
     slack = np.minimum(slack[rows], 0.45 * np.minimum(gaps[:-1], gaps[1:]))
     readings = {key: column[rows] for key, column in columns.items() if key != "t"}
-    return Shot(name, times[rows], slack, readings, int(useful.sum()) - len(rows))
+    names = [stations[row] or str(place) for place, row in enumerate(rows, 1)]
+    return Shot(name, names, times[rows], slack, readings, int(useful.sum()) - len(rows))
 
 
 def _with_missed_times(
@@ -127,23 +129,9 @@ def _with_missed_times(
     times, x = columns["t"], columns.get("x", np.nan)
     missed, slack = np.isnan(times) & np.isfinite(x), np.zeros(len(times))
     known_x = np.where(np.isnan(times), np.nan, x)
-    if not missed.any() or _distinct(known_x) < 4:
+    if not missed.any() or distinct_count(known_x) < 4:
         return times, slack
-    curve, miss = _trend(known_x, times, 3)
-    pace = np.ptp(times[np.isfinite(known_x)]) / (np.nanmax(known_x) - np.nanmin(known_x))
+    curve, miss, _ = robust_trend(known_x, times, 3)
+    pace = abs(curve.deriv()(np.nanmedian(known_x)))
     slack[missed] = 10 * (miss + pace * sigma.get("x", 0.0))
     return np.where(missed, curve(x), times), slack
-
-
-def _distinct(values: Array) -> int:
-    return len(np.unique(values[np.isfinite(values)]))
-
-
-def _trend(across: Array, values: Array, degree: int) -> tuple[Polynomial, float]:
-    known = np.isfinite(across) & np.isfinite(values)
-    across, values = across[known], values[known]
-    if _distinct(across) == 1:
-        curve = Polynomial([values.mean()])
-    else:
-        curve = Polynomial.fit(across, values, min(degree, _distinct(across) - 1), full=True)[0]
-    return curve, float(np.abs(curve(across) - values).max())

@@ -77,10 +77,10 @@ def simulate(
     model = Model(
         _checked("mach", mach_knots, projectile.mach),
         _checked("exposure", exposure_corners, projectile.exposure),
-        _positive("sound_speed", sound_speed),
-        0.0 if density == 0 else _positive("density", density),
     )
     inputs = _inputs(model, projectile, initial)
+    inputs[..., SLOT["sound_speed"]] = _positive("sound_speed", sound_speed)
+    inputs[..., SLOT["density"]] = 0.0 if density == 0 else _positive("density", density)
     shape, inputs = inputs.shape[:-1], inputs.reshape(-1, model.width)
     clock = _numbers("times", times)
     if clock.ndim > 1 or not clock.size or (np.diff(clock.ravel()) < 0).any():
@@ -88,7 +88,7 @@ def simulate(
     if len(inputs) * clock.size > MAX_REPORTS:
         raise InputError(f"times: flights times readings is past the limit of {MAX_REPORTS:,}")
     low, high = inputs.min(axis=0), inputs.max(axis=0)
-    model = model.narrowed(low, high)
+    model = model.narrowed(low[None], high[None])
     if clock.min() < high[SLOT["t0"]]:
         raise InputError(f"times: {clock.min()} is before the launch at t0 = {high[SLOT['t0']]}")
     duration = clock.max() - low[SLOT["t0"]]

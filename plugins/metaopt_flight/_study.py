@@ -32,16 +32,17 @@ class SparkRange:
         model = Model(
             mach_knots(settings.coefficients.mach),
             exposure_corners(settings.microspoiler.exposure if settings.microspoiler else None),
-            settings.air.sound_speed,
-            settings.air.density,
         )
         self.unknowns = Unknowns(case, settings, model, shots)
-        corners = [row[: model.width] for r in self.unknowns.recipes for row in (r.low, r.high)]
-        model = model.narrowed(np.min(corners, axis=0), np.max(corners, axis=0))
+        recipes, variables = self.unknowns.recipes, self.unknowns.variables
+        model = model.narrowed(
+            np.array([recipe.low[: model.width] for recipe in recipes]),
+            np.array([recipe.high[: model.width] for recipe in recipes]),
+        )
         readings = [Readings(shot, self.sigma) for shot in shots]
-        step = min(self._step(case, model, recipe) for recipe in self.unknowns.recipes)
+        step = min(self._step(case, model, recipe) for recipe in recipes)
         self.residuals = Residuals(
-            model, self.unknowns.recipes, readings, step, settings.initial.at == "first-station"
+            model, recipes, readings, len(variables), step, settings.initial.at == "first-station"
         )
         self.channels = [CHANNELS[k] for shot in readings for k in shot.channels]
         self.problem = self._problem() if self.unknowns.variables else None
@@ -65,7 +66,7 @@ class SparkRange:
                 len(readings),
                 recipe.variables.tolist(),
                 times=shot.times[readings.stations],
-                residuals=partial(self.residuals.of_shot, index),
+                residuals=partial(self.residuals.compiled.of_shot, index),
             )
             for index, (shot, recipe, readings) in enumerate(
                 zip(self.shots, self.residuals.recipes, self.residuals.readings, strict=True)
@@ -76,6 +77,7 @@ class SparkRange:
             residuals=self.residuals,
             vectorized=True,
             sigma=[self.sigma[name] for name in self.channels],
+            loss=self.settings.data.loss,
             blocks=blocks,
             channels=self.channels,
             releases_gil=True,

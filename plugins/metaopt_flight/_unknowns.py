@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from metaopt import Variable
 from metaopt.cases import Case
 from metaopt.toolkit import Array, Indices
 from metaopt_flight._model import (
-    ANGLES,
+    AIR,
     BODY,
     CHANNELS,
     COEFFICIENTS,
@@ -21,9 +22,10 @@ from metaopt_flight._model import (
 )
 from metaopt_flight._schema import Settings, Span
 from metaopt_flight._shots import Shot
+from metaopt_flight._starts import start_bounds
 
-NEAR = 10  # how many sigmas from its first reading a starting position or angle may lie
 CIRCULAR = ("phi", "psi", "phase")
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Unknowns:
         self._case, self._settings, self._model, self._shots = case, settings, model, shots
         self._sigma: dict[str, float] = settings.data.sigma.model_dump(exclude_none=True)
         self._active = self._active_shots()
+        self._properties = self._body_and_air()
         self.variables: list[Variable] = []
         self.notes: list[str] = []
         shared = {slot: self._enrol(name, *bounds) for slot, name, bounds in self._shared()}
@@ -77,7 +80,7 @@ class Unknowns:
             raise self._case.error("microspoiler.active", cause)
         return spoiler.active
 
-    def _spread(self, key: str, spans: Sequence[Span], count: int, what: str) -> Sequence[Span]:
+    def _spread(self, key: str, spans: Sequence[Item], count: int, what: str) -> Sequence[Item]:
         if isinstance(spans, tuple):
             return spans * count
         if len(spans) != count:
@@ -87,8 +90,21 @@ class Unknowns:
             raise self._case.error(key, cause)
         return spans
 
+    def _body_and_air(self) -> dict[str, Sequence[Span]]:
+        """Return a tuple of one for what the shots share, and a list for what differs."""
+        body, air, count = self._settings.body, self._settings.air, len(self._shots)
+        self._spread("body.inertia", body.inertia, count, "shots")
+        columns = zip(*body.inertia, strict=True)
+        moments = [each if isinstance(body.inertia, tuple) else list(each) for each in columns]
+        given: list[Sequence[Span]] = [body.mass, body.diameter, *moments]
+        given += air.sound_speed, air.density
+        properties = dict(zip((*BODY, *AIR), given, strict=True))
+        for name, spans in properties.items():
+            self._spread(f"{'air' if name in AIR else 'body'}.{name}", spans, count, "shots")
+        return properties
+
     def _shared(self) -> Iterator[tuple[int, str, tuple[float, float]]]:
-        body, table = self._settings.body, self._settings.coefficients
+        table = self._settings.coefficients
         suffixes = [f"@{knot:.15g}" for knot in table.mach] or [""]
         for name in COEFFICIENTS:
             if (given := getattr(table, name)) is None:
@@ -98,8 +114,9 @@ class Unknowns:
             spans = self._spread(f"coefficients.{name}", given, len(suffixes), "Mach knots")
             for knot, (suffix, span) in enumerate(zip(suffixes, spans, strict=True)):
                 yield self._model.slots(name).start + knot, name + suffix, (span.min, span.max)
-        for name, span in zip(BODY, (body.mass, body.diameter, *body.inertia), strict=True):
-            yield SLOT[name], name, (span.min, span.max)
+        for name, spans in self._properties.items():
+            if isinstance(spans, tuple):
+                yield SLOT[name], name, (spans[0].min, spans[0].max)
 
     def _recipe(self, index: int, shared: Mapping[int, tuple[float, float, int | None]]) -> Recipe:
         shot, width = self._shots[index], self._model.width
@@ -114,12 +131,16 @@ class Unknowns:
         for slot, entry in entries.items():
             low[slot], high[slot] = entry[:2]
         links = [(slot, entry[2]) for slot, entry in entries.items() if entry[2] is not None]
-        return Recipe(low, high, *np.array(links, dtype=np.intp).reshape(-1, 2).T)
+        return Recipe(low, high, *np.array(links, dtype=np.intp).reshape(-1, 2).T.copy())
 
     def _own(self, index: int) -> dict[str, tuple[float, float]]:
         shot, count = self._shots[index], len(self._shots)
         tables = {"initial": ("t0", *STATES), "microspoiler": MECHANISM * self._active[index]}
-        bounds = {}
+        bounds = {
+            name: (spans[index].min, spans[index].max)
+            for name, spans in self._properties.items()
+            if isinstance(spans, list)
+        }
         for table, names in tables.items():
             for name in names:
                 if (given := getattr(getattr(self._settings, table), name)) is not None:
@@ -150,18 +171,7 @@ class Unknowns:
         return min(time, first)
 
     def _near_first(self, shot: Shot, name: str) -> tuple[float, float]:
-        """Bound a position or an angle at the first station, or hold it if it is not fitted."""
-        readings = shot.readings.get(name, np.array([np.nan]))
-        reach = NEAR * self._sigma.get(name, 0.0)
-        if np.isfinite(readings[0]):
-            return float(readings[0] - reach), float(readings[0] + reach)
-        if np.isnan(readings).all() or (name == "phi" and not reach):
+        bounds = start_bounds(shot, name, self._sigma.get(name, 0.0))
+        if bounds is None:
             self.notes.append(f"{shot.name} starts with {name} = 0, having no reading of it.")
-            return 0.0, 0.0
-        if name == "phi":
-            return -180.0, 180.0
-        curve, miss = shot.trend(name, 0 if name in ANGLES else 2)
-        start = float(curve(shot.times[0]))
-        if reach:
-            reach += 3 * miss + 0.01 * float(np.nanmax(readings) - np.nanmin(readings))
-        return start - reach, start + reach
+        return bounds or (0.0, 0.0)

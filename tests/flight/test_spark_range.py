@@ -12,7 +12,8 @@ import pytest
 import metaopt
 from metaopt import InputError, ModelError, Result
 from metaopt.cases import Case
-from metaopt_flight import record_shot, spark_range
+from metaopt_flight import Projectile, record_shot, spark_range
+from metaopt_flight._model import CHANNELS
 from metaopt_flight.plugin import metaopt_figures
 
 
@@ -63,7 +64,7 @@ def test_the_truth_fits_and_blocks_tile_the_residuals(examples, optimum, true_po
 
 
 def test_only_full_circles_are_periodic(examples):
-    for example, ending in (("high-yaw", ".phi"), ("microspoiler", ".phase")):
+    for example, ending in (("high-yaw", ".phi"), ("microspoiler", (".phi", ".phase"))):
         variables = load(examples[example]).problem.variables
         assert all(v.periodic == v.name.endswith(ending) for v in variables)
 
@@ -89,12 +90,18 @@ def test_flights_made_elsewhere_are_bounded_and_said_to_be(examples):
     assert findings.values["flights"] == 300 and "upper bound" in findings.notes[0]
 
 
-def test_a_batch_past_the_memory_bound_is_split(examples, monkeypatch):
-    problem = load(examples["low-yaw"]).problem
-    points = random_points(problem, 21)
-    whole = problem.residuals(points)
-    monkeypatch.setattr("metaopt_flight._residuals.INPUTS_AT_ONCE", 1)
-    np.testing.assert_array_equal(problem.residuals(points), whole)
+@pytest.mark.kernel
+@pytest.mark.parametrize("example", ["low-yaw", "microspoiler"])
+def test_a_long_batch_with_repeats_is_its_points_one_by_one(examples, example):
+    problem = load(examples[example]).problem
+    points = random_points(problem, 70)[np.random.default_rng(0).integers(70, size=150)]
+    alone = [problem.residuals(point.tolist()) for point in points]
+    np.testing.assert_array_equal(problem.residuals(np.asfortranarray(points)), alone)
+    assert problem.residuals(points[:0]).shape == (0, len(problem.sigma))
+    with pytest.raises(ValueError, match="a point needs"):
+        problem.residuals(points[:, 1:])
+    with pytest.raises(ValueError, match="does not have 999 residuals"):
+        problem.blocks[0].residuals(points, 999)
 
 
 def test_aliases_units_order_and_absent_columns_change_nothing(examples, copied):
@@ -171,6 +178,32 @@ def test_values_for_each_shot_and_knot_and_a_mixed_batch(finner, tables):
     assert chi2(problem, [10.0825, 1.5887, 1050, 400]) < 0.01
 
 
+@pytest.mark.kernel
+def test_each_shot_has_its_own_body_and_air(finner, tables):
+    launch, exact = {"u": 1000, "q": 20, "p": 50}, dict.fromkeys(CHANNELS, 0)
+    body = {"mass": [1.5, 1.7], "diameter": [0.03, 0.031]}
+    body["inertia"] = [[2e-4, 0.009, 0.009], [1.8e-4, 0.011, 0.0105]]
+    air = {"sound_speed": [330, 350], "density": [1.3, 1.1]}
+    coefficients = finner().coefficients
+    shots = [
+        record_shot(
+            Projectile(*(each[k] for each in body.values()), coefficients, mach=(2.75, 3.25)),
+            launch,
+            sigma=exact,
+            **{name: each[k] for name, each in air.items()},
+        )
+        for k in range(2)
+    ]
+    case = tables("high-yaw") | {"body": body, "air": air, "initial": launch}
+    case["coefficients"] |= coefficients
+    findings = spark_range(case, shots).findings(None)
+    assert findings.values["chi2"] < 0.01
+    assert [row[2] for row in findings.listings[0].rows] == [3.03, 2.86]
+    body["mass"][1] = {"min": 1, "max": 2}
+    fit = metaopt.solve(spark_range(case, shots).problem, method="lm", rng=0)
+    assert (fit.names, fit.x) == (["shot-2.mass"], pytest.approx([1.7], rel=1e-4))
+
+
 def test_with_nothing_to_estimate_the_shots_are_compared(finner, tables):
     case, launch = tables("low-yaw"), {"u": 1000, "q": 20}
     case |= {"coefficients": {"CX0": 0.5, "Cma": -9}, "initial": launch}
@@ -199,6 +232,15 @@ def test_with_nothing_to_estimate_the_shots_are_compared(finner, tables):
         ("[2.75, 3.25]", "[3.25, 2.75]", "coefficients.mach"),
         ("mach = [2.75, 3.25]", "", "needs knots"),
         ("mass = 1.5887", "mass = 0", "body.mass"),
+        ("mass = 1.5887", "mass = [1.5, 1.6]", "body.mass: 2 values for 3 shots"),
+        ("mass = 1.5887", "mass = [1.5, 1.6, -1]", "body.mass: -1.0 is not positive"),
+        ("= 341.0", "= [341.0]", "air.sound_speed: 1 values for 3 shots"),
+        ("[0.000192388, ", "[", r"body.inertia: give \[Ixx, Iyy, Izz\]"),
+        ("[0.000192388, ", "[[1, 2, 2], ", "body.inertia: give"),
+        ("[0.000192388, ", "[-1, ", "body.inertia: -1.0 is not positive"),
+        ("[0.000192388, ", '["a", ', "body.inertia.*expected a number"),
+        ("inertia = ", "inertia = [[1, 2, 2]] #", "body.inertia: 1 values for 3 shots"),
+        ("sigma = ", 'loss = "softl1"\nsigma = ', "data.loss.*soft_l1"),
         ("z = -5.0", "z = nan", "initial.z"),
         ("z = -5.0", "z = true", "initial.z"),
         ("z = -5.0", 'z = "5"', "initial.z"),
