@@ -106,9 +106,8 @@ def _look_closer(
 ) -> tuple[Jacobian, Mask, bool]:
     """Return better derivatives, which coordinates act by jumps, and whether errors can be had."""
     variance = _variance(probe, result, result.dof)
-    deviation = max(variance**0.5 if variance < np.inf else 0.0, jacobian.resolution)
     is_live = (jacobian.lengths > 1e-150) & (probe.cube.cell == 0)
-    jumping = jacobian.flat & ((jacobian.bends > JUMPING) | ~is_live)
+    jumping = jumps.are_flat(probe, jacobian, (jacobian.bends > JUMPING) | ~is_live)
     # If every coordinate acts by jumps, the model's output is rounded, which is noise.
     if (is_live & jumping).sum() > 1 and not (is_live & ~jumping).any():
         jumping &= ~is_live
@@ -116,6 +115,7 @@ def _look_closer(
     jacobian = second_look.step_wide(
         probe, jacobian, np.flatnonzero(swamped)[: second_look.MOST_PARAMETERS]
     )
+    deviation = max(variance**0.5 if variance < np.inf else 0.0, jacobian.resolution)
     noise = second_look.numerical_noise(
         probe, jacobian, np.flatnonzero(is_live & ~jumping), deviation
     )

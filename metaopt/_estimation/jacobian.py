@@ -98,14 +98,14 @@ class Stencil:
             matrix = matrix if len(matrix) == count else np.zeros((count, dim))
             lengths = np.linalg.norm(matrix, axis=0) * (probe.cube.cell == 0)
             parts = [(rows, each, matrix[rows][:, each]) for rows, each in self.blocks]
-            resolution, limits = _resolution(residuals, lengths, probe.sizes), np.zeros((0, dim))
+            resolution, limits = resolution_of(residuals, lengths, probe.sizes), np.zeros((0, dim))
             flat[self.moved] = lengths[self.moved] == 0
             return Jacobian(parts, limits, lengths, errors, bends, flat, at_edge, resolution)
 
         rows = self._rows(len(probe.centre))
         pilot_steps, pilot, lengths = self._pilot(probe, rows)
         flat[self.moved] = lengths[self.moved] == 0
-        resolution = _resolution(residuals, lengths, probe.sizes)
+        resolution = resolution_of(residuals, lengths, probe.sizes)
         steps = np.divide(resolution, lengths, out=np.full(dim, np.inf), where=lengths > 1e-150)
         widest = WIDEST_STEP * np.minimum(10 * probe.sizes, 10 * probe.spans)
         first, second = difference_moves(
@@ -163,7 +163,7 @@ class Stencil:
         return probe.changes(moves)
 
 
-def _resolution(residuals: Array, lengths: Array, sizes: Array) -> float:
+def resolution_of(residuals: Array, lengths: Array, sizes: Array) -> float:
     # The median keeps outliers from setting the scale; the signal takes over in a perfect fit.
     scatter = 1.5 * np.median(np.abs(residuals))
     signal = np.max(lengths * sizes, initial=0.0)

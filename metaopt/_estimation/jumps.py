@@ -7,7 +7,8 @@ standard error is the one whose usual 95% interval would reach the farther end.
 
 import numpy as np
 
-from metaopt._base.types import Array
+from metaopt._base.types import Array, Mask
+from metaopt._base.differences import FIRST_STEP, difference_moves
 from metaopt._estimation.jacobian import Jacobian
 from metaopt._estimation.probe import Probe
 
@@ -15,6 +16,17 @@ LIMIT, NORMAL_QUANTILE = 7.35, 1.96
 FIRST_DISTANCE, GROWTH, OUTWARD_STEPS, BISECTIONS = 1e-6, 8.0, 9, 5
 EVALUATIONS = 2 * (OUTWARD_STEPS + BISECTIONS)
 MOST_PARAMETERS = 10
+
+
+def are_flat(probe: Probe, jacobian: Jacobian, suspects: Mask) -> Mask:
+    """Say which suspects change nothing in a very small step, on one side at least."""
+    flat = jacobian.flat & suspects
+    others = np.flatnonzero(suspects & ~flat & (probe.cube.cell == 0))
+    if len(others) <= MOST_PARAMETERS and probe.can_afford(len(others)):
+        # The fit may lie right at a jump, which the first small step then crossed.
+        steps = difference_moves(probe.point, FIRST_STEP * probe.sizes, probe.low, probe.high)[1]
+        flat[others] = ~probe.changes(np.diag(steps)[others]).any(axis=1)
+    return flat
 
 
 def profile_error(

@@ -12,7 +12,7 @@ import numpy as np
 
 from metaopt._base.differences import difference_moves
 from metaopt._base.types import Array, Indices
-from metaopt._estimation.jacobian import EXACT, Jacobian
+from metaopt._estimation.jacobian import EXACT, Jacobian, resolution_of
 from metaopt._estimation.probe import Probe
 
 NOISE_POINTS = 6
@@ -97,7 +97,9 @@ def look_again(
 def _with(probe: Probe, jacobian: Jacobian, matrix: Array, errors: Array) -> Jacobian:
     smooth = np.flatnonzero(probe.cube.cell == 0)
     parts = [(slice(None), smooth, matrix[:, smooth])]
-    return replace(jacobian, parts=parts, lengths=np.linalg.norm(matrix, axis=0), errors=errors)
+    lengths = np.linalg.norm(matrix, axis=0)
+    resolution = resolution_of(probe.centre[: probe.count], lengths, probe.sizes)
+    return replace(jacobian, parts=parts, lengths=lengths, errors=errors, resolution=resolution)
 
 
 def _slopes(probe: Probe, basis: Array, noise: float) -> tuple[Array, Array]:

@@ -53,6 +53,8 @@ class Model(ModelRows):
 
     def numbers(self, value: Any, source: str = "the function", axis: int = -1) -> Array:
         """Read what a function returned. A complex residual is two: its real and imaginary part."""
+        if type(value) is np.ndarray and value.dtype == float:
+            return value.copy()
         if self.kind == "residuals" and np.iscomplexobj(value):
             value = np.ma.atleast_1d(value)
             shape = list(value.shape)

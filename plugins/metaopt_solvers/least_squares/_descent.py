@@ -13,6 +13,7 @@ NEIGHBOURS = 6
 NEIGHBOUR_ITERATIONS = 5
 # Forward differences cannot tell apart two columns that are nearer to parallel than this.
 NEARLY_PARALLEL = 1e-6
+CRAWLING, SLIGHT = 100.0, 0.1  # a damping, and a gain in χ²
 
 
 class Descent(Stepping):
@@ -31,21 +32,31 @@ class Descent(Stepping):
         careful: before giving up, make sure that the differences are not at fault.
         seek_linear: first spend a point for each coordinate on finding the linear ones.
         """
-        refinements, refine = MAX_REFINEMENTS * careful, False
+        refinements, refine, is_rough = MAX_REFINEMENTS * careful, False, False
         for _ in range(iterations):
             before = self.cost
             if not 0 < before < np.inf:
                 return "the residuals are zero" if before == 0 else "the model failed"
             settled, seek_linear = self.iterate(tolerance, refine, seek_linear), False
             yield
-            is_stuck = settled or before - self.cost <= 0.01 * tolerance * before
+            gain = before - self.cost
+            if (
+                self.damping > CRAWLING
+                and gain * len(self.residuals) < SLIGHT * before
+                and self.rough
+            ):
+                # It is creeping up to a jump. The other coordinates can still be finished.
+                self.hold(self.rough)
+                refinements, refine, is_rough, self.damping = 0, False, True, FIRST_DAMPING
+                continue
+            is_stuck = settled or gain <= 0.01 * tolerance * before
             if not is_stuck or (careful and (yield from self._step_integers())):
                 refine = False
                 continue
             is_parallel = self.independence < NEARLY_PARALLEL
             if careful:
                 self.window.search.report_slopes(
-                    self.cost, not settled or self.is_blind or is_parallel
+                    self.cost, is_rough or not settled or self.is_blind or is_parallel
                 )
             if settled and not (self.is_blind or (is_parallel and not all(self.linear))):
                 return "no step is predicted to gain"

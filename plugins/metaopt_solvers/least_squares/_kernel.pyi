@@ -16,6 +16,7 @@ class Stepping:
     independence: float
     is_linearized: bool
     is_blind: bool
+    rough: list[int]
     linear: list[bool]
     def __init__(self, window: Any, point: Array, damping: float) -> None: ...
     def iterate(self, tolerance: float, refine: bool = ..., seek_linear: bool = ...) -> bool: ...

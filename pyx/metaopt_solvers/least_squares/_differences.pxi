@@ -11,7 +11,7 @@
 cdef double FAR_SMALLER = 300, REACH = 10
 cdef double SLIGHT_CHANGE = 1e-4, SHORTEST_FORWARD = 1e-5, FAINT_CHANGE = 1e-11
 cdef double SHORTEST_CENTRAL = 1e-14, LONGEST_CENTRAL = 0.03, STRAIGHT_ENOUGH = 1e-4, RESIZING = 30
-cdef double LONG_STEP = 0.3, STRAIGHT = 1e-5
+cdef double LONG_STEP = 0.3, STRAIGHT = 1e-5, ROUGH = 0.3
 
 cdef struct Axis:
     double low, high, span, cell  # a periodic coordinate has no limits
@@ -93,6 +93,11 @@ cdef class Differences:
     def is_blind(self):
         """Whether some coordinate seems to have no effect."""
         return any([self.axes[j].moving and not self.arrow.norms[j] for j in range(self.dim)])
+
+    @property
+    def rough(self):
+        """The coordinates whose slopes differ on the two sides, as at a jump or in noise."""
+        return [j for j in range(self.dim) if self.axes[j].moving and self.axes[j].bend > ROUGH]
 
     def hold(self, coordinates):
         for j in coordinates:
@@ -310,11 +315,11 @@ cdef class Differences:
                 axis = self.axes + j
                 if not axis.chosen:
                     continue
-                axis.chosen = axis.bend < before[j] / 3 or (before[j] > 0.3 and factor > 1)
+                axis.chosen = axis.bend < before[j] / 3 or (before[j] > ROUGH and factor > 1)
                 if axis.chosen:
                     self.take(self._slopes, table, axis)
                     axis.step = self.resized_step(axis, factor)
-                    axis.untouched = axis.untouched and not axis.bend < 0.3
+                    axis.untouched = axis.untouched and not axis.bend < ROUGH
                 else:
                     axis.bend = before[j]
         return 0

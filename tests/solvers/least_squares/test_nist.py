@@ -23,8 +23,8 @@ def test_lm_from_the_far_start(name):
     assert_certified(data, fit)
 
 
-@pytest.mark.parametrize("name", ["Thurber", "Kirby2", "Chwirut1"])
+@pytest.mark.parametrize("name", nist["MODELS"])
 def test_the_default_method_from_bounds_alone(name):
     data = nist["Dataset"].read(name)
-    fit = metaopt.least_squares(data.residuals, data.box("tenfold"), rng=0, max_evals=5000)
+    fit = metaopt.least_squares(data.residuals, data.box("tenfold"), rng=0)
     assert_certified(data, fit)

@@ -166,3 +166,20 @@ def test_any_pattern_of_blocks_gives_the_linear_solution(seed):
     best, _, rank, _ = np.linalg.lstsq(matrix[:, 1:], readings)
     assert fit.fun == pytest.approx(np.sum((matrix[:, 1:] @ best - readings) ** 2), abs=1e-8)
     assert len(fit.undetermined) == size - 1 - rank
+
+
+def test_a_blocks_own_jacobian_gives_the_same_fit_in_fewer_evaluations():
+    oscillators = Oscillators(3, 0)
+    plain = oscillators.problem()
+
+    def jacobian(k):
+        def slopes(point, count):
+            moves = 1e-6 * np.eye(len(point))[oscillators.variables(k)]
+            head = oscillators.head(k)
+            return (head(point + moves, count) - head(point - moves, count)).T / 2e-6
+
+        return slopes
+
+    blocks = [replace(block, jacobian=jacobian(k)) for k, block in enumerate(plain.blocks)]
+    ours, theirs = (metaopt.solve(p, rng=0) for p in (replace(plain, blocks=blocks), plain))
+    assert ours.fun == pytest.approx(theirs.fun, rel=1e-8) and ours.nfev < 0.7 * theirs.nfev
