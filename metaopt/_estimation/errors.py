@@ -52,7 +52,7 @@ def add_errors(
     spread = np.linalg.norm(inverse.factor, axis=1)
     unit = inverse.factor / np.where(spread > 0, spread, 1.0)[:, None]
     corr = (unit @ unit.T).clip(-1, 1)
-    spread *= np.sqrt(variance if variance < np.inf else 0.0)
+    jump_errors = {}
     factor = np.zeros((cube.dim, inverse.factor.shape[1]))
     factor[smooth] = inverse.factor
     for j in np.flatnonzero(jumping[smooth])[: jumps.MOST_PARAMETERS * (variance < np.inf)]:
@@ -60,8 +60,12 @@ def add_errors(
         if error < np.inf:
             others = inverse.blind[:, j] == 0
             inverse = inverse._replace(blind=inverse.blind[others], shares=inverse.shares[others])
-            spread[j], result.dof = error, max(result.dof - 1, free_dof)
+            jump_errors[j], result.dof = error, max(result.dof - 1, free_dof)
             result.stepwise.append(names[smooth[j]])
+
+    variance = _variance(probe, result, result.dof)
+    spread *= np.sqrt(variance if variance < np.inf else 0.0)
+    spread[list(jump_errors)] = list(jump_errors.values())
 
     slopes, where = cube.slopes(probe.point)[smooth], cube.free[smooth]
     unknown = inverse.undetermined | on_face[smooth] | (variance == np.inf)
