@@ -16,6 +16,7 @@ from metaopt._engine.search import Search
 from metaopt._engine.solver import SolverSpec, tunable
 from metaopt._estimation.bootstrap import bootstrap
 from metaopt._estimation.profile import profile_intervals
+from metaopt._fit.front import fit
 from metaopt._journal import JournalError, JournalWarning
 from metaopt._plugins.hooks import hookimpl
 from metaopt._plugins.registry import list_problems, list_solvers, register, unregister
@@ -45,6 +46,7 @@ __all__ = [
     "__version__",
     "bootstrap",
     "curve_fit",
+    "fit",
     "hookimpl",
     "landscape",
     "least_squares",

@@ -43,20 +43,25 @@ class Guess:
             self.parts.append((weight * share * (1 - positive), -values[::-1]))
         return self
 
-    def within(self, low: float, high: float) -> "Guess":
-        """Confine the guess to bounds. Finite ones are a guess in themselves, worth half."""
-        if not self.knots(low, high).size:
-            edge = low if math.isfinite(low) else high
-            size = abs(edge) or 1.0
-            own = Guess().sized(1.0, size / 100, size, float(edge == low)).parts
-            return Guess([(weight, edge + values) for weight, values in own])._halved(low, high)
-        return self._halved(low, high)
+    def near(self, value: float, weight: float) -> "Guess":
+        """Return a guess that also looks around a value, with a weight beside the whole."""
+        whole = sum(share for share, _ in self.parts)
+        around = np.sort(value * 3 ** ((2 * EVEN - 1) ** 3))
+        return Guess([*self.parts, (weight * whole, around)]) if value else self
 
-    def _halved(self, low: float, high: float) -> "Guess":
-        guess = Guess([(1.0, self.knots(low, high))])
+    def within(self, low: float, high: float) -> Array:
+        """Return knots that reach the bounds. Finite bounds are a guess in themselves."""
+        own = self.knots(low, high)
+        if low in (0, -math.inf) and high == math.inf and own.size:
+            return own
+        guess = Guess([(1.0, own)] if own.size else [])
         if math.isfinite(high - low):
-            guess.between(1.0, low, high)
-        return guess
+            return guess.between(1.0, low, high).knots(low, high)
+        edge = low if math.isfinite(low) else high
+        size = abs(edge) or 1.0
+        beyond = Guess().sized(0.2, size / 10, size, float(edge == low)).parts
+        guess.parts += [(weight, edge + values) for weight, values in beyond]
+        return guess.knots(low, high)
 
     def knots(self, low: float = -math.inf, high: float = math.inf) -> Array:
         """Return equally likely values within bounds, or none if nothing is likely there."""

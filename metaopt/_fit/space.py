@@ -1,0 +1,99 @@
+"""Decides which parameters are solved for, and where the others are looked for."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from metaopt._base.types import Array
+from metaopt._fit.function import Function
+from metaopt._fit.task import Task
+from metaopt._formula.calculus import linear_names
+from metaopt._formula.guesses import KNOTS, Guess, guess_from_data, guess_from_formula
+from metaopt._formula.symmetry import phases, signless
+from metaopt._formula.tree import names_in
+from metaopt._problem.variables import Variable
+
+TRUST_IN_START = 0.5  # beside a whole guess
+
+
+class Space:
+    """linear: the model's parameters that are solved for, if `project`.
+
+    searched: the variables that are searched. Each has a row of `knots`, its equally likely values.
+    periodic: those of them that wrap.
+    base: the variables, with fixed ones at their values and the others at zero.
+    start: values to look near, or NaN.
+    """
+
+    def __init__(self, task: Task, start: Array, project: bool = True) -> None:
+        self.task, variables = task, task.unknowns.variables
+        self.copies: dict[str, list[Variable]] = {key: [] for key in task.model.parameters}
+        for each in variables:
+            self.copies[task.unknowns.owners[each.name]].append(each)
+        linear = self._linear()
+        self.linear = linear if project else []
+        owners = list(task.unknowns.owners.values())
+        self.base = np.array([each.low if each.low == each.high else 0.0 for each in variables])
+        self.searched = [
+            k for k, v in enumerate(variables) if v.low < v.high and owners[k] not in self.linear
+        ]
+        unhinted = {key for key in self.copies if self._is_unbounded(key)}
+        unhinted -= {owners[k] for k in np.flatnonzero(np.isfinite(start)) if project}
+        self.phases, self.signless = self._symmetries(unhinted, linear)
+        self.periodic = {
+            k for k in self.searched if variables[k].periodic or owners[k] in self.phases
+        }
+        rows = [self._knots(variables[k], owners[k], start[k]) for k in self.searched]
+        self.knots = np.array(rows).reshape(-1, KNOTS)
+
+    def _is_unbounded(self, key: str) -> bool:
+        return all(each.low == -math.inf == -each.high for each in self.copies[key])
+
+    def _linear(self) -> list[str]:
+        """Each group is solved alone, so among several only local parameters can be."""
+        model, unknowns = self.task.model, self.task.unknowns
+        if isinstance(model, Function):
+            return []
+        dynamic = names_in(model.dynamics)
+        candidates = [
+            key
+            for key in (unknowns.local if len(unknowns.places) > 1 else model.parameters)
+            if key not in dynamic
+            and not any(v.integer or v.periodic or v.low == v.high for v in self.copies[key])
+        ]
+        return linear_names(model.outputs.values(), candidates)
+
+    def _symmetries(self, free: set[str], linear: list[str]) -> tuple[dict[str, float], set[str]]:
+        model = self.task.model
+        if isinstance(model, Function):
+            return {}, set()
+        curved = free.difference(linear)
+        shifts = phases(model.roots, curved)
+        linear = [key for key in linear if self._is_unbounded(key)]
+        return shifts, signless(model.roots, curved.difference(shifts), linear, list(shifts))
+
+    @cached_property
+    def _guesses(self) -> dict[str, Guess]:
+        model, fitted = self.task.model, self.task.readings.fitted
+        columns = {key: self.task.columns[key] for key in model.inputs}
+        if not isinstance(model, Function):
+            return guess_from_formula(model, columns or fitted, fitted)
+        guess = guess_from_data(columns, fitted[model.y])
+        hints = {key: guess.near(value, TRUST_IN_START) for key, value in model.defaults.items()}
+        return dict.fromkeys(model.parameters, guess) | hints
+
+    def _knots(self, variable: Variable, key: str, start: float) -> Array:
+        low, high = variable.low, variable.high
+        if variable.integer:
+            return np.full(KNOTS, np.nan)
+        if key in self.phases:
+            return np.linspace(-0.5, 0.5, KNOTS) * self.phases[key]
+        if variable.periodic:
+            return np.linspace(low, high, KNOTS)
+        if variable.log and high < math.inf:
+            return np.geomspace(low, high, KNOTS)
+        guess = self._guesses[key]
+        if math.isfinite(start):
+            guess = guess.near(start, TRUST_IN_START)
+        return guess.within(0.0 if key in self.signless else low, high)
