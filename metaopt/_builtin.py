@@ -1,10 +1,13 @@
 """The plugin that the framework itself provides."""
 
-from metaopt import _own_models
+from typing import Any
+
+from metaopt import _fit, _own_models
+from metaopt._base.result import Result
 from metaopt._engine.solver import SolverSpec
 from metaopt._managers import classic, meta
 from metaopt._plugins.hooks import hookimpl
-from metaopt.cases import ProblemSpec
+from metaopt.cases import ProblemSpec, Study
 
 
 @hookimpl
@@ -14,4 +17,11 @@ def metaopt_solvers() -> list[SolverSpec]:
 
 @hookimpl
 def metaopt_problems() -> list[ProblemSpec]:
-    return _own_models.SPECS
+    return [_fit.SPEC, *_own_models.SPECS]
+
+
+@hookimpl
+def metaopt_figures(study: Study, result: Result | None) -> list[Any] | None:
+    from metaopt._fit.study import FitStudy
+
+    return study.figures(result) if isinstance(study, FitStudy) else None

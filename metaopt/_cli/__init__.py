@@ -7,6 +7,7 @@ import typer
 
 from metaopt._cli.bench import bench
 from metaopt._cli.catalogue import example, list_offers
+from metaopt._cli.fit import fit
 from metaopt._cli.new_plugin import new_plugin
 from metaopt._cli.run import run
 from metaopt._cli.show import show
@@ -14,6 +15,7 @@ from metaopt._cli.terminal import guarded
 from metaopt._version import __version__
 
 COMMANDS: dict[str, Callable[..., None]] = {
+    "fit": fit,
     "run": run,
     "example": example,
     "list": list_offers,

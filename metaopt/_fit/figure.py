@@ -48,7 +48,7 @@ def draw(predictor: Predictor, x: str | None) -> Figure:
             else:
                 name = "fitted" if len(series) == 1 else ""
                 upper.plot(along[rows], fitted[label].value[rows], "_", color=colour, label=name)
-        _finish(upper, lower, along, _titled(axis or "row", task.units), _titled(label, task.units))
+        _finish(upper, lower, along, task.titled(axis or "row"), task.titled(label))
     if len(series) <= MAX_LEGEND:
         entries = figure.axes[0].get_legend_handles_labels()
         figure.legend(*entries, loc="outside upper center", ncols=5, frameon=False, fontsize=9)
@@ -85,17 +85,13 @@ def _finish(upper: Axes, lower: Axes, along: Array, x_label: str, y_label: str) 
         upper.set_xscale("log")
     elif (along[np.isfinite(along)] % 1 == 0).all():
         lower.locator_params(axis="x", integer=True, nbins="auto", steps=[1, 2, 5, 10])
-    upper.set_ylabel(y_label)
+    upper.set_ylabel(_plain(y_label))
     upper.tick_params(labelbottom=False)
     lower.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-    lower.set(xlabel=x_label, ylabel="residual")
+    lower.set(xlabel=_plain(x_label), ylabel="residual")
     for axes in (upper, lower):
         axes.grid(alpha=0.2)
         axes.spines[["top", "right"]].set_visible(False)
-
-
-def _titled(name: str, units: dict[str, str]) -> str:
-    return _plain(f"{name} [{units[name]}]" if name in units else name)
 
 
 def _plain(text: str) -> str:

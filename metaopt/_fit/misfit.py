@@ -81,8 +81,10 @@ class Misfit:
         for k, weights in enumerate(self.weights):
             matrix[self.touched[k], first : first + len(weights)] = self.block_slopes(k, point)
             first += len(weights)
-        # A slope is infinite only on the very edge of where the model can be evaluated.
-        return matrix.T if np.isfinite(matrix).all() else np.nan_to_num(matrix.T, False, 0, 0, 0)
+        return _finite(matrix.T)
+
+    def block_jacobian(self, k: int, point: Array, count: int) -> Array:
+        return _finite(self.block_slopes(k, point, count)[self.touched[k].argsort()].T)
 
     def expand(self, point: Array) -> Array:
         """Return the fit's variables at one of this problem's points."""
@@ -103,12 +105,13 @@ class Misfit:
             loss=loss,
             blocks=self._blocks(),
             channels=channels,
+            labels=_Labels(task),
             constraints=constraints,
         )
 
     def _blocks(self) -> list[Block]:
         """Groups are blocks where that tells a solver something: their times, or own variables."""
-        has_states = bool(self.task.model.states)
+        has_states, is_exact = bool(self.task.model.states), self.task.model.has_exact_derivatives
         if not has_states and all(np.array_equal(each, self.touched[0]) for each in self.touched):
             return []
         return [
@@ -117,9 +120,32 @@ class Misfit:
                 self.touched[k].tolist(),
                 times=group.columns[0, group.positions] if has_states else None,
                 residuals=partial(self.block, k),
+                jacobian=partial(self.block_jacobian, k) if is_exact else None,
             )
             for k, group in enumerate(self.groups)
         ]
+
+
+class _Labels(Sequence[str]):
+    """Names each residual by its row and column, when a warning asks."""
+
+    def __init__(self, task: Task) -> None:
+        self.word, self.columns = "row" if task.is_file else "index", list(task.readings.fitted)
+        self.lines, self.outputs = task.lines[task.readings.rows()], task.readings.joined("outputs")
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, k: Any) -> Any:
+        if isinstance(k, slice):
+            return [self[each] for each in range(len(self))[k]]
+        column = f"{self.columns[self.outputs[k]]}, " if self.columns[1:] else ""
+        return f"{column}{self.word} {self.lines[k]}"
+
+
+def _finite(slopes: Array) -> Array:
+    """A slope is infinite only on the very edge of where the model can be evaluated."""
+    return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes, False, 0, 0, 0)
 
 
 def _deviance(table: Array, counts: Array) -> Array:

@@ -80,6 +80,10 @@ class Readings:
         """Return a field of the groups for all readings together."""
         return np.concatenate([getattr(group, field) for group in self.groups])
 
+    def rows(self) -> Indices:
+        """Return the table's row of each reading."""
+        return np.concatenate([group.rows[group.positions] for group in self.groups])
+
     def start_time(self, k: int) -> float:
         """Return when a group's states start. If that is fitted, they hold still until then."""
         start = self.model.start_time if isinstance(self.model, Formula) else None

@@ -11,7 +11,7 @@ from metaopt._fit.readings import Readings, sigma_columns
 from metaopt._fit.unknowns import Unknowns
 from metaopt._formula.curves import Curves, Trajectories
 from metaopt._formula.tokens import plain_name
-from metaopt._formula.tree import Node
+from metaopt._formula.tree import Node, names_in
 from metaopt._problem.losses import LOSSES
 
 # From points, the model's inputs and how many of their rows, to [point, slot, output, row].
@@ -50,7 +50,7 @@ class Task:
         self.model, table = read_model(model, data, y, time, group, sigma_columns(sigma))
         self.columns, self.units = table.columns, table.units
         self.readings = Readings(self.model, table, sigma, bool(local or self.model.states))
-        self.lines = table.lines
+        self.lines, self.is_file = table.lines, table.table is not None
         labels = [each.label for each in self.readings.groups]
         units = {f"{x}0": self.units[x] for x in self.model.states if x in self.units}
         self.unknowns = Unknowns(self.model.parameters, local, labels, bounds, units)
@@ -61,6 +61,16 @@ class Task:
             if (faults := (counts < 0) | (counts % 1 > 0)).any():
                 cause = "Poisson noise needs counts, which are whole and not negative"
                 raise table.error(int(faults.argmax()), label, cause)
+
+    @property
+    def derived(self) -> list[str]:
+        """The formula's definitions that depend on shared parameters alone."""
+        trees = {} if isinstance(self.model, Function) else self.model.derived()
+        return [k for k, tree in trees.items() if set(names_in([tree])) <= set(self.unknowns.owners)]
+
+    def titled(self, name: str) -> str:
+        """Return a column's name with its unit."""
+        return f"{name} [{self.units[name]}]" if name in self.units else name
 
     def evaluator(
         self, by: Sequence[str] = (), fine: bool = True, outputs: Sequence[Node] | None = None
