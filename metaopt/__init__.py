@@ -9,6 +9,7 @@ from metaopt._api.curve_fit import curve_fit
 from metaopt._api.functions import least_squares, minimize, solve
 from metaopt._api.scipy_method import scipy_method
 from metaopt._base.errors import InputError, ModelError, PluginWarning
+from metaopt._base.estimate import Estimate
 from metaopt._base.fields import Turn
 from metaopt._base.result import Result
 from metaopt._engine.outcomes import Outcome, Population
@@ -28,6 +29,7 @@ from metaopt._version import __version__
 __all__ = [
     "AskTell",
     "Block",
+    "Estimate",
     "InputError",
     "JournalError",
     "JournalWarning",

@@ -18,9 +18,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 from scipy.special import stdtrit
 
+from metaopt._base.answer import rounded
 from metaopt._base.errors import InputError
 from metaopt._base.result import Result
-from metaopt._base.summary import rounded
 from metaopt._estimation.refit import problem_of
 from metaopt._plugins.registry import registry
 from metaopt._problem import Problem
@@ -117,7 +117,7 @@ def estimates(result: Result, problem: Problem | None = None) -> Figure:
         axes.set_xticks([0, 0.5, 1], ["lower bound", "middle", "upper bound"])
     axes.set_ylim(count - 0.4, -0.6)
     axes.set_yticks(rows, _short(result.names[:count]), parse_math=False, fontsize=8.5)
-    pairs = (rounded(result, i, multiple) for i in range(count))
+    pairs = rounded(result, multiple)[:count]
     texts = [f"{v} ± {e}" if e[:1].isdigit() else f"{v}  {e}" for v, e in pairs]
     right = axes.twinx()
     right.set_yticks(rows, texts, fontsize=8.5)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from metaopt._base.errors import InputError
-from metaopt._base.fields import Fields, Turn
+from metaopt._base.fields import ConstraintValue, Fields, Minimum, Turn, units_of
 
 FORMAT = 1
 _OPTIONAL = ("cov", "corr", "first_error")  # whose null is None, not a number
@@ -21,9 +21,10 @@ def result_document(result: Fields) -> dict[str, Any]:
     document = {"format": FORMAT, **result}
     if "names" in result:
         errors = result.get("stderr", [None] * len(result.x))
+        columns = result.names, result.x, errors, units_of(result)
         document["parameters"] = {
-            name: {"value": value, "stderr": error}
-            for name, value, error in zip(result.names, result.x, errors, strict=True)
+            name: {"value": value, "stderr": error, "unit": unit}
+            for name, value, error, unit in zip(*columns, strict=True)
         }
     return {key: document[key] for key in _FIRST if key in document} | document
 
@@ -47,6 +48,7 @@ def read_result(text: str | bytes) -> dict[str, Any]:
         document.pop("parameters", None)
         history = [_turn(turn) for turn in document.pop("history", ())]
         result = {key: _restored(value) for key, value in document.items()}
+        result |= _records(result)
         if "trace" in result:
             result["trace"] = np.reshape(result["trace"], (-1, 2))
         if document.get("corr"):
@@ -85,6 +87,32 @@ def _restored(value: Any) -> Any:
         is_array = is_numeric and len({getattr(item, "shape", ()) for item in items}) == 1
         return np.array(items) if is_array else items
     return math.nan if value is None else value
+
+
+def _records(result: dict[str, Any]) -> dict[str, Any]:
+    """Rebuild the keys that hold records, unless a model wrote something else under their names."""
+
+    def entries(key: str, kind: Any) -> list[dict[str, Any]]:
+        names, items = [field.name for field in fields(kind)], result.get(key)
+        if not isinstance(items, list):
+            return []
+        is_alike = all(isinstance(item, dict) and item.keys() >= set(names) for item in items)
+        return [{name: item[name] for name in names} for item in items] if is_alike else []
+
+    records: dict[str, Any] = {}
+    if minima := entries("minima", Minimum):
+        records["minima"] = [Minimum(**entry) for entry in minima]
+    if constraints := entries("constraints", ConstraintValue):
+        for entry in constraints:
+            entry["low"], entry["high"] = _limits([entry["low"], entry["high"]]).tolist()
+        records["constraints"] = [ConstraintValue(**entry) for entry in constraints]
+    if isinstance(bounds := result.get("bounds"), np.ndarray) and bounds.shape[1:] == (2,):
+        records["bounds"] = _limits(bounds)
+    return records
+
+
+def _limits(pairs: Any) -> np.ndarray:
+    return np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
 
 
 def _turn(stored: dict[str, Any]) -> Turn:

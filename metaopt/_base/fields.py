@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
+from metaopt._base.rounding import Limits
 from metaopt._base.types import Array
 
 
@@ -42,12 +44,37 @@ class Minimum:
     rival: bool = False
 
 
+@dataclass(frozen=True)
+class ConstraintValue:
+    """One constrained value at the best point.
+
+    low, high: its limits, of which one may be infinite. They are equal for an equality.
+    active: it lies on a limit.
+    violated: it lies past one, and is then not counted as active.
+    """
+
+    name: str
+    value: float
+    low: float
+    high: float
+    active: bool
+    violated: bool = False
+    unit: str = ""
+
+
 class Fields(OptimizeResult):
     """The types of a result's keys, which read as attributes. The second group is a fit's."""
 
     x: Array
     names: list[str]
+    units: list[str]
+    bounds: Array
+    at_bound: list[str]
+    local: list[str]
     fun: float
+    cost_name: str
+    cost_unit: str
+    constraints: list[ConstraintValue]
     success: bool
     message: str
     interrupted: bool
@@ -75,5 +102,31 @@ class Fields(OptimizeResult):
     omitted: list[int]
     stepwise: list[str]
     model_noise: float
-    at_bound: list[str]
     undetermined: list[dict[str, float]]
+    aic: float
+    bic: float
+    noise_level: float
+    sigma_known: bool
+
+
+# A stored result may lack these keys, or hold something of a model's own under their names.
+
+
+def listed_under(result: Fields, key: str, kind: type) -> list[Any]:
+    """Return the list under a key, or an empty one if it is not a list of this kind."""
+    items = result.get(key)
+    return items if isinstance(items, list) and all(isinstance(i, kind) for i in items) else []
+
+
+def units_of(result: Fields) -> list[str]:
+    """Return each variable's unit, which is empty if it has none."""
+    units = listed_under(result, "units", str)
+    return units if len(units) == len(result.x) else [""] * len(result.x)
+
+
+def bounds_of(result: Fields) -> list[Limits | None]:
+    """Return each variable's bounds, or None if they are not known."""
+    bounds = result.get("bounds")
+    if isinstance(bounds, np.ndarray) and bounds.shape == (len(result.x), 2):
+        return [(low, high) for low, high in bounds.tolist()]
+    return [None] * len(result.x)

@@ -5,6 +5,7 @@ import html
 import math
 import numbers
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -32,18 +33,33 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def as_text(listing: Listing, limit: int = 100) -> str:
-    """Lay out a listing's first `limit` rows in columns, under its title."""
+def wrapped(text: str, width: int | None, label: str = "") -> str:
+    """Break a paragraph between words, indented under its label. None leaves it one line."""
+    if width is None or not text:
+        return label + text
+    indents = {"initial_indent": label, "subsequent_indent": " " * len(label)}
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False, **indents)
+
+
+def as_text(listing: Listing, limit: int = 100, width: int | None = None) -> str:
+    """Lay out a listing's first `limit` rows in columns, under its title.
+
+    Columns that do not fit in `width` continue below, beside a copy of the first.
+    """
     cells, numeric, rest = _excerpt(listing, limit)
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
+    cells.insert(1, ["-" * size for size in widths])
 
-    def padded(cell: str, width: int, right: bool) -> str:
-        gap = " " * (width - _width(cell))
-        return gap + cell if right else cell + gap
+    def padded(row: Sequence[str], k: int) -> str:
+        gap = " " * (widths[k] - _width(row[k]))
+        return gap + row[k] if numeric[k] else row[k] + gap
 
-    lines = ["  ".join(map(padded, row, widths, numeric)).rstrip() for row in cells]
-    return "\n".join(filter(None, [printable(listing.title), *lines, rest]))
+    blocks = (
+        "\n".join("  ".join(padded(row, k) for k in columns).rstrip() for row in cells)
+        for columns in _side_by_side(widths, width or math.inf)
+    )
+    title = wrapped(printable(listing.title), width)
+    return "\n".join(filter(None, [title, "\n\n".join(blocks), rest]))
 
 
 def as_html(listing: Listing, limit: int) -> str:
@@ -66,6 +82,15 @@ def write_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any
     writer = csv.writer(stream)
     writer.writerow(map(_csv_cell, header))
     writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _side_by_side(widths: Sequence[int], room: float) -> list[list[int]]:
+    blocks = [[0]] if widths else []
+    for k in range(1, len(widths)):
+        if len(blocks[-1]) > 1 and sum(widths[j] + 2 for j in blocks[-1]) + widths[k] > room:
+            blocks.append([0])
+        blocks[-1].append(k)
+    return blocks
 
 
 def _csv_cell(cell: Any) -> Any:

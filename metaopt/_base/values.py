@@ -29,3 +29,8 @@ def as_cost(value: Any) -> float:
     if numbers.size != 1:
         raise InputError(f"the function must return one number, not {numbers.size}")
     return numbers.item()
+
+
+def check_level(level: float) -> None:
+    if not (isinstance(level, float) and 0 < level < 1):
+        raise InputError(f"level: expected a probability such as 0.95, got {level!r}")

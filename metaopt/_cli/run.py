@@ -10,10 +10,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from metaopt._base.answer import estimates
 from metaopt._base.document import FORMAT, dumps
 from metaopt._base.errors import InputError, ModelError
 from metaopt._base.result import Result
-from metaopt._base.summary import estimates, facts_as_text
+from metaopt._base.summary import expense, facts_as_text, quality
 from metaopt._base.tabular import as_text, printable
 from metaopt._cli.catalogue import example_path
 from metaopt._cli.settings import as_settings, chosen_settings
@@ -150,7 +151,7 @@ def _show(record: Record, json: bool) -> None:
             parts.append(as_text(estimates(result), len(result.x)))
         parts.append("\n".join(map(printable, findings.notes)))
         if result is not None:
-            parts.append(facts_as_text(result))
+            parts.append(facts_as_text(quality(result) | expense(result)))
         print("\n\n".join(filter(None, parts)), flush=True)
     for warning in record.warnings:
         tell("warning", warning)

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from metaopt._base.types import Array
 from metaopt._formula.program import Section, assemble
 from metaopt._formula.system import Formula
 from metaopt._formula.tree import Node, name, names_in, number
-from metaopt._base.types import Array
 
 # A search must give up early on wild parameters. The answer is worth more digits and more steps.
 SEARCH_TOLERANCE, FINE_TOLERANCE = 1e-8, 1e-11

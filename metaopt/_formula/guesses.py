@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from metaopt._base.types import Array
 from metaopt._formula.magnitudes import Extent, Magnitudes
 from metaopt._formula.system import Formula
 from metaopt._formula.waves import Wave, waves
-from metaopt._base.types import Array
 
 KNOTS = 257
 EVEN = np.linspace(0, 1, 65)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaopt._base.types import Array
 from metaopt._formula.curves import tabulate
 from metaopt._formula.system import Formula
 from metaopt._formula.tree import Node, dependents, name, walk
-from metaopt._base.types import Array
 
 FIRM, LOOSE, FAINT = 1.0, 0.1, 0.003  # the weights of equations
 WIDEST = 250.0  # natural logarithms

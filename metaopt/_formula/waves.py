@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metaopt._base.types import Array
 from metaopt._formula.calculus import gradient
 from metaopt._formula.curves import tabulate
 from metaopt._formula.symmetry import WAVES
 from metaopt._formula.system import Formula
 from metaopt._formula.tree import names_in, walk
-from metaopt._base.types import Array
 
 PEAKS = 6
 OVERSAMPLING = 4

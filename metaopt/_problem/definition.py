@@ -54,6 +54,8 @@ class Problem:
     labels: a name for each residual, which warnings use in place of its index.
     nan_policy: "omit" leaves out the residuals that are NaN wherever the others are finite, as
         masked ones always are. "raise" names them in an error.
+    cost_label, constraint_labels: what tables call the cost and each value of the constraints,
+        with any unit in brackets, as in "mass [kg]".
     releases_gil: threads will serve as workers, since the model runs outside the interpreter.
     """
 
@@ -74,6 +76,8 @@ class Problem:
     releases_gil: bool = False
     labels: Sequence[str] | None = None
     nan_policy: Literal["raise", "omit"] = "raise"
+    cost_label: str = ""
+    constraint_labels: Sequence[str] = ()
     variables: tuple[Variable, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -94,6 +98,9 @@ class Problem:
             raise InputError(
                 "sigma, loss, blocks, channels and labels need a problem with residuals"
             )
+        texts = self.cost_label, *self.constraint_labels
+        if isinstance(self.constraint_labels, str) or not all(isinstance(t, str) for t in texts):
+            raise InputError("cost_label must be text, and constraint_labels a list of texts")
         if self.sigma is not None:
             object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
         indices = {name: index for index, name in enumerate(self.names)}

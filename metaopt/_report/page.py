@@ -13,7 +13,9 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from metaopt import plots
-from metaopt._base.summary import effort, estimates, facts, verdict
+from metaopt._base.answer import estimates
+from metaopt._base.summary import effort, verdict
+from metaopt._base.summary import quality as facts
 from metaopt._base.tabular import as_html
 from metaopt._report.record import SOLVED, Record
 

@@ -19,6 +19,7 @@ from metaopt._engine.gate import cost_of
 from metaopt._engine.search import ManagedSearch
 from metaopt._engine.settings import Settings
 from metaopt._engine.solver import make_options
+from metaopt._estimation.criteria import add_criteria
 from metaopt._estimation.describe import describe_fit, reserve
 from metaopt._execution import open_source
 from metaopt._execution.failures import KINDS, FailureCounter, Source
@@ -31,6 +32,7 @@ from metaopt._plugins.stepping import recorded_turn, suitable
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import OBJECTIVE, split_outputs
+from metaopt._run.standing import describe_standing
 
 if TYPE_CHECKING:
     from metaopt._journal.journal import Journal
@@ -248,6 +250,7 @@ class Run:
         )
         if self.model.kind == "residuals" and math.isfinite(gate.best_cost):
             self._describe_fit(result)
+        describe_standing(result, self.model, gate.best_output)
         failures = {kind: self.counter.counts[kind] + self.inherited[kind] for kind in KINDS}
         result.failures = {"nan": max(0, gate.failed - self.counter.whole), **failures}
         result.first_error = self.counter.first
@@ -279,4 +282,5 @@ class Run:
             self.counter.source = self.journal.for_error_bars()
         with self.interrupts.armed(gate):
             describe_fit(self.context, result)
+        add_criteria(result, self.model.problem)
         result.nfev = gate.nfev + inherited

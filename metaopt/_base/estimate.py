@@ -1,0 +1,153 @@
+"""A value with its error: a parameter, or something computed from the parameters.
+
+Errors are propagated linearly: the variance of f is gᵀCg, for the gradient g of f and the
+covariance C of the parameters.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
+
+from metaopt._base.errors import InputError
+from metaopt._base.fields import Fields, bounds_of, units_of
+from metaopt._base.rounding import UNBOUNDED, Limits, to_digits, to_error
+from metaopt._base.types import Array
+from metaopt._base.values import as_numbers, check_level
+
+# Small beside the errors, and still far above the noise of an integrator.
+STEP_IN_ERRORS = 0.05
+STEP_WITHOUT_ERROR = 1e-4  # of the value
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A number or an array, with its standard error.
+
+    stderr: None if the result has no error bars, and infinite if the data do not determine it.
+    """
+
+    value: Any
+    stderr: Any
+    unit: str = ""
+    _dof: float = field(default=math.inf, repr=False)
+    _noise: float = field(default=math.nan, repr=False)
+    _bounds: Limits | None = field(default=UNBOUNDED, repr=False)
+
+    def confidence_band(self, level: float = 0.95) -> tuple[Any, Any]:
+        """Return the limits that hold the true value with this probability, point by point."""
+        return self._band(level, 0.0)
+
+    def prediction_band(
+        self, level: float = 0.95, sigma: ArrayLike | None = None
+    ) -> tuple[Any, Any]:
+        """Return the limits that hold a new reading of the value with this probability.
+
+        sigma: that reading's standard deviation; by default, that of the fitted readings.
+        """
+        if sigma is None and math.isnan(self._noise):
+            raise InputError("sigma: the fit does not tell the noise of a new reading, so give it")
+        noise = as_numbers(self._noise if sigma is None else sigma, "sigma", "be")
+        if not (noise >= 0).all() or noise.shape not in ((), np.shape(self.value)):
+            raise InputError("sigma: give a number of zero or more, or one for each value")
+        return self._band(level, noise)
+
+    def _band(self, level: float, noise: ArrayLike) -> tuple[Any, Any]:
+        if self.stderr is None:
+            raise InputError("the result has no standard errors, so there is no band")
+        reach = quantile(level, self._dof) * np.hypot(self.stderr, noise)
+        return self.value - reach, self.value + reach
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __str__(self) -> str:
+        if np.ndim(self.value):
+            return repr(self)
+        if self.stderr is not None and 0 < self.stderr < math.inf:
+            text = " ± ".join(to_error(self.value, self.stderr, self._bounds))
+        else:
+            text = to_digits(self.value, 8, self._bounds) + " ± inf" * (self.stderr == math.inf)
+        return f"{text} {self.unit}".rstrip()
+
+
+def quantile(level: float, dof: float) -> float:
+    """Return how many standard errors to each side make an interval of this probability."""
+    check_level(level)
+    share = (1 + level) / 2
+    return float(ndtri(share) if dof == math.inf else stdtrit(max(dof, 1), share))
+
+
+def error_dof(result: Fields) -> float:
+    """Return the degrees of freedom of the errors, which are infinite if the noise was known."""
+    return math.inf if result.get("sigma_known") else result.get("dof", math.inf)
+
+
+def parameters_of(result: Fields) -> dict[str, Estimate]:
+    """Return each variable by name."""
+    errors = np.ravel(result.get("stderr", [None] * len(result.x))).tolist()
+    columns = result.names, np.ravel(result.x).tolist(), errors, units_of(result), bounds_of(result)
+    dof = error_dof(result)
+    return {
+        name: Estimate(value, error, unit, dof, math.nan, bounds)
+        for name, value, error, unit, bounds in zip(*columns, strict=True)
+    }
+
+
+def propagated(result: Fields, value: Any, slopes: Array, unit: str) -> Estimate:
+    """Give a value its error. `slopes` has its derivative by each variable along the first axis."""
+    errors = None
+    if "stderr" in result:
+        with np.errstate(all="ignore"):
+            errors = _spread(result, slopes.reshape(len(slopes), -1)).reshape(np.shape(value))
+        errors = np.where(np.isnan(value), np.nan, errors)
+        errors = errors if errors.ndim else float(errors)
+    return Estimate(value, errors, unit, error_dof(result), result.get("noise_level", math.nan))
+
+
+def differentiated(result: Fields, function: Callable[[Array], ArrayLike]) -> tuple[Any, Array]:
+    """Return a function's value at the best point, and its slopes by differences within bounds."""
+
+    def at(index: int, move: float) -> Array:
+        point = np.array(result.x, dtype=float)
+        point[index] += move
+        return np.array(as_numbers(function(point), "the function"))
+
+    value, bounds = at(0, 0.0), bounds_of(result)
+    slopes = np.zeros((len(result.x), *value.shape))
+    for j, error in enumerate(_errors(result) if "stderr" in result else ()):
+        if error == 0:
+            continue
+        x, (low, high) = result.x[j], bounds[j] or UNBOUNDED
+        step = STEP_WITHOUT_ERROR * (abs(x) or min(high - low, 1.0))
+        if math.isfinite(error):
+            # A value that its error dwarfs may still be the scale on which the function bends.
+            step = min(STEP_IN_ERRORS * error, max(100 * step, 1e-6 * error))
+        step = max(step, 1e3 * np.spacing(abs(x)))
+        down, up = max(x - step, low) - x, min(x + step, high) - x
+        slopes[j] = (at(j, up) - at(j, down)) / (up - down)
+    return value if value.ndim else float(value), slopes
+
+
+def _errors(result: Fields) -> Array:
+    """Where errors were computed, one that is NaN is an integer's, which counts as known."""
+    errors = np.asarray(result.stderr)
+    return np.where(np.isnan(errors), 0.0, errors) if (errors > 0).any() else errors
+
+
+def _spread(result: Fields, slopes: Array) -> Array:
+    errors = _errors(result)
+    used = np.flatnonzero(slopes.any(axis=1) & (errors != 0))
+    shares = np.where(slopes[used] != 0, slopes[used] * errors[used, None], 0.0)
+    if result.get("corr") is None:
+        corr = np.where(np.eye(len(used)), 1.0, np.nan)
+    else:
+        corr = np.nan_to_num(result.corr[np.ix_(used, used)])
+    largest = np.abs(shares).max(axis=0, initial=0.0)
+    shares = shares / np.where(largest > 0, largest, 1.0)
+    spread = largest * np.sqrt(np.sum(shares * (corr @ shares), axis=0).clip(0))
+    return np.where(np.isinf(largest), np.inf, spread)

@@ -1,0 +1,101 @@
+"""Where the best point stands among its bounds and constraints, and what its numbers are called."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import LinearConstraint
+
+from metaopt._base.fields import ConstraintValue
+from metaopt._base.result import Result
+from metaopt._base.types import Array
+from metaopt._problem import Problem
+from metaopt._problem.constraint_values import recovered_values
+from metaopt._problem.model import Model
+from metaopt._problem.variables import Variable
+
+# Shares of a limit's own size. Solvers clip to a bound, but only creep up to a constraint.
+ON_BOUND = 1e-8
+ACTIVE = 1e-4
+
+_LABEL = re.compile(r"(.+?)\s+\[([^\[\]]*)\]", re.DOTALL)
+
+
+def describe_standing(result: Result, model: Model, output: Array | None) -> None:
+    """Add the keys that every result has. `output` is the best point's row, if one was sound."""
+    problem, is_sound = model.problem, not math.isnan(result.fun)
+    cost_name, cost_unit = _name_and_unit(problem.cost_label)
+    result.update(
+        units=[variable.unit for variable in problem.variables],
+        bounds=np.array([(variable.low, variable.high) for variable in problem.variables]),
+        local=_local_names(problem),
+        cost_name=cost_name,
+        cost_unit=cost_unit,
+        constraints=[],
+    )
+    if is_sound and model.constraints and output is not None:
+        result.constraints = list(_constraints(model, output, result.x))
+    if "at_bound" not in result:
+        pairs = zip(problem.variables, result.x.tolist(), strict=True)
+        result.at_bound = [v.name for v, x in pairs if is_sound and _is_on_a_bound(v, x)]
+
+
+def _name_and_unit(label: str) -> tuple[str, str]:
+    match = _LABEL.fullmatch(label)
+    return (match[1], match[2]) if match else (label, "")
+
+
+def _local_names(problem: Problem) -> list[str]:
+    """The variables that just one block depends on, if others are shared."""
+    uses = Counter(index for block in problem.blocks for index in block.variables)
+    if max(uses.values(), default=0) < 2:
+        return []
+    return [name for index, name in enumerate(problem.names) if uses[index] == 1]
+
+
+def _is_on_a_bound(variable: Variable, value: float) -> bool:
+    span = variable.high - variable.low
+    if variable.periodic or span <= variable.integer:  # fixed, or a switch with no other place
+        return False
+    return any(
+        abs(value - bound) <= ON_BOUND * min(abs(bound) or 1.0, span) * (not variable.integer)
+        for bound in (variable.low, variable.high)
+        if math.isfinite(bound)
+    )
+
+
+def _constraints(model: Model, output: Array, x: Array) -> Iterator[ConstraintValue]:
+    problem = model.problem
+    given = problem.constraints
+    given = given if isinstance(given, list | tuple) else [given]
+    labels, tolerance = iter(problem.constraint_labels), problem.equality_tolerance
+    found = recovered_values(model.constraints, output, x)
+    for one, limits, name, (values, excesses) in zip(
+        given, model.constraints.limits, _names(given), found, strict=False
+    ):
+        lows, highs, terms = limits.low, limits.high, np.zeros(1)
+        if isinstance(one, LinearConstraint):
+            values, terms = np.ravel(one.A @ x), np.ravel(abs(one.A) @ np.abs(x))
+            lows, highs = one.lb, one.ub  # the gate's are widened for integers
+        table = np.column_stack(np.broadcast_arrays(values, excesses, lows, highs, terms))
+        for k, (value, excess, low, high, size) in enumerate(table.tolist()):
+            label, unit = _name_and_unit(next(labels, name + f"[{k}]" * (len(table) > 1)))
+            violated = excess > tolerance * (low == high)
+            nearest = low if value - low < high - value else high
+            reach = ACTIVE * min(max(abs(nearest), size), high - low) or tolerance
+            active = not violated and -excess <= reach
+            yield ConstraintValue(label, value, low, high, active, violated, unit)
+
+
+def _names(given: Any) -> list[str]:
+    """Each constraint goes by its function's name, if that tells it from the others."""
+    functions = [c.get("fun") if isinstance(c, Mapping) else getattr(c, "fun", None) for c in given]
+    names = [str(getattr(function, "__name__", "")) for function in functions]
+    uses = Counter(names)
+    return [
+        name if name.isidentifier() and uses[name] == 1 else f"constraints[{k}]"
+        for k, name in enumerate(names)
+    ]
