@@ -23,5 +23,6 @@ def metaopt_problems() -> list[ProblemSpec]:
 @hookimpl
 def metaopt_figures(study: Study, result: Result | None) -> list[Any] | None:
     from metaopt._fit.study import FitStudy
+    from metaopt._own_models.study import OwnStudy
 
-    return study.figures(result) if isinstance(study, FitStudy) else None
+    return study.figures(result) if isinstance(study, FitStudy | OwnStudy) else None

@@ -12,6 +12,7 @@ from typer import Argument
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.tabular import as_text, printable
 from metaopt._plugins.registry import registry
+from metaopt._report.record import first_comment
 from metaopt.cases import Case, Listing
 
 
@@ -40,7 +41,7 @@ def example(
 ) -> None:
     """List the examples, or copy one out to edit."""
     if name is None:
-        rows = [[key, problem, _about(path)] for key, (problem, path) in _examples().items()]
+        rows = [[key, problem, first_comment(path)] for key, (problem, path) in _examples().items()]
         print(as_text(Listing("examples", "", ["example", "problem", "about"], rows), len(rows)))
         print("\nRun one: metaopt run --example NAME\nCopy one: metaopt example NAME [FOLDER]")
         return
@@ -87,12 +88,3 @@ def _examples() -> dict[str, tuple[str, Path]]:
             key = f"{spec.name}-{name}" if name in examples else name
             examples[key] = spec.name, Path(path)
     return examples
-
-
-def _about(path: Path) -> str:
-    """An example describes itself in a comment on its first line."""
-    try:
-        first = path.read_text("utf-8-sig", "replace").partition("\n")[0]
-    except OSError:
-        return "(its case file is missing)"
-    return first.lstrip("# ").strip() if first.startswith("#") else ""

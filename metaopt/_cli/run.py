@@ -1,57 +1,57 @@
 """The `metaopt run` command."""
 
+import shutil
 import sys
 import traceback
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from metaopt._base.answer import estimates
 from metaopt._base.document import FORMAT, dumps
 from metaopt._base.errors import InputError, ModelError
 from metaopt._base.result import Result
-from metaopt._base.summary import expense, facts_as_text, quality
-from metaopt._base.tabular import as_text, printable
 from metaopt._cli.catalogue import example_path
 from metaopt._cli.settings import as_settings, chosen_settings
 from metaopt._cli.terminal import FAILED, stdout_kept_clean, tell
 from metaopt._report.folder import Folder
 from metaopt._report.record import Record, provenance
+from metaopt._report.text import as_terminal_text
 from metaopt._run import run as running
-from metaopt.cases import Case, Listing
+from metaopt.cases import Case
 
 # These grow with the run or the data, so only the output folder has them.
 BULKY_KEYS = ("history", "trace", "residuals")
 SECONDS_TO_CONNECT = 10
 
 
-def _flag(metavar: str, text: str, *names: str) -> Any:
+def flag(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
 def run(
     case_file: Annotated[Path | None, Argument(metavar="CASE", help="A TOML file.")] = None,
-    example: Annotated[str | None, _flag("NAME", "Run a bundled example instead.")] = None,
+    example: Annotated[str | None, flag("NAME", "Run a bundled example instead.")] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    out: Annotated[Path | None, _flag("DIR", "Write JSON, CSV and a web page here.")] = None,
+    out: Annotated[Path | None, flag("DIR", "Write JSON, CSV and a web page here.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace results in DIR.")] = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
-    seed: Annotated[int | None, _flag("N", "Repeat the run that had this seed.")] = None,
-    method: Annotated[str | None, _flag("NAME", "A solver from `metaopt list`.")] = None,
-    option: Annotated[list[str] | None, _flag("NAME=VALUE", "An option of the method.")] = None,
-    max_evals: Annotated[float | None, _flag("N", "Stop after this many evaluations.")] = None,
-    max_time: Annotated[float | None, _flag("SECONDS", "Stop after this long.")] = None,
-    target: Annotated[float | None, _flag("COST", "Stop at or below this cost.")] = None,
-    workers: Annotated[int | None, _flag("N", "Evaluate in parallel; -1 is every CPU.")] = None,
-    scheduler: Annotated[str | None, _flag("ADDRESS", "Evaluate on a Dask cluster.")] = None,
-    batch: Annotated[int | None, _flag("N", "Points to offer at once.")] = None,
-    journal: Annotated[str | None, _flag("PATH", "Record evaluations, and resume.")] = None,
-    on_error: Annotated[str | None, _flag("raise|skip", "What a model's error does.")] = None,
-    eval_timeout: Annotated[float | None, _flag("SECONDS", "Limit each evaluation.")] = None,
+    seed: Annotated[int | None, flag("N", "Repeat the run that had this seed.")] = None,
+    method: Annotated[str | None, flag("NAME", "A solver from `metaopt list`.")] = None,
+    option: Annotated[list[str] | None, flag("NAME=VALUE", "An option of the method.")] = None,
+    max_evals: Annotated[float | None, flag("N", "Stop after this many evaluations.")] = None,
+    max_time: Annotated[float | None, flag("SECONDS", "Stop after this long.")] = None,
+    target: Annotated[float | None, flag("COST", "Stop at or below this cost.")] = None,
+    workers: Annotated[int | None, flag("N", "Evaluate in parallel; -1 is every CPU.")] = None,
+    scheduler: Annotated[str | None, flag("ADDRESS", "Evaluate on a Dask cluster.")] = None,
+    batch: Annotated[int | None, flag("N", "Points to offer at once.")] = None,
+    journal: Annotated[str | None, flag("PATH", "Record evaluations, and resume.")] = None,
+    on_error: Annotated[str | None, flag("raise|skip", "What a model's error does.")] = None,
+    eval_timeout: Annotated[float | None, flag("SECONDS", "Limit each evaluation.")] = None,
 ) -> None:
     """Run a case file. Flags override its [run] table."""
     if (case_file is None) == (example is None):
@@ -72,6 +72,22 @@ def run(
     }
     case = Case.read(case_file or example_path(example or ""))
     chosen = chosen_settings(case, flags, option or [])
+    run_case(
+        case, chosen, json=json, out=out, overwrite=overwrite, quiet=quiet, scheduler=scheduler
+    )
+
+
+def run_case(
+    case: Case,
+    chosen: dict[str, Any],
+    *,
+    json: bool,
+    out: Path | None,
+    overwrite: bool,
+    quiet: bool,
+    scheduler: str | None = None,
+) -> None:
+    """Solve a case with checked settings, print the answer, and write the output folder."""
     try:
         with stdout_kept_clean() if json else nullcontext():
             record = Record(case, case.study())
@@ -93,12 +109,20 @@ def run(
 
 
 def _optimize(record: Record, chosen: dict[str, Any], address: str | None) -> Result | None:
+    from metaopt._fit.study import FitStudy
+
     problem = record.study.problem
     if problem is None:
         return None
     with nullcontext() if address is None else _scheduler(address) as cluster:
         chosen = chosen | ({} if cluster is None else {"workers": cluster})
-        return running.run(problem, as_settings(chosen), record.case.inputs)
+        # A study that takes several runs, as a fit of a formula does, makes them itself.
+        solve = (
+            record.study.solve
+            if isinstance(record.study, FitStudy)
+            else partial(running.run, problem)
+        )
+        return solve(as_settings(chosen), record.case.inputs)
 
 
 @contextmanager
@@ -130,29 +154,15 @@ def _interpret(record: Record) -> None:
         record.failure = f"The model gave no findings: {str(error) or type(error).__name__}"
 
 
-def _excerpt(listing: Listing, is_the_answer: bool) -> str:
-    """A long table is cut short, so that it does not push the estimates off the screen."""
-    if len(listing.rows) <= (200 if is_the_answer else 40):
-        return as_text(listing, len(listing.rows))
-    return f"{as_text(listing, 20 if is_the_answer else 5)}; --out writes them all"
-
-
 def _show(record: Record, json: bool) -> None:
-    result, findings = record.result, record.findings
     if json:
         document = record.document()
-        bulky = [key for key in BULKY_KEYS if key not in findings.values]
+        bulky = [key for key in BULKY_KEYS if key not in record.findings.values]
         print(
             dumps({key: value for key, value in document.items() if key not in bulky}), flush=True
         )
     else:
-        parts = [_excerpt(listing, result is None) for listing in findings.listings]
-        if result is not None:
-            parts.append(as_text(estimates(result), len(result.x)))
-        parts.append("\n".join(map(printable, findings.notes)))
-        if result is not None:
-            parts.append(facts_as_text(quality(result) | expense(result)))
-        print("\n\n".join(filter(None, parts)), flush=True)
+        print(as_terminal_text(record, shutil.get_terminal_size().columns), flush=True)
     for warning in record.warnings:
         tell("warning", warning)
     if not record.success:

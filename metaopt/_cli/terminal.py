@@ -4,6 +4,7 @@ import functools
 import io
 import logging
 import os
+import shutil
 import signal
 import sys
 import warnings
@@ -14,15 +15,17 @@ from typing import Any, NoReturn
 import typer
 
 from metaopt._base.errors import InputError, ModelError, PluginWarning
-from metaopt._base.tabular import printable
+from metaopt._base.tabular import printable, wrapped
 
 FAILED, BAD_INPUT = 1, 2
 
 
 def tell(kind: str, message: object) -> None:
     """Write a warning or an error on standard error."""
-    lines = map(printable, str(message).split("\n"))
-    print(f"{kind}: " + "\n  ".join(lines), file=sys.stderr, flush=True)
+    first, *rest = map(printable, str(message).split("\n"))
+    # A log keeps each on one line, and later lines may point at a place in the one above.
+    width = shutil.get_terminal_size().columns if sys.stderr.isatty() else None
+    print("\n  ".join([wrapped(first, width, f"{kind}: "), *rest]), file=sys.stderr, flush=True)
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from metaopt._base.errors import InputError, ModelError
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
+from metaopt._own_models.curve import Readings
 from metaopt._problem.variables import Variable
 
 # A point's constraints are asked for right after its function, by the same thread.
@@ -21,17 +22,19 @@ _latest = threading.local()
 class OwnModel:
     """The function of a case. A subclass runs the user's code in `evaluate`.
 
-    returns: "cost" or "residuals".
+    returns: "cost", "residuals" or "curve".
     outputs: the names of the further values that the case constrains.
+    readings: what a curve is fitted to.
     """
 
     variables: Sequence[Variable]
     returns: str
     outputs: Sequence[str]
+    readings: Readings | None = field(default=None, kw_only=True)
 
     def __call__(self, x: Array) -> Array:
         values, _latest.outputs = self.evaluate(x)
-        return values
+        return values if self.readings is None else self.readings.residuals(values)
 
     def constrained(self, x: Array) -> Array:
         """Return the outputs of the point that was just evaluated."""

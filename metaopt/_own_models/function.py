@@ -46,12 +46,21 @@ class Function(OwnModel):
         return function
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
+        return self._call(x, {})
+
+    def curve(self, along: Array, x: Array) -> Array:
+        """Return the model's curve at other places than the readings'."""
+        assert self.readings is not None
+        return self._call(x, {self.readings.x_name: along})[0]
+
+    def _call(self, x: Array, changed: Mapping[str, Any]) -> tuple[Array, Array]:
+        arguments = {**self.arguments, **changed}
         try:
             function = self.function or self.load()
             if self.named:
-                answer = function(**self.by_name(x), **self.arguments)
+                answer = function(**self.by_name(x), **arguments)
             else:
-                answer = function(x.copy(), **self.arguments)
+                answer = function(x.copy(), **arguments)
         except (Exception, SystemExit) as error:
             point = ", ".join(f"{name} = {value!r}" for name, value in self.by_name(x).items())
             raise ModelError(

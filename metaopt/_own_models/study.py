@@ -1,75 +1,27 @@
 """Reads `python` and `command` case files."""
 
 import inspect
-import math
 import os
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.optimize import NonlinearConstraint
 
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.result import Result
 from metaopt._own_models.answers import OwnModel
+from metaopt._own_models.curve import Curve, Readings
 from metaopt._own_models.function import Function
+from metaopt._own_models.keys import CommandKeys, Keys, PythonKeys, Range
 from metaopt._own_models.program import PARAMETERS, PLACEHOLDER, STDERR, STDOUT, Program
 from metaopt._problem import Problem
 from metaopt._problem.variables import Variable, as_variables
 from metaopt.cases import Case, Findings
-
-
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-
-class _Range(_Strict):
-    min: float
-    max: float
-    integer: bool = False
-    log: bool = False
-    periodic: bool = False
-
-
-class _Limit(_Strict):
-    min: float = -math.inf
-    max: float = math.inf
-
-    @model_validator(mode="after")
-    def _check(self) -> "_Limit":
-        if not self.model_fields_set or self.min > self.max:
-            raise ValueError("give min, max or both, with min no greater than max")
-        return self
-
-
-class _Keys(_Strict):
-    parameters: dict[str, _Range | int | float] = Field(min_length=1)
-    returns: Literal["cost", "residuals"] = "cost"
-    sigma: float | list[float] | None = None
-    loss: str = "linear"
-    constraints: dict[str, _Limit] = {}
-    equality_tolerance: float = Field(1e-6, ge=0)
-
-
-class _PythonKeys(_Keys):
-    function: str
-    by_name: bool = False
-    arguments: dict[str, Any] = {}
-    files: dict[str, str] = {}
-
-
-class _CommandKeys(_Keys):
-    command: list[str] = Field(min_length=1)
-    files: list[str] = []
-    templates: dict[str, str] = {}
-    output: str = STDOUT
-    folder: str | None = None
-    keep: Literal["failed", "all"] = "failed"
 
 
 @dataclass
@@ -79,21 +31,37 @@ class OwnStudy:
     problem: Problem
     runs: Path | None = None
     earlier: set[Path] = field(default_factory=set)
+    curve: Curve | None = None
 
     def findings(self, result: Result | None) -> Findings:
+        curve = self._curve(result)
+        return Findings(listings=curve.listings() if curve else (), notes=self._tidy_up())
+
+    def figures(self, result: Result | None) -> list[Any]:
+        curve = self._curve(result)
+        return [curve.figure()] if curve else []
+
+    def _curve(self, result: Result | None) -> Curve | None:
+        model = self.problem.residuals
+        if result is None or "residuals" not in result or not isinstance(model, OwnModel):
+            return None
+        if model.readings is not None and (self.curve is None or self.curve.fit is not result):
+            smooth = model.curve if isinstance(model, Function) else None
+            self.curve = Curve(model.readings, result, self.problem.sigma, smooth)
+        return self.curve
+
+    def _tidy_up(self) -> list[str]:
         if self.runs is None or not self.runs.is_dir():
-            return Findings()
+            return []
         if kept := set(self.runs.iterdir()) - self.earlier:
-            return Findings(
-                notes=[f"Folders of the program's runs kept in {self.runs}: {len(kept)}."]
-            )
+            return [f"Folders of the program's runs kept in {self.runs}: {len(kept)}."]
         with suppress(OSError):
             self.runs.rmdir()
-        return Findings()
+        return []
 
 
 def load_python(case: Case) -> OwnStudy:
-    keys = case.parse(_PythonKeys)
+    keys = case.parse(PythonKeys)
     variables, folder = _variables(case, keys), case.path.parent.resolve()
     where, _, name = keys.function.rpartition(":")
     if not (where and name):
@@ -103,7 +71,12 @@ def load_python(case: Case) -> OwnStudy:
         source = case.file(f"{where.removesuffix('.py')}.py", "function").resolve()
         folder = source.parent
     files = {key: case.file(path, f"files.{key}").resolve() for key, path in keys.files.items()}
+    readings = _readings(case, keys)
     arguments = keys.arguments | files
+    if readings is not None:
+        if readings.x_name in (*arguments, *keys.parameters):
+            raise case.error("data.x", f"{readings.x_name} is also a parameter or an argument")
+        arguments[readings.x_name] = readings.x
     model = Function(
         variables,
         keys.returns,
@@ -113,6 +86,7 @@ def load_python(case: Case) -> OwnStudy:
         name,
         keys.by_name,
         arguments,
+        readings=readings,
     )
     try:
         function = model.load()
@@ -127,7 +101,7 @@ def load_python(case: Case) -> OwnStudy:
 def load_command(case: Case) -> OwnStudy:
     if isinstance(case.data.get("command"), str):
         raise case.error("command", 'give a list, such as ["solver", "-q"]; no shell is used')
-    keys, home = case.parse(_CommandKeys), case.path.parent.resolve()
+    keys, home = case.parse(CommandKeys), case.path.parent.resolve()
     own = PARAMETERS, STDOUT, STDERR, _inside(case, "output", keys.output)
     templates = {
         _inside(case, "templates", name): case.file(path, f"templates.{name}")
@@ -155,6 +129,7 @@ def load_command(case: Case) -> OwnStudy:
         keys.output,
         runs,
         keys.keep == "all",
+        readings=_readings(case, keys),
     )
     _check_placeholders(case, model, {"command": "\n".join(command)}, latin=False)
     _check_placeholders(
@@ -163,10 +138,21 @@ def load_command(case: Case) -> OwnStudy:
     return OwnStudy(_problem(case, keys, model), runs, set(runs.glob("*")))
 
 
-def _variables(case: Case, keys: _Keys) -> tuple[Variable, ...]:
+def _readings(case: Case, keys: Keys) -> Readings | None:
+    if (keys.data is None) == (keys.returns == "curve"):
+        raise case.error("data", 'returns = "curve" and data = { file, x, y } go together')
+    if keys.data is None:
+        return None
+    readings = Readings.read(case.file(keys.data.file, "data.file"), keys.data.x, keys.data.y)
+    if isinstance(keys.sigma, list) and len(keys.sigma) not in (1, len(readings.x)):
+        raise case.error("sigma", f"{len(keys.sigma)} values for {len(readings.x)} rows of data")
+    return readings
+
+
+def _variables(case: Case, keys: Keys) -> tuple[Variable, ...]:
     bounds = {
         name: Variable(entry.min, entry.max, **entry.model_dump(exclude={"min", "max"}))
-        if isinstance(entry, _Range)
+        if isinstance(entry, Range)
         else Variable(entry, entry, integer=isinstance(entry, int))
         for name, entry in keys.parameters.items()
     }
@@ -176,20 +162,25 @@ def _variables(case: Case, keys: _Keys) -> tuple[Variable, ...]:
         raise case.error("parameters", str(error)) from None
 
 
-def _problem(case: Case, keys: _Keys, model: OwnModel) -> Problem:
+def _problem(case: Case, keys: Keys, model: OwnModel) -> Problem:
     lows, highs = (
         [c.min for c in keys.constraints.values()],
         [c.max for c in keys.constraints.values()],
     )
+    sigma: Any = keys.sigma
+    if model.readings is not None and np.size(sigma) > 1:
+        sigma = np.array(sigma)[model.readings.taken]
     try:
         return Problem(
             model.variables,
             cost=model if keys.returns == "cost" else None,
-            residuals=model if keys.returns == "residuals" else None,
-            sigma=keys.sigma,
+            residuals=None if keys.returns == "cost" else model,
+            sigma=sigma,
             loss=keys.loss,
             constraints=[NonlinearConstraint(model.constrained, lows, highs)] if lows else (),
             equality_tolerance=keys.equality_tolerance,
+            cost_label=keys.cost_label,
+            constraint_labels=[f"{name} [{c.unit}]" for name, c in keys.constraints.items()],
         )
     except InputError as error:
         raise InputError(f"{case.path}: {error}") from None

@@ -6,6 +6,7 @@ import logging
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
+from dataclasses import astuple, fields
 from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
@@ -13,8 +14,10 @@ from typing import Any
 
 from metaopt._base.document import dumps
 from metaopt._base.errors import InputError
+from metaopt._base.fields import ConstraintValue, units_of
 from metaopt._base.result import Result
 from metaopt._base.tabular import write_csv
+from metaopt._estimation.rows import residual_listing
 from metaopt._report.record import Record
 from metaopt.cases import Listing
 
@@ -108,14 +111,22 @@ def _tables(record: Record, provenance: Mapping[str, Any]) -> Iterator[Listing]:
             rows.append([key, value])
     yield Listing("run", "", ["key", "value"], rows)
     if record.result is not None:
-        yield from _result_tables(record.result)
+        tables = _result_tables(record.result)
+        yield from (table for table in tables if table.rows or table.name == "history")
+        problem = record.study.problem
+        if problem and "residuals" in record.result and not record.has_listing("residuals"):
+            yield residual_listing(record.result, problem)
     yield from record.findings.listings
 
 
 def _result_tables(result: Result) -> Iterator[Listing]:
     errors = result.get("stderr", [None] * len(result.x))
-    rows = list(zip(result.names, result.x, errors, strict=True))
-    yield Listing("parameters", "", ["parameter", "value", "stderr"], rows)
+    rows = list(zip(result.names, result.x, errors, units_of(result), strict=True))
+    yield Listing("parameters", "", ["parameter", "value", "stderr", "unit"], rows)
+    limits = [astuple(each) for each in result.get("constraints", ())]
+    yield Listing("constraints", "", [each.name for each in fields(ConstraintValue)], limits)
+    minima = [(each.fun, each.rival, *each.x) for each in result.get("minima", ())]
+    yield Listing("minima", "", ["cost", "rival", *result.names], minima * (len(minima) > 1))
     turns = [(t.solver, t.start, t.nfev, t.before, t.after) for t in result.history]
     yield Listing("history", "", ["solver", "start", "nfev", "before", "after"], turns)
     if result.get("corr") is not None:

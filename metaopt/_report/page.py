@@ -1,10 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
-import base64
-import io
-import logging
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
@@ -13,64 +10,68 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from metaopt import plots
-from metaopt._base.answer import estimates
-from metaopt._base.summary import effort, verdict
-from metaopt._base.summary import quality as facts
-from metaopt._base.tabular import as_html
-from metaopt._report.record import SOLVED, Record
+from metaopt._base.answer import answer, estimates, minima
+from metaopt._base.result import Result
+from metaopt._base.summary import effort, expense, quality
+from metaopt._base.tabular import Listing, as_html
+from metaopt._report.images import as_image
+from metaopt._report.record import Record
 
 MAX_ROWS = 500
-DOTS_PER_INCH = 150
-PIXELS_PER_INCH = 100
 
-logger = logging.getLogger("metaopt")
+
+@dataclass
+class Section:
+    """A part of the page. One that is folded opens at a click."""
+
+    title: str
+    figures: Sequence[Figure] = ()
+    listings: Sequence[Listing] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    is_folded: bool = False
 
 
 def render(record: Record, provenance: Mapping[str, Any]) -> str:
-    """Lay out the page: the answer first, then the model, the fit and the search."""
-    result, study = record.result, record.study
-    listings = list(record.findings.listings)
-    model = plots.model(study, result) if record.failure is None else []
-    sections = [("The model", model, listings)]
-    if result is not None:
-        answer, fit, search = [estimates(result)], [], []
-        if "stderr" in result:
-            fit = [draw(result, study.problem) for draw in (plots.estimates, plots.residuals)]
-        if result.get("corr") is not None and len(result.x) > 1:
-            fit.append(plots.correlations(result))
-        if result.history:
-            search = [plots.convergence(result)]
-        if any(len(turn.probabilities) > 1 for turn in result.history):
-            search.append(plots.selection(result))
-        sections = [("The answer", [], answer), *sections]
-        sections += [("The fit", fit, []), ("The search", search, [effort(result)])]
+    """Lay out the page: the answer, the model against the data, the details, and the search."""
+    result = record.result
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["table"] = lambda listing: Markup(as_html(listing, MAX_ROWS))
+    environment.filters["image"] = as_image
     template = files(__package__).joinpath("templates/report.html").read_text("utf-8")
     return environment.from_string(template).render(
         record=record,
-        verdict=record.failure or (SOLVED if result is None else verdict(result)),
-        facts={} if result is None else facts(result),
+        about=record.about,
+        answer=[] if result is None else answer(result),
+        facts={} if result is None else quality(result),
         sections=[
-            {"title": title, "images": [*filter(None, map(_image, figures))], "listings": tables}
-            for title, figures, tables in sections
-            if figures or tables
+            each for each in _sections(record) if each.figures or each.listings or each.facts
         ],
         provenance=provenance,
     )
 
 
-def _image(figure: Figure) -> dict[str, Any] | None:
-    stream = io.BytesIO()
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the names
-            figure.savefig(stream, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
-    except Exception as error:  # a plugin's figure must not cost the user the page
-        logger.warning("the figure %r could not be drawn: %s", figure.get_label(), error)
-        return None
-    return {
-        "data": base64.b64encode(stream.getvalue()).decode(),
-        "caption": figure.get_label(),
-        "width": round(figure.get_figwidth() * PIXELS_PER_INCH),
-    }
+def _sections(record: Record) -> Iterator[Section]:
+    result, problem = record.result, record.study.problem
+    figures = plots.model(record.study, result) if record.failure is None else []
+    if result is None:
+        yield Section("The model", figures, record.listings)
+        return
+    is_fit = "residuals" in result
+    if is_fit and not (figures and record.has_listing("curve")):
+        figures.append(plots.residuals(result, problem))
+    yield Section("The fit" if is_fit else "The model", figures)
+    tables = [estimates(result, local=True), *record.listings, minima(result)]
+    yield Section("Details", listings=[table for table in tables if table.rows])
+    if "stderr" in result:
+        errors = [plots.estimates(result, problem)]
+        if result.get("corr") is not None and len(result.x) > 1:
+            errors.append(plots.correlations(result))
+        yield Section("Intervals and correlations", errors, is_folded=True)
+    yield _search(result)
+
+
+def _search(result: Result) -> Section:
+    figures = [plots.convergence(result)] if result.history else []
+    if any(len(turn.probabilities) > 1 for turn in result.history):
+        figures.append(plots.selection(result))
+    return Section("The search", figures, [effort(result)], expense(result), is_folded=True)

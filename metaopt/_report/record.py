@@ -6,14 +6,17 @@ import sys
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from metaopt._base.document import FORMAT, result_document
 from metaopt._base.result import Result
+from metaopt._base.summary import verdict
 from metaopt._version import __version__
-from metaopt.cases import Case, Findings, Study
+from metaopt.cases import Case, Findings, Listing, Study
 
 SOLVED = "The model was solved; the case has nothing to optimize."
+ONLY_IN_FILES = ("curve", "residuals")  # a figure says the same better
 
 
 @dataclass
@@ -37,6 +40,33 @@ class Record:
     def warnings(self) -> list[str]:
         return [] if self.result is None else list(self.result.get("warnings", ()))
 
+    @property
+    def title(self) -> str:
+        """The case file's name, or its folder's if the file is just called "case"."""
+        path = self.case.path.absolute()
+        return (
+            path.parent.name if path.stem.casefold() == "case" and path.parent.name else path.stem
+        )
+
+    @property
+    def about(self) -> str:
+        """What the case says of itself, or else the formula that was typed."""
+        if self.case.path.suffix != ".toml" and self.case.problem == "fit":
+            return str(self.case.data.get("model", ""))
+        return first_comment(self.case.path)
+
+    @property
+    def verdict(self) -> str:
+        return self.failure or (SOLVED if self.result is None else verdict(self.result))
+
+    @property
+    def listings(self) -> list[Listing]:
+        """The model's tables that are for reading."""
+        return [each for each in self.findings.listings if each.name not in ONLY_IN_FILES]
+
+    def has_listing(self, name: str) -> bool:
+        return any(each.name == name for each in self.findings.listings)
+
     def document(self) -> dict[str, Any]:
         """The result and the findings, for JSON."""
         document: dict[str, Any] = {"format": FORMAT, "success": True, "message": SOLVED}
@@ -47,6 +77,15 @@ class Record:
         if self.failure is not None:
             document |= {"success": False, "message": self.failure}
         return document
+
+
+def first_comment(path: Path) -> str:
+    """A case file describes itself in a comment on its first line."""
+    try:
+        first = path.read_text("utf-8-sig", "replace").partition("\n")[0]
+    except OSError:
+        return "(its case file is missing)"
+    return first.lstrip("# ").strip() if first.startswith("#") else ""
 
 
 def provenance(case: Case, settings: dict[str, Any]) -> dict[str, Any]:

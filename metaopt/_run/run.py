@@ -102,7 +102,7 @@ class Run:
         """Return the best point so far."""
         gate = self.context.gate
         state = Result(x=gate.best_x, fun=gate.best_cost)
-        state.update(nfev=gate.nfev + self.inherited.total(), maxcv=0.0)
+        state.update(nfev=self._spent(), maxcv=0.0)
         if gate.best_cost == math.inf:
             state.fun = math.nan
         elif gate.best_output is not None and gate.function is None:
@@ -190,12 +190,15 @@ class Run:
         if best := journal.best(inherited_only):
             self.context.gate.adopt(*best)
 
+    def _spent(self) -> int:
+        return self.context.gate.nfev + self.inherited.total()
+
     def _observer(self, stack: ExitStack) -> Callable[[], None] | None:
         watchers = [] if self.settings.callback is None else [self.settings.callback]
         if self.settings.progress:
             from metaopt._run.progress import show_progress
 
-            watchers.append(stack.enter_context(show_progress(self.settings.max_evals)))
+            watchers.append(stack.enter_context(show_progress(self.settings, self._spent)))
 
         def observe() -> None:
             snapshot = self.snapshot()

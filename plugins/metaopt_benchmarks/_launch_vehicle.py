@@ -11,17 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import NonlinearConstraint
 
-from metaopt import Problem
+from metaopt import Problem, Variable
 from metaopt_benchmarks._kernels import fly
 
 BOUNDS = {
-    "attack": (4.0, 6.0),  # degrees
+    "attack": (4.0, 6.0),
     "final_pitch": (35.0, 45.0),
-    "diameter1": (1.0, 1.2),  # m
+    "diameter1": (1.0, 1.2),
     "diameter2": (0.8, 1.0),
-    "mass_rate1": (168.0, 176.0),  # kg/s
+    "mass_rate1": (168.0, 176.0),
     "mass_rate2": (18.0, 24.0),
 }
+UNITS = "deg", "deg", "m", "m", "kg/s", "kg/s"
 MIN_ALTITUDE = 44.0  # km
 PAYLOAD = 5700.0  # kg
 PACKING = 1500.0  # kg of propellant in a cubic metre of motor
@@ -80,5 +81,11 @@ def altitude(x: NDArray[np.float64]) -> float:
 
 def launch_vehicle(min_altitude: float = MIN_ALTITUDE) -> Problem:
     """The least mass at lift-off, in kg, that burns out at `min_altitude` km or higher."""
-    constraint = NonlinearConstraint(altitude, min_altitude, np.inf)
-    return Problem(BOUNDS, cost=initial_mass, constraints=constraint)
+    pairs = zip(BOUNDS.items(), UNITS, strict=True)
+    return Problem(
+        {name: Variable(*limits, unit=unit) for (name, limits), unit in pairs},
+        cost=initial_mass,
+        constraints=NonlinearConstraint(altitude, min_altitude, np.inf),
+        cost_label="mass at lift-off [kg]",
+        constraint_labels=["altitude at burnout [km]"],
+    )

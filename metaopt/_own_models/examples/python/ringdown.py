@@ -1,22 +1,13 @@
 """A damped oscillation.
 
-The data are simulated: amplitude 2, decay 0.6/s, 3.7 Hz and phase 40°, with noise of 0.05.
+The data are simulated: amplitude 2 mm, decay 0.6/s, 3.7 Hz and phase 40°, with noise of 0.05 mm.
 """
-
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 
-@cache
-def measurements(path: Path) -> np.ndarray:
-    return np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
-
-
-def residuals(
-    amplitude: float, decay: float, frequency: float, phase: float, data: Path
+def displacement(
+    time: np.ndarray, amplitude: float, decay: float, frequency: float, phase: float
 ) -> np.ndarray:
-    time, measured = measurements(data)
     angle = 2 * np.pi * frequency * time + np.radians(phase)
-    return amplitude * np.exp(-decay * time) * np.cos(angle) - measured
+    return amplitude * np.exp(-decay * time) * np.cos(angle)

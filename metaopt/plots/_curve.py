@@ -1,0 +1,97 @@
+"""Readings with their fitted curve."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from metaopt._base.errors import InputError
+from metaopt._base.estimate import Estimate
+from metaopt._base.result import Result
+from metaopt._base.types import Array
+from metaopt._base.values import as_numbers
+from metaopt._estimation.rows import is_logarithmic, smooth_grid
+from metaopt.plots._style import BLUE, GREY, INK, new_figure
+
+MOST_ERROR_BARS = 300
+
+
+def curve(
+    fit: Result,
+    model: Callable[..., ArrayLike],
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    xlabel: str = "x",
+    ylabel: str = "y",
+) -> Figure:
+    """The readings with the fitted curve and its 95% bands, above the residuals.
+
+    model: `model(x, *parameters)` gives the curve, as for `curve_fit`.
+    sigma: the readings' standard deviations, to be drawn as error bars.
+    """
+    if "stderr" not in fit:
+        raise InputError("fit: it has no stderr; this plot is of a fit")
+    across, readings = as_numbers(x, "x", "be"), as_numbers(y, "y", "be")
+    bars = None if sigma is None else as_numbers(sigma, "sigma", "be")
+    if (
+        across.ndim != 1
+        or readings.shape != across.shape
+        or np.shape(bars) not in ((), across.shape)
+    ):
+        raise InputError("x, y and sigma: give one number of each for each reading")
+    kept = np.isfinite(across) & np.isfinite(readings)
+    if not kept.any():
+        raise InputError("x and y: there are no readings")
+
+    def at(places: Array, parameters: Array) -> Array:
+        values = as_numbers(model(places.copy(), *parameters), "model")
+        if values.shape not in ((), places.shape):
+            raise InputError(f"model: it returned shape {values.shape} for {len(places)} places")
+        return np.broadcast_to(values, places.shape)
+
+    across, grid = across[kept], smooth_grid(across[kept])
+    bars = bars[kept] if bars is not None and bars.ndim else bars
+    line = fit.derive(lambda parameters: at(grid, parameters))
+    return draw_curve(across, readings[kept], at(across, fit.x), bars, grid, line, (xlabel, ylabel))
+
+
+def draw_curve(
+    x: Array,
+    y: Array,
+    fitted: Array,
+    sigma: Any,
+    grid: Array,
+    line: Estimate,
+    labels: tuple[str, str],
+) -> Figure:
+    """Draw readings and their `fitted` values, with the `line` that was worked out on a grid."""
+    bands = {"95% confidence": (line.confidence_band(), 0.3)}
+    with suppress(InputError):  # the readings have no one noise level
+        bands["95% prediction"] = line.prediction_band(), 0.1
+    bands = {name: band for name, band in bands.items() if np.isfinite(band[0]).any()}
+    caption = "The readings with the fitted curve" + " and its 95% bands" * bool(bands)
+    figure = new_figure(f"{caption}, and below them reading minus curve.", 5.2)
+    upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    marks: dict[str, Any] = {"fmt": "o", "color": INK, "mew": 0, "elinewidth": 0.7}
+    marks["markersize"] = 4 if len(x) <= 100 else 2.5 if len(x) <= 2000 else 1
+    bars = sigma if len(x) <= MOST_ERROR_BARS else None
+    upper.errorbar(x, y, bars, label="readings", **marks)
+    upper.plot(grid, line.value, color=BLUE, linewidth=1.4, label="fit")
+    for name, (limits, alpha) in bands.items():
+        upper.fill_between(grid, *limits, color=BLUE, alpha=alpha, linewidth=0, label=name)
+    lower.errorbar(x, y - fitted, bars, **marks)
+    lower.axhline(0, color=GREY, linewidth=0.8, zorder=0)
+    upper.set_xscale("log" if is_logarithmic(x) else "linear")
+    upper.set_ylabel(labels[1], parse_math=False)
+    lower.set_xlabel(labels[0], parse_math=False)
+    lower.set_ylabel("residual")
+    for axes in (upper, lower):
+        axes.grid(alpha=0.2)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    return figure
