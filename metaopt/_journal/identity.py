@@ -9,6 +9,7 @@ import functools
 import hashlib
 import inspect
 import numbers
+import re
 import site
 import sysconfig
 from collections.abc import Iterator, Mapping, Sequence
@@ -77,12 +78,16 @@ def fingerprint(model: Model, inputs: Sequence[Path]) -> Fingerprint:
 
 
 def changes(stored: Fingerprint, now: Fingerprint) -> list[str]:
-    """Name the parts that differ, leaving out those known to be restless."""
-    return [
+    """Name the parts that differ, leaving out those known to be restless.
+
+    The files that a case names come first, since an edit there explains the other changes.
+    """
+    changed = [
         name
         for name in now | stored
         if stored.get(name, "") is not None and stored.get(name) != now.get(name)
     ]
+    return sorted(changed, key=lambda name: not re.match(r"input [1-9]", name))
 
 
 class _Survey:

@@ -6,9 +6,10 @@ import logging
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 DOTS_PER_INCH = 150
 PIXELS_PER_INCH = 100
@@ -19,7 +20,7 @@ logger = logging.getLogger("metaopt")
 
 @dataclass
 class Image:
-    """PNG data in base 64. A figure that could not be narrowed has no `narrow`, and scrolls."""
+    """PNG data in base 64. Without `narrow`, a wide picture scrolls on a phone."""
 
     caption: str
     width: int
@@ -27,7 +28,7 @@ class Image:
     narrow: str | None = None
 
 
-def as_image(figure: Figure) -> Image | None:
+def as_image(figure: Figure, for_phones: bool) -> Image | None:
     """Draw a figure, which is changed in the process. A fault in it must not cost the page."""
     try:
         width = round(figure.get_figwidth() * PIXELS_PER_INCH)
@@ -36,19 +37,17 @@ def as_image(figure: Figure) -> Image | None:
         logger.warning("the figure %r could not be drawn: %s", figure.get_label(), error)
         return None
     with suppress(Exception):
-        if figure.get_figwidth() > 1.2 * PHONE_WIDTH and _narrow(figure):
-            image.narrow = _png(figure, bbox_inches="tight")
+        if for_phones and figure.get_figwidth() > 1.2 * PHONE_WIDTH and _narrow(figure):
+            image.narrow = _png(figure, on_collapse="error")
     return image
 
 
-def _png(figure: Figure, **options: Any) -> str:
+def _png(figure: Figure, on_collapse: Literal["default", "error"] = "default") -> str:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the names
-        if options:  # a layout that collapses is given up
-            warnings.filterwarnings("error", "constrained_layout")
-        metadata = {"Software": None}
-        figure.savefig(stream, format="png", dpi=DOTS_PER_INCH, metadata=metadata, **options)
+        warnings.filterwarnings(on_collapse, "constrained_layout")
+        figure.savefig(stream, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
     return base64.b64encode(stream.getvalue()).decode()
 
 
@@ -68,11 +67,25 @@ def _narrow(figure: Figure) -> bool:
             axes.set_subplotspec(column[list(heights).index(cell.get_geometry())])
             if not axes.yaxis.get_tick_params().get("labelright"):
                 axes.tick_params(labelleft=True)  # a neighbour may have carried the labels
+    for text in figure.texts:
+        text.set_wrap(True)
     figure.set_size_inches(PHONE_WIDTH, 0.9 * sum(heights.values()) + 0.3)
     for legend in list(figure.legends):
-        legend.remove()
-        labels = [text.get_text() for text in legend.get_texts()]
-        place = {"loc": "outside upper center", "ncols": 2, "frameon": False, "fontsize": 9}
-        for text in figure.legend(legend.legend_handles, labels, **place).get_texts():
-            text.set_parse_math(legend.get_texts()[0].get_parse_math())
+        _narrow_legend(figure, legend)
     return True
+
+
+def _narrow_legend(figure: Figure, legend: Legend) -> None:
+    legend.remove()
+    texts = legend.get_texts()
+    # A legend's own handles have lost their markers, so those of the axes are better.
+    drawn: dict[str, Any] = {}
+    for axes in reversed(figure.axes):
+        drawn |= {
+            label: each for each, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+    labels = [text.get_text() for text in texts]
+    handles = list(map(drawn.get, labels, legend.legend_handles))
+    new = figure.legend(handles, labels, loc="outside upper center", ncols=2, frameon=False)
+    for text, old in zip(new.get_texts(), texts, strict=True):
+        text.set(parse_math=old.get_parse_math(), fontsize=9)

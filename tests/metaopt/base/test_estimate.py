@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import metaopt
-from metaopt import InputError, Result, Variable
+from metaopt import InputError, Result, Variable, plots
 
 X = np.linspace(1, 6, 15)
 Y = 2 * X + 1 + np.random.default_rng(3).normal(0, 0.3, 15)
@@ -111,6 +111,20 @@ def test_the_criteria_use_the_whole_gaussian_likelihood(sigma):
     spread = np.sqrt(np.mean(misses**2)) if sigma is None else sigma
     deviance = -2 * stats.norm.logpdf(misses, scale=spread).sum()
     assert (fit.aic, fit.bic) == pytest.approx((deviance + 4, deviance + 2 * math.log(15)))
+
+
+def test_the_plot_of_a_curve_holds_the_data_the_band_and_the_residuals():
+    figure = plots.curve(fit_line(), lambda x, *p: line(p, x), X, Y, xlabel="$^$ [s]")
+    figure.draw_without_rendering()
+    upper, lower = figure.axes
+    np.testing.assert_array_equal(upper.lines[0].get_xydata(), np.column_stack((X, Y)))
+    top = upper.collections[0].get_paths()[0].vertices[:, 1].max()
+    reach = stats.t.ppf(0.975, 13) * SCATTER * np.sqrt(leverage(6))
+    assert top == pytest.approx(6 * LINE.slope + LINE.intercept + reach)
+    misses = Y - LINE.slope * X - LINE.intercept
+    np.testing.assert_allclose(lower.lines[0].get_xydata()[:, 1], misses, atol=1e-6)
+    with pytest.raises(InputError, match="each reading"):
+        plots.curve(fit_line(), line, X, Y[1:])
 
 
 def test_a_robust_fit_has_no_criteria():

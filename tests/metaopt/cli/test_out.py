@@ -1,6 +1,7 @@
 import csv
 import hashlib
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -9,6 +10,8 @@ from urllib.parse import unquote
 import pytest
 
 import metaopt
+from metaopt._base.fields import Minimum
+from metaopt._run import run as running
 
 RUN = "--method", "lm", "--seed", "7", "--quiet", "--out"
 AWKWARD = '<b>&"'
@@ -41,6 +44,29 @@ def test_the_folder_holds_the_result_and_what_repeats_it(cli, case, no_plots):
     assert [float(row[1]) for row in rows("deep/out/parameters.csv")[1:]] == list(result.x)
     assert result.history[0].solver == "lm"
     assert result.trace[0, 1] > 10 * result.trace[-1, 1] == 10 * result.fun
+
+
+def test_any_fit_saves_its_residuals(cli, case, no_plots):
+    cli("run", case(), *RUN, "out")
+    header, *table = rows("out/residuals.csv")
+    assert header == ["index", "channel", "residual", "residual / sigma"]
+    assert [float(row[2]) for row in table] == pytest.approx([-0.07, 0.11, -0.01, -0.03])
+
+
+def test_rival_minima_are_marked_and_the_others_brief(cli, case, monkeypatch):
+    solve = running.run
+
+    def with_minima(*arguments):
+        fit = solve(*arguments)
+        fit.minima = [Minimum(fit.x - k, fit.fun + k, rival=k == 1) for k in range(3)]
+        return fit
+
+    monkeypatch.setattr(running, "run", with_minima)
+    done = cli("run", case(), *RUN, "out")
+    assert re.search(r"rival 1\n.*\n.*\nslope +1.98 +0.98\n", done.out)
+    page = Path("out/report.html").read_text("utf-8")
+    assert page.index("Rival minima") < page.index("The fit") < page.index("slope = -0.02, offset")
+    assert [row[1] for row in rows("out/minima.csv")] == ["rival", "False", "True", "False"]
 
 
 def test_earlier_results_are_refused_before_the_run(cli, case, no_plots):
@@ -95,7 +121,7 @@ def test_a_run_that_found_nothing_still_has_a_page(cli, case):
 
 
 # The report allows no script, so a page around it looks in and says what the browser made of it.
-PROBE = """<!DOCTYPE html><iframe src="out/report.html" onload="
+PROBE = """<!DOCTYPE html><iframe src="out/report.html" width="360" onload="
 const page = this.contentDocument, all = selector => [...page.querySelectorAll(selector)];
 document.body.textContent = encodeURIComponent(JSON.stringify({
   cells: all('td').map(cell => cell.innerText),
@@ -103,6 +129,7 @@ document.body.textContent = encodeURIComponent(JSON.stringify({
   strays: all('b, script, link').length,
   sources: all('[src], [href]').map(e => (e.getAttribute('src') ?? e.getAttribute('href'))[0]),
   widths: all('img').map(image => image.naturalWidth),
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   fetched: this.contentWindow.performance.getEntriesByType('resource').map(entry => entry.name),
 }))"></iframe>"""
 
@@ -125,6 +152,9 @@ def test_the_page_needs_no_network_and_shows_names_as_typed(cli, case, tmp_path)
     for phrase in (f"About {name}", f"Figure of {name}", f"{name} matters most."):
         assert phrase in page["text"]
     assert (page["strays"], page["fetched"]) == (0, [])
-    assert set(page["sources"]) == {"d", "#"}  # data: images and links within the page
+    assert set(page["sources"]) == {"d"}  # data: images
+    assert page["overflow"] == 0  # at a phone's width
+    assert page["text"].startswith("line\n\nA straight line\n\nEstimates")
+    assert "The search" in page["text"] and "seed" not in page["text"]
     assert len(page["widths"]) >= 2
     assert all(page["widths"])

@@ -25,6 +25,13 @@ def test_a_fit_prints_estimates_findings_and_progress(cli, case):
     assert "running" not in cli("run", case(), *LM, "--quiet").err
 
 
+def test_the_answer_comes_first_and_fits_the_terminal(cli, case, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    lines = cli("run", case(), *LM).out.splitlines()
+    assert (lines[0], lines[-1].split()) == ("Estimates", ["seed", "0"])
+    assert max(map(len, lines)) <= 40
+
+
 def test_json_is_one_strict_object_whatever_the_model_prints(cli, case):
     done = cli("run", case('mode = "chatty"'), *LM, "--json")
     answer = strict(done.out)

@@ -68,6 +68,11 @@ def test_the_command_example_agrees_with_the_closed_form(tmp_path, capsys):
     assert status == 0
     assert result["fun"] == pytest.approx(7.85e-6 * 1000 * height**2 / 4, rel=1e-3)
     assert set(folder.iterdir()) == before
+    assert (result["parameters"]["width"]["unit"], result["cost_unit"]) == ("mm", "kg")
+    stress, *others = result["constraints"]
+    assert (stress["name"], stress["unit"], stress["high"]) == ("stress", "MPa", 160)
+    assert stress["value"] == pytest.approx(24 * 5000 * 1000 / height**3, rel=1e-3)
+    assert [each["active"] for each in (stress, *others)] == [False, True, True]
 
 
 def test_a_function_with_arguments_constraints_and_a_module_beside_it(case, outcome):
