@@ -84,6 +84,10 @@ def curve_fit(
     if not full_output:
         return fit.x, fit.cov
     fit.fvec = fit.residuals
+    # The fit saw residuals over sigma, so its noise level is not yet in the units of ydata.
+    is_uniform = curve.root.ndim == 1 and not np.ptp(curve.root)
+    level = 1.0 if absolute_sigma else fit.noise_level
+    fit.noise_level = level * float(curve.root[0]) if is_uniform else np.nan
     return fit.x, fit.cov, fit, fit.message, 1
 
 

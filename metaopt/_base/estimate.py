@@ -100,7 +100,7 @@ def parameters_of(result: Fields) -> dict[str, Estimate]:
 
 def propagated(result: Fields, value: Any, slopes: Array, unit: str) -> Estimate:
     """Give a value its error. `slopes` has its derivative by each variable along the first axis."""
-    errors = None
+    errors: Any = None
     if "stderr" in result:
         with np.errstate(all="ignore"):
             errors = _spread(result, slopes.reshape(len(slopes), -1)).reshape(np.shape(value))

@@ -5,10 +5,10 @@ import html
 import math
 import numbers
 import re
-import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from textwrap import TextWrapper
 from typing import Any, TextIO
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -37,8 +37,9 @@ def wrapped(text: str, width: int | None, label: str = "") -> str:
     """Break a paragraph between words, indented under its label. None leaves it one line."""
     if width is None or not text:
         return label + text
-    indents = {"initial_indent": label, "subsequent_indent": " " * len(label)}
-    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False, **indents)
+    indent = " " * len(label)
+    wrapper = TextWrapper(width, label, indent, break_long_words=False, break_on_hyphens=False)
+    return wrapper.fill(text)
 
 
 def as_text(listing: Listing, limit: int = 100, width: int | None = None) -> str:

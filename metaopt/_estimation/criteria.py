@@ -12,40 +12,43 @@ import math
 import numpy as np
 
 from metaopt._base.result import Result
+from metaopt._base.types import Array
 from metaopt._estimation.residuals import MAD_TO_SIGMA
 from metaopt._problem import Problem
 
 
 def add_criteria(fit: Result, problem: Problem) -> None:
     """Add `aic`, `bic`, `noise_level` and `sigma_known` to a described fit."""
-    count, deviance = len(fit.residuals), _deviance(fit, problem)
+    kept = ~np.isnan(fit.residuals)
+    residuals, sigma = fit.residuals[kept], problem.sigma
+    if sigma is not None:
+        sigma = np.asarray(sigma)[kept] if np.ndim(sigma) else np.ravel(sigma)
+    is_plain, count = problem.loss == "linear", len(residuals)
+    deviance = _deviance(fit, count, sigma) if is_plain else math.nan  # else it is no likelihood
     fit.update(
         aic=deviance + 2 * (count - fit.dof),
         bic=deviance + math.log(count) * (count - fit.dof),
-        noise_level=_noise_level(fit, problem),
-        sigma_known=problem.sigma is not None and problem.loss == "linear",
+        noise_level=_scatter(residuals, fit.dof, is_plain) if sigma is None else _common(sigma),
+        sigma_known=sigma is not None and is_plain,
     )
 
 
-def _deviance(fit: Result, problem: Problem) -> float:
-    count = len(fit.residuals)
-    if problem.loss != "linear":  # a robust cost is no likelihood
-        return math.nan
-    if problem.sigma is not None:
-        return fit.chi2 + count * float(math.log(2 * math.pi) + 2 * np.log(problem.sigma).mean())
+def _deviance(fit: Result, count: int, sigma: Array | None) -> float:
+    if sigma is not None:
+        return fit.chi2 + count * float(math.log(2 * math.pi) + 2 * np.log(sigma).mean())
     if fit.dof < 1 or not fit.chi2 > 0:
         return math.nan
     return count * (math.log(2 * math.pi * fit.chi2 / count) + 1)
 
 
-def _noise_level(fit: Result, problem: Problem) -> float:
-    """The standard deviation of a reading, or NaN if they differ or came already weighted."""
-    if problem.sigma is not None:
-        first = float(np.ravel(problem.sigma)[0])
-        return first if first != 1 and not np.ptp(problem.sigma) else math.nan
-    if fit.dof < 1:
+def _common(sigma: Array) -> float:
+    """NaN if the readings' sigmas differ, or are 1, which says that they came already weighted."""
+    return float(sigma[0]) if sigma[0] != 1 and not np.ptp(sigma) else math.nan
+
+
+def _scatter(residuals: Array, dof: int, is_plain: bool) -> float:
+    if dof < 1:
         return math.nan
-    if problem.loss == "linear":
-        return math.sqrt(fit.chi2 / fit.dof)
-    scatter = MAD_TO_SIGMA * float(np.median(np.abs(fit.residuals)))
-    return scatter * math.sqrt(len(fit.residuals) / fit.dof)
+    if is_plain:
+        return math.sqrt(residuals @ residuals / dof)
+    return MAD_TO_SIGMA * float(np.median(np.abs(residuals))) * math.sqrt(len(residuals) / dof)

@@ -25,7 +25,7 @@ def residual_listing(fit: Result, problem: Problem) -> Listing:
         "block": np.repeat(range(len(sizes)), sizes) if len(sizes) > 1 else None,
         "time": residual_times(problem),
         "channel": problem.channels,
-        "residual": fit.residuals * (1.0 if problem.sigma is None else problem.sigma),
+        "residual": np.multiply(fit.residuals, 1.0 if problem.sigma is None else problem.sigma),
         "residual / sigma": None if problem.sigma is None else fit.residuals,
     }
     known = {name: column for name, column in columns.items() if column is not None}

@@ -38,11 +38,8 @@ def curve(
         raise InputError("fit: it has no stderr; this plot is of a fit")
     across, readings = as_numbers(x, "x", "be"), as_numbers(y, "y", "be")
     bars = None if sigma is None else as_numbers(sigma, "sigma", "be")
-    if (
-        across.ndim != 1
-        or readings.shape != across.shape
-        or np.shape(bars) not in ((), across.shape)
-    ):
+    fits = bars is None or bars.shape in ((), across.shape)
+    if across.ndim != 1 or readings.shape != across.shape or not fits:
         raise InputError("x, y and sigma: give one number of each for each reading")
     kept = np.isfinite(across) & np.isfinite(readings)
     if not kept.any():

@@ -83,6 +83,13 @@ def test_a_prediction_band_does_not_guess_the_noise(sigma):
     assert value.prediction_band(sigma=0) == value.confidence_band()
 
 
+@pytest.mark.parametrize(("absolute", "level"), [(False, SCATTER), (True, 0.25)])
+def test_curve_fit_knows_the_noise_in_the_units_of_its_data(absolute, level):
+    keywords = {"sigma": 0.25, "absolute_sigma": absolute, "method": "lm", "full_output": True}
+    fit = metaopt.curve_fit(lambda x, a, b: a * x + b, X, Y, (-9, 9), rng=0, **keywords)[2]
+    assert fit.noise_level == pytest.approx(level)
+
+
 def test_only_what_depends_on_an_undetermined_parameter_is_undetermined():
     fit = fit_line({"idle": (0, 1), "two": (2, 2)})
     assert fit.derive("slope + idle").stderr == math.inf
