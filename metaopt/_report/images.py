@@ -68,7 +68,7 @@ def _narrow(figure: Figure) -> bool:
             if not axes.yaxis.get_tick_params().get("labelright"):
                 axes.tick_params(labelleft=True)  # a neighbour may have carried the labels
     for text in figure.texts:
-        text.set_wrap(True)
+        text.set_wrap(not text.get_rotation())
     figure.set_size_inches(PHONE_WIDTH, 0.9 * sum(heights.values()) + 0.3)
     for legend in list(figure.legends):
         _narrow_legend(figure, legend)
