@@ -11,7 +11,6 @@ from metaopt._api.scipy_method import scipy_method
 from metaopt._base.errors import InputError, ModelError, PluginWarning
 from metaopt._base.estimate import Estimate
 from metaopt._base.fields import Turn
-from metaopt._base.result import Result
 from metaopt._engine.outcomes import Outcome, Population
 from metaopt._engine.search import Search
 from metaopt._engine.solver import SolverSpec, tunable
@@ -24,6 +23,7 @@ from metaopt._plugins.registry import list_problems, list_solvers, register, unr
 from metaopt._plugins.specs import Peer, Suite
 from metaopt._problem import Block, Problem
 from metaopt._problem.variables import Variable
+from metaopt._result import Result
 from metaopt._version import __version__
 
 __all__ = [
@@ -64,6 +64,6 @@ __all__ = [
 ]
 
 # Stored pickles name the modules in which release 1.0 defined its public classes.
-for _old in ("_result", "_errors", "_variables", "_search", "_solver", "_bench.specs"):
+for _old in ("_errors", "_variables", "_search", "_solver", "_bench.specs"):
     _sys.modules[f"metaopt.{_old}"] = _sys.modules[__name__]
 _sys.modules["metaopt.cases._study"] = _cases

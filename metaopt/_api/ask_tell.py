@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from metaopt._api.keywords import front_end
 from metaopt._base.errors import InputError
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
 from metaopt._engine.context import Context
@@ -25,6 +24,7 @@ from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import OBJECTIVE, VIOLATION, WHOLE, Task
 from metaopt._problem.variables import BoundsLike, as_variables
+from metaopt._result import Result
 from metaopt._run.run import Run
 
 

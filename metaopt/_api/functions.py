@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from metaopt._api.keywords import front_end
 from metaopt._base.errors import InputError
-from metaopt._base.result import Result
 from metaopt._engine.settings import RunKeywords, Settings, Start
 from metaopt._problem import Block, Problem
 from metaopt._problem.variables import BoundsLike, as_variables
+from metaopt._result import Result
 from metaopt._run.run import run
 
 

@@ -43,6 +43,13 @@ class Minimum:
     fun: float
     rival: bool = False
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Minimum):
+            return NotImplemented
+        return (self.fun, self.rival) == (other.fun, other.rival) and np.array_equal(
+            self.x, other.x
+        )
+
 
 @dataclass(frozen=True)
 class ConstraintValue:

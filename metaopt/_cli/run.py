@@ -14,13 +14,13 @@ from typer import Argument, Exit, Option
 
 from metaopt._base.document import FORMAT, dumps
 from metaopt._base.errors import InputError, ModelError
-from metaopt._base.result import Result
 from metaopt._cli.catalogue import example_path
 from metaopt._cli.settings import as_settings, chosen_settings
 from metaopt._cli.terminal import FAILED, stdout_kept_clean, tell
 from metaopt._report.folder import Folder
 from metaopt._report.record import Record, provenance
 from metaopt._report.text import as_terminal_text
+from metaopt._result import Result
 from metaopt._run import run as running
 from metaopt.cases import Case
 

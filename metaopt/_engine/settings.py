@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError, unknown_name
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._problem.variables import Variable
+from metaopt._result import Result
 
 MAX_WORKERS = 512
 ON_ERROR = ("raise", "skip")

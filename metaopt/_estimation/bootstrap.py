@@ -12,13 +12,14 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from metaopt._base.errors import InputError
-from metaopt._base.result import Result
 from metaopt._base.types import Array
+from metaopt._base.values import check_level
 from metaopt._engine.settings import Settings, whole_number
-from metaopt._estimation.refit import check_level, problem_of, refit
+from metaopt._estimation.refit import problem_of, refit
 from metaopt._estimation.residuals import channel_rows
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
+from metaopt._result import Result
 
 SMALLEST_POOL = 10
 

@@ -11,18 +11,18 @@ import math
 
 import numpy as np
 
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._estimation.residuals import MAD_TO_SIGMA
+from metaopt._estimation.rows import row_sigmas
 from metaopt._problem import Problem
+from metaopt._result import Result
 
 
 def add_criteria(fit: Result, problem: Problem) -> None:
     """Add `aic`, `bic`, `noise_level` and `sigma_known` to a described fit."""
     kept = ~np.isnan(fit.residuals)
-    residuals, sigma = fit.residuals[kept], problem.sigma
-    if sigma is not None:
-        sigma = np.asarray(sigma)[kept] if np.ndim(sigma) else np.ravel(sigma)
+    residuals, sigma = fit.residuals[kept], row_sigmas(problem, len(kept))
+    sigma = None if sigma is None else sigma[kept]
     is_plain, count = problem.loss == "linear", len(residuals)
     deviance = _deviance(fit, count, sigma) if is_plain else math.nan  # else it is no likelihood
     fit.update(

@@ -3,7 +3,6 @@
 import numpy as np
 
 from metaopt._base.errors import Stop, listed
-from metaopt._base.result import Result
 from metaopt._base.types import Mask
 from metaopt._engine.context import Context
 from metaopt._estimation import jumps, second_look
@@ -15,6 +14,7 @@ from metaopt._estimation.refit import remember_problem
 from metaopt._estimation.rivals import add_minima
 from metaopt._estimation.robust import unsoften
 from metaopt._problem.outputs import split_outputs
+from metaopt._result import Result
 
 MAX_PARAMETERS = 3000
 # A limit is met if reaching it would change the residuals by this share of the resolution.

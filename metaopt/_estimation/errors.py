@@ -8,13 +8,13 @@ model is looked at more closely before the data are blamed.
 import numpy as np
 
 from metaopt._base.errors import listed
-from metaopt._base.result import Result
 from metaopt._base.types import Array, Mask
 from metaopt._estimation import jumps, second_look
 from metaopt._estimation.covariance import Inverse, invert
 from metaopt._estimation.jacobian import EXACT, Jacobian
 from metaopt._estimation.probe import Probe
 from metaopt._estimation.robust import robust_variance, row_weights
+from metaopt._result import Result
 
 BENT, JUMPING = 0.03, 0.5
 # The model's own noise, in standard deviations of a reading, at which it is suspected and named.

@@ -13,10 +13,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
 from metaopt._base.errors import ModelError
-from metaopt._base.result import Result
-from metaopt._estimation.refit import check_level, positions, problem_of, refit
+from metaopt._base.values import check_level
+from metaopt._estimation.refit import positions, problem_of, refit
 from metaopt._estimation.robust import cost_per_chi2
 from metaopt._problem import Problem
+from metaopt._result import Result
 
 PRECISION, NOISY_PRECISION = 1e-3, 0.2
 MAX_OUTWARD_STEPS = 60

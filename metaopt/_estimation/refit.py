@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from metaopt._base.errors import InputError, unknown_name
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._engine.context import Context
 from metaopt._engine.search import ManagedSearch
@@ -16,6 +15,7 @@ from metaopt._plugins.registry import registry
 from metaopt._plugins.stepping import suitable
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
+from metaopt._result import Result
 
 NOISY_ITERATIONS = 12
 # No descent can move a parameter that acts by jumps, so it is tried at these many standard errors.
@@ -107,8 +107,3 @@ def _descend(context: Context, method: str | None, options: dict[str, Any] | Non
     is_fit = context.model.kind == "residuals"
     spec = registry().solver(method or ("lm" if is_fit else "quasi-newton"))
     drive(context, suitable(spec, context), make_options(spec, options))
-
-
-def check_level(level: float) -> None:
-    if not (isinstance(level, float) and 0 < level < 1):
-        raise InputError(f"level: expected a probability such as 0.95, got {level!r}")

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, ndtri, stdtrit
 
 from metaopt._base.errors import listed
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._engine.scatter import MAD_TO_SIGMA, serial_correlation
 from metaopt._problem.definition import Problem, named_rows
+from metaopt._result import Result
 
 FALSE_ALARMS = 1e-3
 OUTLIER_FALSE_ALARMS = 0.01

@@ -7,10 +7,10 @@ import numpy as np
 
 from metaopt._base.errors import listed
 from metaopt._base.fields import Minimum
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._estimation.robust import cost_per_chi2
 from metaopt._problem import Problem
+from metaopt._result import Result
 
 AS_GOOD = 6.0  # in χ²: a likelihood ratio of 1 to 20
 OUTSIDE = 3.0  # standard errors

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._estimation.residuals import MAD_TO_SIGMA
 from metaopt._fit.misfit import Misfit
 from metaopt._fit.task import Task
+from metaopt._result import Result
 
 # A column that the model can meet exactly would otherwise take an infinite weight.
 LEAST_LEVEL = 1e-9  # of its largest reading

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from metaopt._base.errors import InputError
-from metaopt._base.result import Result
 from metaopt._fit.data import pick_columns
 from metaopt._fit.function import Function
 from metaopt._fit.prediction import Prediction, Predictor
 from metaopt._fit.task import Task
+from metaopt._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

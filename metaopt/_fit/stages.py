@@ -18,7 +18,6 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._engine.settings import Settings
 from metaopt._fit import noise
@@ -26,6 +25,7 @@ from metaopt._fit.misfit import Misfit
 from metaopt._fit.reduced import Reduced
 from metaopt._fit.space import Space
 from metaopt._fit.task import Task
+from metaopt._result import Result
 from metaopt._run.run import run
 
 KEPT_BACK = 20  # evaluations for the last descent, and as many for each variable without derivatives

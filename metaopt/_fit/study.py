@@ -8,7 +8,6 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from metaopt._base.errors import InputError
-from metaopt._base.result import Result
 from metaopt._engine.settings import Settings
 from metaopt._fit import listings
 from metaopt._fit.misfit import Misfit
@@ -16,6 +15,7 @@ from metaopt._fit.result import FitResult
 from metaopt._fit.stages import Stages
 from metaopt._fit.task import Task
 from metaopt._problem.variables import Variable
+from metaopt._result import Result
 from metaopt.cases import Case, Findings
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from metaopt._base.errors import InputError, ModelError, unknown_name
 from metaopt._base.estimate import Estimate
-from metaopt._base.result import Result
 from metaopt._base.tabular import Listing
 from metaopt._base.types import Array, Mask
 from metaopt._estimation.rows import smooth_grid
+from metaopt._result import Result
 from metaopt.tables._named import read_named
 
 

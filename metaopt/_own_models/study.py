@@ -13,7 +13,6 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 from metaopt._base.errors import InputError, unknown_name
-from metaopt._base.result import Result
 from metaopt._own_models.answers import OwnModel
 from metaopt._own_models.curve import Curve, Readings
 from metaopt._own_models.function import Function
@@ -21,6 +20,7 @@ from metaopt._own_models.keys import CommandKeys, Keys, PythonKeys, Range
 from metaopt._own_models.program import PARAMETERS, PLACEHOLDER, STDERR, STDOUT, Program
 from metaopt._problem import Problem
 from metaopt._problem.variables import Variable, as_variables
+from metaopt._result import Result
 from metaopt.cases import Case, Findings
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import pluggy
 
-from metaopt._base.result import Result
 from metaopt._engine.solver import SolverSpec
 from metaopt._plugins.specs import Peer, ProblemSpec, Study, Suite
+from metaopt._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

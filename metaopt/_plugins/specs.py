@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from metaopt._base.result import Result
 from metaopt._base.tabular import Listing
 from metaopt._base.types import Array
 from metaopt._problem import Problem
+from metaopt._result import Result
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from typing import Any
 from metaopt._base.document import dumps
 from metaopt._base.errors import InputError
 from metaopt._base.fields import ConstraintValue, units_of
-from metaopt._base.result import Result
 from metaopt._base.tabular import write_csv
 from metaopt._estimation.rows import residual_listing
 from metaopt._report.record import Record
+from metaopt._result import Result
 from metaopt.cases import Listing
 
 RESULT, PAGE = "result.json", "report.html"

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 from metaopt import plots
 from metaopt._base.answer import answer, estimates, minima
-from metaopt._base.result import Result
 from metaopt._base.summary import effort, expense, quality
 from metaopt._base.tabular import Listing, as_html
 from metaopt._report.images import as_image
 from metaopt._report.record import Record
+from metaopt._result import Result
 
 MAX_ROWS = 500
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from metaopt._base.document import FORMAT, result_document
-from metaopt._base.result import Result
 from metaopt._base.summary import verdict
+from metaopt._result import Result
 from metaopt._version import __version__
 from metaopt.cases import Case, Findings, Listing, Study
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from metaopt._base.errors import Stop, listed
 from metaopt._base.fields import Minimum
-from metaopt._base.result import Result
 from metaopt._engine.context import Context
 from metaopt._engine.gate import cost_of
 from metaopt._engine.search import ManagedSearch
@@ -32,6 +31,7 @@ from metaopt._plugins.stepping import recorded_turn, suitable
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import OBJECTIVE, split_outputs
+from metaopt._result import Result
 from metaopt._run.standing import describe_standing
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from metaopt._base.fields import ConstraintValue
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._problem import Problem
 from metaopt._problem.constraint_values import recovered_values
 from metaopt._problem.model import Model
 from metaopt._problem.variables import Variable
+from metaopt._result import Result
 
 # Shares of a limit's own size. Solvers clip to a bound, but only creep up to a constraint.
 ON_BOUND = 1e-8

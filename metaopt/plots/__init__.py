@@ -8,8 +8,8 @@ import logging
 
 from matplotlib.figure import Figure
 
-from metaopt._base.result import Result
 from metaopt._plugins.registry import registry
+from metaopt._result import Result
 from metaopt.cases import Study
 from metaopt.plots._curve import curve
 from metaopt.plots._search import convergence, selection

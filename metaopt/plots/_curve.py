@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError
 from metaopt._base.estimate import Estimate
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
 from metaopt._estimation.rows import is_logarithmic, smooth_grid
+from metaopt._result import Result
 from metaopt.plots._style import BLUE, GREY, INK, new_figure
 
 MOST_ERROR_BARS = 300

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
-from metaopt._base.result import Result
+from metaopt._result import Result
 from metaopt.plots._style import new_figure, shortened
 
 

@@ -8,10 +8,10 @@ from metaopt._base.answer import rounded
 from metaopt._base.errors import InputError
 from metaopt._base.estimate import error_dof, quantile
 from metaopt._base.fields import units_of
-from metaopt._base.result import Result
 from metaopt._estimation.refit import problem_of
 from metaopt._estimation.rows import residual_times
 from metaopt._problem import Problem
+from metaopt._result import Result
 from metaopt.plots._style import BLUE, GREY, RED, WIDTH, new_figure, shortened
 
 MAX_PARAMETERS = 120
@@ -105,7 +105,8 @@ def residuals(result: Result, problem: Problem | None = None) -> Figure:
         axes.axhline(0, color=GREY, linewidth=0.8)
         across = np.arange(len(own)) if times is None else times[labels == channel]
         axes.plot(across, own, ".", color=BLUE, markersize=5 if len(own) < 500 else 2)
-        rms = np.hypot.reduce(own) / np.sqrt(len(own))
+        kept = own[~np.isnan(own)]
+        rms = np.hypot.reduce(kept, initial=0.0) / np.sqrt(max(len(kept), 1))
         title = f"{shortened([channel])[0]}: rms {rms:.3g}".removeprefix(": ")
         axes.set_title(title, parse_math=False, fontsize=10)
         axes.locator_params(axis="x", integer=times is None)

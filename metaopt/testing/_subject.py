@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 from metaopt._api.functions import solve
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._engine.solver import SolverSpec
 from metaopt._plugins.registry import register, unregister
 from metaopt._problem import Problem
 from metaopt._problem.variables import Variable, as_variables
+from metaopt._result import Result
 
 BOX = ((-2.0, 3.0), (10.0, 20.0), (-0.5, 0.25))
 BUDGET = 200

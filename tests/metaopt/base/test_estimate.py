@@ -83,10 +83,10 @@ def test_a_prediction_band_does_not_guess_the_noise(sigma):
     assert value.prediction_band(sigma=0) == value.confidence_band()
 
 
-@pytest.mark.parametrize(("absolute", "level"), [(False, SCATTER), (True, 0.25)])
+@pytest.mark.parametrize(("absolute", "level"), [(False, SCATTER), (True, 0.5)])
 def test_curve_fit_knows_the_noise_in_the_units_of_its_data(absolute, level):
-    keywords = {"sigma": 0.25, "absolute_sigma": absolute, "method": "lm", "full_output": True}
-    fit = metaopt.curve_fit(lambda x, a, b: a * x + b, X, Y, (-9, 9), rng=0, **keywords)[2]
+    keywords = {"sigma": 0.5, "absolute_sigma": absolute, "method": "lm", "full_output": True}
+    fit = metaopt.curve_fit(lambda x, a, b: a * x + b, X, Y, rng=0, **keywords)[2]
     assert fit.noise_level == pytest.approx(level)
 
 
@@ -132,6 +132,16 @@ def test_the_plot_of_a_curve_holds_the_data_the_band_and_the_residuals():
     np.testing.assert_allclose(lower.lines[0].get_xydata()[:, 1], misses, atol=1e-6)
     with pytest.raises(InputError, match="each reading"):
         plots.curve(fit_line(), line, X, Y[1:])
+
+
+def test_an_omitted_reading_does_not_count_in_the_criteria():
+    keywords = {"sigma": np.linspace(0.4, 0.6, 15), "method": "lm", "rng": 0}
+    masked = metaopt.least_squares(
+        lambda p: np.ma.masked_where(X == 6, line(p) - Y), [(-9, 9)] * 2, **keywords
+    )
+    keywords["sigma"] = keywords["sigma"][:-1]
+    cut = metaopt.least_squares(lambda p: (line(p) - Y)[:-1], [(-9, 9)] * 2, **keywords)
+    assert masked.bic == pytest.approx(cut.bic)
 
 
 def test_a_robust_fit_has_no_criteria():

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from metaopt._base.document import dumps, read_result, result_document
 from metaopt._base.errors import InputError
 from metaopt._base.estimate import Estimate, differentiated, parameters_of, propagated
-from metaopt._base.fields import Fields
+from metaopt._base.fields import Fields, Turn
 from metaopt._base.summary import result_as_html, result_as_text
 from metaopt._base.types import Array
+
+__all__ = ["Result", "Turn"]  # stored pickles look for both here
 
 # A callback's snapshot has fewer keys than a finished run's result.
 _DESCRIBED = {"x", "fun", "nfev", "names", "message", "success"}
