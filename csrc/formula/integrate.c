@@ -46,8 +46,9 @@ typedef struct {
 FORMULA_INLINE void explicit_stage(formula_system *s, const lane *all, const double *steps,
                                    int stage, int width, int lanes) {
     double elapsed[FORMULA_LANES], *restrict trial = s->trial;
-    for (int i = 0; i < s->states * width; i += width)
-        for (int w = 0; w < width; w++) {
+    int block = width > 1 ? FORMULA_LANES : 1;
+    for (int i = 0; i < s->states * width; i += block)
+        for (int w = 0; w < block; w++) {
             double sum = WEIGHTS[stage][0] * s->rates[0][i + w];
             for (int k = 1; k < stage; k++) sum += WEIGHTS[stage][k] * s->rates[k][i + w];
             trial[i + w] = s->y[i + w] + steps[lanes > 1 ? w : 0] * sum;
@@ -213,7 +214,7 @@ FORMULA_INLINE int record(batch *b, double *out, int width, int lanes) {
         running += b->lanes[l].status == RUNNING;
     }
     system_collect(s, FORMULA_OUTPUTS, s->y, b->outputs, width, lanes);
-    for (int w = 0; w < width; w++)
+    for (int w = 0; w < lanes + s->program->directions; w++)
         for (int k = 0; k < rows && b->lanes[lanes > 1 ? w : 0].status == RUNNING; k++)
             out[(w * rows + k) * course->wanted + s->row] = b->outputs[k * width + w];
     return running;
@@ -234,29 +235,50 @@ FORMULA_INLINE void integrate(batch *b, int sets, const double *points, double *
     }
 }
 
-static void integrate_one(batch *b, const double *point, double *out) {
-    integrate(b, 1, point, out, 1, 1);
+typedef void integrator(batch *b, int sets, const double *points, double *out);
+
+static void integrate_one(batch *b, int sets, const double *points, double *out) {
+    integrate(b, sets, points, out, 1, 1);
 }
 
-static void integrate_derivatives(batch *b, const double *point, double *out) {
-    integrate(b, 1, point, out, 1 + b->system.program->directions, 1);
+/* Several sets, or one with its derivatives. */
+FORMULA_INLINE void integrate_side_by_side(batch *b, int sets, const double *points, double *out) {
+    int width = system_width(b->system.program);
+    if (width == 1)
+        integrate(b, sets, points, out, FORMULA_LANES, FORMULA_LANES);
+    else if (width == FORMULA_LANES)
+        integrate(b, 1, points, out, FORMULA_LANES, 1);
+    else
+        integrate(b, 1, points, out, width, 1);
 }
 
-static void integrate_lanes(batch *b, int sets, const double *points, double *out) {
-    integrate(b, sets, points, out, FORMULA_LANES, FORMULA_LANES);
+static void portable(batch *b, int sets, const double *points, double *out) {
+    integrate_side_by_side(b, sets, points, out);
 }
+
+#if defined(__GNUC__) && defined(__x86_64__)
+/* Without fused multiply-add, so that both paths round alike. */
+__attribute__((target("avx2"))) static void avx2(batch *b, int sets, const double *points,
+                                                 double *out) {
+    integrate_side_by_side(b, sets, points, out);
+}
+
+static integrator *widest_path(void) { return __builtin_cpu_supports("avx2") ? avx2 : portable; }
+#else
+static integrator *widest_path(void) { return portable; }
+#endif
 
 static double *allocate(batch *b) {
     formula_system *s = &b->system;
     const formula_section *sections = s->program->sections;
-    size_t width = s->program->directions ? (size_t)s->program->directions + 1 : FORMULA_LANES;
+    size_t width = s->program->directions ? (size_t)system_width(s->program) : FORMULA_LANES;
     size_t n = (size_t)s->states, vector = n * width;
     double **parts[] = {&s->y, &s->trial, &s->least, &s->rates[0], &s->rates[1], &s->rates[2],
                         &s->rates[3], &s->rates[4], &s->rates[5], &s->rates[6]};
     size_t registers = (size_t)s->program->registers * FORMULA_LANES;
     size_t start = (size_t)sections[FORMULA_START].rows * width;
     size_t outputs = (size_t)sections[FORMULA_OUTPUTS].rows * width;
-    size_t workspace = radau_workspace(s->states, 1 + s->program->directions);
+    size_t workspace = radau_workspace(s->states, system_width(s->program));
     double *memory = calloc(10 * vector + registers + start + outputs + workspace, sizeof(double));
     if (!memory) return NULL;
     for (size_t k = 0; k < 10; k++) *parts[k] = memory + k * vector;
@@ -278,17 +300,18 @@ int formula_integrate(const formula_program *program, const formula_course *cour
     int has_memory = memory && b.system.pivots;
     ptrdiff_t size = (1 + program->directions) * program->sections[FORMULA_OUTPUTS].rows;
     size *= course->wanted;
+    integrator *integrate_wide = widest_path();
     for (ptrdiff_t first = 0; first < sets && has_memory; first += FORMULA_LANES) {
         int count = sets - first < FORMULA_LANES ? (int)(sets - first) : FORMULA_LANES;
         int together = count >= FEWEST_LANES && course->shared_clock && !program->directions;
         int is_left[FORMULA_LANES];
         if (together)
-            integrate_lanes(&b, count, points + first * program->parameters, out + first * size);
+            integrate_wide(&b, count, points + first * program->parameters, out + first * size);
         for (int l = 0; l < count; l++) is_left[l] = !together || b.lanes[l].status == SET_ASIDE;
         for (int l = 0; l < count; l++)
             if (is_left[l])
-                (program->directions ? integrate_derivatives : integrate_one)(
-                    &b, points + (first + l) * program->parameters, out + (first + l) * size);
+                (program->directions ? integrate_wide : integrate_one)(
+                    &b, 1, points + (first + l) * program->parameters, out + (first + l) * size);
     }
     free(memory);
     free(b.system.pivots);

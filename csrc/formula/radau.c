@@ -75,8 +75,9 @@ static void linearize(stages *r, double elapsed, const double *move, double *slo
     memset(r->jacobian, 0, sizeof(double) * (size_t)(r->n * r->n));
     for (int k = 0; k < section->entry_count; k++) {
         formula_entry entry = section->entries[k];
-        if (entry.slot >= r->width && isfinite(s->registers[entry.source]))
-            r->jacobian[entry.row * r->n + entry.slot - r->width] = s->registers[entry.source];
+        int state = entry.slot - 1 - s->program->directions;
+        if (state >= 0 && isfinite(s->registers[entry.source]))
+            r->jacobian[entry.row * r->n + state] = s->registers[entry.source];
     }
 }
 
@@ -175,7 +176,7 @@ static void differentiate(stages *r) {
         fill_columns(r, k);
     }
     factor(3 * n, r->matrix, s->pivots);
-    for (int d = 1; d < width; d++) {
+    for (int d = 1; d <= s->program->directions; d++) {
         combine(r, r->slopes + d, width);
         solve(3 * n, r->matrix, s->pivots, r->change);
         for (int i = 0; i < n; i++)
@@ -184,7 +185,7 @@ static void differentiate(stages *r) {
 }
 
 double radau_step(formula_system *s, double elapsed, double step, double *reach) {
-    int n = s->states, width = 1 + s->program->directions;
+    int n = s->states, width = system_width(s->program);
     stages r = {.system = s, .n = n, .width = width, .elapsed = elapsed, .step = step};
     r.matrix = s->workspace;
     r.jacobian = r.matrix + 9 * n * n;

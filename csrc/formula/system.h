@@ -1,7 +1,7 @@
 /* Trajectories in progress, as the explicit and the implicit method share them.
  *
  * A state has `width` numbers side by side. They are either its value and its derivatives, for one
- * parameter set, or its value in each of FORMULA_LANES sets.
+ * parameter set and padded to whole blocks of FORMULA_LANES, or its value in as many sets.
  */
 #ifndef METAOPT_FORMULA_SYSTEM_H
 #define METAOPT_FORMULA_SYSTEM_H
@@ -50,26 +50,39 @@ FORMULA_INLINE void system_load(formula_system *s, const double *elapsed, const 
         for (int l = 0; l < lanes; l++) variable[i * lanes + l] = y[i * width + l];
 }
 
-/* Run a section and collect its rows, with the chain rule through the states if there are
-   derivatives. */
+/* Add up one block of a row's derivatives, with the chain rule through the states. `entry` is the
+   row's first derivative. Returns the next row's first entry. */
+FORMULA_INLINE const formula_entry *chain(const formula_system *s, const formula_entry *entry,
+                                          const formula_entry *end, const double *y, int width,
+                                          int block, double *out) {
+    static const double ONE_AMONG_ZEROS[2 * FORMULA_LANES] = {[FORMULA_LANES] = 1};
+    int slots = 1 + s->program->directions;
+    double sum[FORMULA_LANES] = {0};
+    for (; entry < end && entry->slot; entry++) {
+        double factor = s->registers[entry->source];
+        int place = entry->slot - block, is_state = entry->slot >= slots;
+        if (!isfinite(factor) || !(is_state || (0 <= place && place < FORMULA_LANES))) continue;
+        const double *by = is_state ? y + (entry->slot - slots) * width + block
+                                    : ONE_AMONG_ZEROS + (FORMULA_LANES - place);
+        for (int w = 0; w < FORMULA_LANES; w++) sum[w] += factor * by[w];
+    }
+    for (int w = 0; w < FORMULA_LANES; w++) out[block + w] = sum[w];
+    return entry;
+}
+
+/* Run a section and collect its rows. */
 FORMULA_INLINE void system_collect(formula_system *s, int which, const double *y, double *out,
                                    int width, int lanes) {
     const formula_section *section = &s->program->sections[which];
+    const formula_entry *entry = section->entries, *end = entry + section->entry_count;
     (lanes > 1 ? formula_run_lanes : formula_run_one)(section, s->registers);
-    if (width > lanes) memset(out, 0, sizeof(double) * (size_t)(section->rows * width));
-    for (int k = 0; k < section->entry_count; k++) {
-        formula_entry entry = section->entries[k];
-        const double *source = s->registers + entry.source * lanes;
-        double *row = out + entry.row * width, factor = *source;
-        if (entry.slot == 0) {
-            for (int l = 0; l < lanes; l++) row[l] = source[l];
-        } else if (width > lanes && isfinite(factor)) {
-            if (entry.slot < width)
-                row[entry.slot] += factor;
-            else
-                for (int d = 1; d < width; d++)
-                    row[d] += factor * y[(entry.slot - width) * width + d];
-        }
+    while (entry < end) {
+        const formula_entry *value = entry++;
+        double *restrict row = out + value->row * width;
+        for (int block = 0; block < width && width > lanes; block += FORMULA_LANES)
+            entry = chain(s, value + 1, end, y, width, block, row);
+        if (width > lanes || !value->slot)
+            for (int l = 0; l < lanes; l++) row[l] = s->registers[value->source * lanes + l];
     }
 }
 
@@ -80,6 +93,10 @@ FORMULA_INLINE void system_rates(formula_system *s, const double *elapsed, const
 }
 
 FORMULA_INLINE double larger(double a, double b) { return a > b ? a : b; }
+
+static inline int system_width(const formula_program *program) {
+    return program->directions ? (program->directions / FORMULA_LANES + 1) * FORMULA_LANES : 1;
+}
 
 size_t radau_workspace(int states, int width);
 
