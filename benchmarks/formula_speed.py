@@ -36,7 +36,10 @@ def seconds(work: Callable[[int], Any], repeats: int) -> float:
 
 def decay(rows: int) -> dict[str, np.ndarray]:
     t = np.linspace(0, 10, rows)
-    return {"t": t, "y": 3 * np.exp(-0.7 * t) + 0.5 + np.random.default_rng(0).normal(0, 0.05, rows)}
+    return {
+        "t": t,
+        "y": 3 * np.exp(-0.7 * t) + 0.5 + np.random.default_rng(0).normal(0, 0.05, rows),
+    }
 
 
 def rates(t: float, s: np.ndarray, a: float, b: float, d: float, c: float) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from scipy.special import ndtri, stdtrit
 from metaopt._base.errors import InputError
 from metaopt._base.fields import Fields, bounds_of, units_of
 from metaopt._base.rounding import UNBOUNDED, Limits, to_digits, to_error
-from metaopt._base.types import Array
+from metaopt._base.types import Array, Indices
 from metaopt._base.values import as_numbers, check_level
 
 # Small beside the errors, and still far above the noise of an integrator.
@@ -96,6 +96,13 @@ def parameters_of(result: Fields) -> dict[str, Estimate]:
         name: Estimate(value, error, unit, dof, math.nan, bounds)
         for name, value, error, unit, bounds in zip(*columns, strict=True)
     }
+
+
+def part_of(result: Fields, chosen: Indices) -> Fields:
+    """Return what propagation needs of a fit, for a value that depends on only some variables."""
+    part = Fields({key: result[key][chosen] for key in ("x", "stderr", "bounds")})
+    part.corr = None if result.corr is None else result.corr[np.ix_(chosen, chosen)]
+    return part
 
 
 def propagated(result: Fields, value: Any, slopes: Array, unit: str) -> Estimate:

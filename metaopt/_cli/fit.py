@@ -34,7 +34,9 @@ def fit(
     sigma: Annotated[
         list[str] | None, flag("COLUMN|NUMBER", "The readings' error; NAME=... for one column.")
     ] = None,
-    noise: Annotated[str, flag("separate|poisson", "A level for each column, or counts.")] = "alike",
+    noise: Annotated[
+        str, flag("separate|poisson", "A level for each column, or counts.")
+    ] = "alike",
     loss: Annotated[str, flag("NAME", "A robust loss, such as soft_l1.")] = "linear",
     time: Annotated[str | None, flag("COLUMN", "The time in differential equations.")] = None,
     group: Annotated[str | None, flag("COLUMN", "Sorts the rows into groups.")] = None,

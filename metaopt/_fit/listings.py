@@ -31,7 +31,7 @@ def all_listings(predictor: Predictor, derived: Mapping[str, Any]) -> list[Listi
         rows = [[key, each.value, each.stderr] for key, each in derived.items()]
         found.append(Listing("derived", "Derived values", ["name", "value", "stderr"], rows))
     if task.noise == "separate":
-        rows = [[task.titled(key), level] for key, level in predictor.fit.noise.items()]
+        rows = [[task.titled(key), level] for key, level in predictor.fit.noise_levels.items()]
         found.append(Listing("noise", "Noise levels", ["column", "standard deviation"], rows))
     return [*found, *_curve(predictor), _residuals(predictor)]
 

@@ -3,16 +3,18 @@
 import math
 
 import numpy as np
+from scipy.special import chdtrc, gammaln, xlogy
 
 from metaopt._base.types import Array
-from metaopt._estimation.residuals import MAD_TO_SIGMA
+from metaopt._estimation.residuals import FALSE_ALARMS, MAD_TO_SIGMA
 from metaopt._fit.misfit import Misfit
 from metaopt._fit.task import Task
 from metaopt._result import Result
 
 # A column that the model can meet exactly would otherwise take an infinite weight.
 LEAST_LEVEL = 1e-9  # of its largest reading
-FEWEST_EXPECTED = 1e-9
+FEWEST_EXPECTED, FEWEST_TELLING = 1e-9, 0.2  # counts in one reading
+ON_CHI2, ON_OUTLIERS = ("χ² is", "The residuals are too large"), "Outlying"  # how warnings begin
 
 
 def first_sigma(task: Task) -> list[Array]:
@@ -44,22 +46,49 @@ def sigma_of_counts(task: Task, x: Array) -> list[Array]:
 
 
 def describe_counts(task: Task, fit: Result, pearson: Result) -> None:
-    """Take the errors from the fit with the weights of `sigma_of_counts`."""
-    fit.update({key: pearson[key] for key in ("stderr", "cov", "corr") if key in pearson})
+    """Take the errors from `pearson`, the fit with the weights of `sigma_of_counts`.
+
+    With few counts the deviance is no χ², and Pearson's statistic has its mean but scatters more.
+    """
+    counts = task.readings.joined("values")
+    saturated = np.sum(xlogy(counts, counts) - counts - gammaln(counts + 1))
+    _shift_criteria(fit, -2 * saturated - len(counts) * math.log(2 * math.pi))
+    fit.update(noise_levels={}, noise_level=math.nan)
+    if "stderr" not in pearson:
+        return
+    fit.update({key: pearson[key] for key in ("stderr", "cov", "corr")})
+    fit.warnings = [
+        *(each for each in pearson.warnings if not each.startswith((*ON_CHI2, ON_OUTLIERS))),
+        *(each for each in fit.warnings if each.startswith(ON_OUTLIERS)),
+    ]
+    means = np.concatenate(sigma_of_counts(task, fit.x)) ** 2
+    telling = means > FEWEST_TELLING
+    statistic = np.sum(pearson.residuals[telling] ** 2)
+    scale = np.mean(1 + 0.5 / means[telling]) if telling.any() else 1.0
+    dof = fit.dof - np.sum(~telling)
+    if dof > 0 and chdtrc(dof / scale, statistic / scale) < FALSE_ALARMS:
+        fit.warnings.append(
+            f"The counts scatter {math.sqrt(statistic / dof):.3g} times as much as Poisson noise "
+            "would, so the model is wrong or the errors are too small by that factor."
+        )
 
 
 def describe_levels(task: Task, fit: Result, sigma: list[Array]) -> None:
-    """Add `noise`, the standard deviation of a reading in each column that has just one."""
+    """Add `noise_levels`, a reading's standard deviation in each column that has just one."""
     outputs, errors = task.readings.joined("outputs"), np.concatenate(sigma)
-    scale = 1.0
-    if not task.has_sigma:
-        share = len(outputs) / fit.dof if fit.dof > 0 else math.nan
-        scale = _scatter(task, fit.residuals) * math.sqrt(share)
-    fit.noise = {
+    scale = 1.0 if task.has_sigma else fit.noise_level
+    fit.noise_levels = {
         label: float(scale * own[0])
         for k, label in enumerate(task.readings.fitted)
         if not np.ptp(own := errors[outputs == k])
     }
+    fit.noise_level = math.nan if np.ptp(errors) else float(scale * errors[0])
+    _shift_criteria(fit, 2 * np.log(errors).sum())
+
+
+def _shift_criteria(fit: Result, shift: float) -> None:
+    """They were worked out from residuals that came already weighted."""
+    fit.update(aic=fit.aic + float(shift), bic=fit.bic + float(shift))
 
 
 def _scatter(task: Task, residuals: Array) -> float:

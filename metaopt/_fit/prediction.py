@@ -2,62 +2,33 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtrit
 
 from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.estimate import Estimate, differentiated, error_dof, part_of, propagated
+from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._base.values import check_level
 from metaopt._fit.data import as_column, label_text
 from metaopt._fit.function import Function
 from metaopt._fit.task import Task
 from metaopt._formula.tokens import plain_name
-from metaopt._result import Result
-
-DIFFERENCE_STEP = 0.01  # of a standard error
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
-    """A curve's values, and their standard errors from those of the parameters."""
-
-    value: Array
-    stderr: Array
-    _dof: float = field(default=math.inf, repr=False)
-    _noise: float | str | None = field(default=None, repr=False)
-
-    def confidence_band(self, level: float = 0.95) -> tuple[Array, Array]:
-        """Return the limits within which the true curve lies, at each point, with this chance."""
-        return self._band(level, self.stderr)
-
+class _ExpectedCounts(Estimate):
     def prediction_band(
         self, level: float = 0.95, sigma: ArrayLike | None = None
-    ) -> tuple[Array, Array]:
-        """Return the limits within which a new reading falls with this chance.
-
-        sigma: that reading's standard deviation. It is needed if the fit's differed row by row.
-        """
-        if sigma is None and self._noise == "poisson":
-            return self._counts(level)
-        if sigma is None and self._noise is None:
-            raise InputError("sigma: the fit does not tell the noise of such a reading, so give it")
-        noise = as_column(self._noise if sigma is None else sigma, "sigma")
-        return self._band(level, np.hypot(self.stderr, noise))
-
-    def _band(self, level: float, spread: Array) -> tuple[Array, Array]:
-        check_level(level)
-        share = (1 + level) / 2
-        multiple = ndtri(share) if self._dof == math.inf else stdtrit(max(self._dof, 1), share)
-        return self.value - multiple * spread, self.value + multiple * spread
-
-    def _counts(self, level: float) -> tuple[Array, Array]:
+    ) -> tuple[Any, Any]:
         """Counts whose mean is itself uncertain follow a negative binomial distribution."""
         from scipy.stats import nbinom
 
+        if sigma is not None:
+            return super().prediction_band(level, sigma)
         check_level(level)
         with np.errstate(all="ignore"):
             mean = np.where(self.value == 0, 1e-300, self.value)
@@ -75,7 +46,7 @@ class Predictor:
         by = model.parameters if model.has_exact_derivatives else ()
         self.evaluator = task.evaluator(by, outputs=list(curves.values()))
 
-    def at(self, given: Mapping[str, Any]) -> dict[str, Prediction]:
+    def at(self, given: Mapping[str, Any]) -> dict[str, Estimate]:
         """Predict at the user's columns. With states an input may be left to the table."""
         task, inputs = self.task, self.task.model.inputs
         given = {plain_name(str(key)): value for key, value in given.items()}
@@ -105,7 +76,7 @@ class Predictor:
                 table[:, :, own] = self.of_group(k, some, int(own.sum()))
         return self.described(table.reshape(2, len(self.names), *groups.shape))
 
-    def at_rows(self) -> dict[str, Prediction]:
+    def at_rows(self) -> dict[str, Estimate]:
         """Predict at each row of the table. A row that the fit had no use for gets NaN."""
         table = np.full((2, len(self.names), len(self.task.lines)), np.nan)
         for k, group in enumerate(self.task.readings.groups):
@@ -136,16 +107,14 @@ class Predictor:
         table = self._evaluate(k, np.array(columns)[:, order])
         return table[:, :, np.argsort(order)[own.shape[1] :]]
 
-    def described(self, table: Array) -> dict[str, Prediction]:
-        task, noise = self.task, dict(self.fit.get("noise", {}))
-        if task.noise == "poisson":
-            noise = dict.fromkeys(task.readings.fitted, "poisson")
-        is_known = (task.has_sigma and task.loss == "linear") or task.noise == "poisson"
-        dof = math.inf if is_known else self.fit.dof
-        return {
-            name: Prediction(value, stderr, dof, noise.get(name))
-            for name, value, stderr in zip(self.names, *table, strict=True)
-        }
+    def described(self, table: Array) -> dict[str, Estimate]:
+        """Turn [value or error, curve, ...] into each curve's estimate."""
+        task, levels, found = self.task, self.fit.noise_levels, {}
+        for name, value, stderr in zip(self.names, *table, strict=True):
+            is_count = task.noise == "poisson" and name in task.readings.fitted
+            known = task.units.get(name, ""), error_dof(self.fit), levels.get(name, math.nan)
+            found[name] = (_ExpectedCounts if is_count else Estimate)(value, stderr, *known)
+        return found
 
     def _groups(self, given: Mapping[str, Any]) -> Any:
         groups, column = self.task.readings.groups, self.task.group
@@ -160,36 +129,12 @@ class Predictor:
         return np.reshape([index[label_text(each)] for each in labels.flat], labels.shape)
 
     def _evaluate(self, k: int, columns: Array) -> Array:
-        places = self.task.unknowns.places[k]
-        x, errors = self.fit.x[places], self.fit.stderr[places]
+        own = part_of(self.fit, self.task.unknowns.places[k])
         if self.task.model.has_exact_derivatives:
-            table = self.evaluator(x[None], columns, None)[0]
-            values, slopes = table[0], table[1:]
+            table = self.evaluator(own.x[None], columns, None)[0]
+            value, slopes = table[0], table[1:]
         else:
-            values = self.evaluator(x[None], columns, None)[0, 0]
-            slopes = self._differences(places, columns, values)
-        with np.errstate(all="ignore"):
-            return np.array([values, self._spread(places, errors, slopes)])
-
-    def _differences(self, places: Any, columns: Array, values: Array) -> Array:
-        x, errors = self.fit.x[places], self.fit.stderr[places]
-        steps = np.where(np.isfinite(errors), DIFFERENCE_STEP * errors, 0.0)
-        steps = np.maximum(steps, 1e-9 * np.abs(x) + 1e-300)
-        slopes = np.zeros((len(x), *values.shape))
-        for j in np.flatnonzero(errors):
-            variable, ends = self.task.unknowns.variables[places[j]], np.array([x, x])
-            ends[:, j] = np.clip([x[j] - steps[j], x[j] + steps[j]], variable.low, variable.high)
-            if not variable.integer:
-                low, high = self.evaluator(ends, columns, None)[:, 0]
-                slopes[j] = (high - low) / (ends[1, j] - ends[0, j])
-        return slopes
-
-    def _spread(self, places: Any, errors: Array, slopes: Array) -> Array:
-        known = np.isfinite(errors) & (errors > 0)
-        if self.fit.corr is None:
-            return np.full(slopes.shape[1:], np.nan)
-        shares = slopes[known] * errors[known, None, None]
-        corr = self.fit.corr[np.ix_(places[known], places[known])]
-        variance = np.einsum("i...,i...", shares, np.tensordot(corr, shares, 1))
-        is_unknown = (slopes[np.isinf(errors)] != 0).any(axis=0)
-        return np.where(is_unknown, np.inf, np.sqrt(variance.clip(0)))
+            value, slopes = differentiated(
+                own, lambda x: self.evaluator(x[None], columns, None)[0, 0]
+            )
+        return np.array([value, propagated(own, value, slopes, "").stderr])

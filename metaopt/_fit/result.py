@@ -1,14 +1,21 @@
 """What `fit` returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from metaopt._base.errors import InputError
+from metaopt._base.estimate import Estimate, propagated
+from metaopt._base.result import Result
+from metaopt._base.types import Array
 from metaopt._fit.data import pick_columns
 from metaopt._fit.function import Function
-from metaopt._fit.prediction import Prediction, Predictor
+from metaopt._fit.prediction import Predictor
 from metaopt._fit.task import Task
-from metaopt._result import Result
+from metaopt._formula import value_and_gradient
+from metaopt._formula.system import Formula
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +27,9 @@ class FitResult(Result):
     A pickle keeps them if the model is a formula. JSON keeps only the keys.
     """
 
+    model: str
+    noise_levels: dict[str, float]
+
     @classmethod
     def of(cls, result: Result, task: Task) -> "FitResult":
         fit = cls(result, model=task.model.text)
@@ -30,9 +40,18 @@ class FitResult(Result):
         is_code = isinstance(getattr(vars(self).get("_task"), "model", None), Function)
         return vars(self) | ({"_task": None} if is_code else {})
 
+    def derive(self, quantity: str | Callable[[Array], ArrayLike], unit: str = "") -> Estimate:
+        """As for any result. A formula may also use the names that the model's own defines."""
+        model = getattr(vars(self).get("_task"), "model", None)
+        if not (isinstance(model, Formula) and isinstance(quantity, str)):
+            return super().derive(quantity, unit)
+        values = dict(zip(self.names, self.x, strict=True))
+        value, slopes = value_and_gradient(quantity, values, model.definitions)
+        return propagated(self, value, np.array([slopes.get(key, 0.0) for key in values]), unit)
+
     def predict(
         self, columns: Mapping[str, Any] | None = None, /, **named: Any
-    ) -> dict[str, Prediction]:
+    ) -> dict[str, Estimate]:
         """Return each curve by name, at the given columns or else at the table's rows.
 
         `fit.predict(t=[1, 2])["y"]` has `value`, `stderr`, `confidence_band()` and

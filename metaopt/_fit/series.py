@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from metaopt._base.errors import unknown_name
+from metaopt._base.estimate import Estimate
 from metaopt._base.types import Array, Indices
-from metaopt._fit.prediction import Prediction, Predictor
+from metaopt._estimation.rows import is_logarithmic, smooth_grid
+from metaopt._fit.prediction import Predictor
 from metaopt._fit.task import Task
 
-FEWEST_POINTS, MOST_POINTS = 400, 4000
 MAX_SETTINGS = 10  # of the other inputs, each of which gets a line
 MAX_LINES = 100
 
@@ -20,7 +21,7 @@ class Series(NamedTuple):
     label: str
     rows: Indices
     grid: Array
-    curves: dict[str, Prediction]
+    curves: dict[str, Estimate]
 
 
 def choose_axis(task: Task, wanted: str | None = None) -> str | None:
@@ -29,12 +30,6 @@ def choose_axis(task: Task, wanted: str | None = None) -> str | None:
         raise unknown_name("column", wanted, task.columns)
     kinds = {key: len(np.unique(task.columns[key])) for key in task.model.inputs}
     return wanted or task.axis or max(kinds, key=kinds.__getitem__, default=None)
-
-
-def is_logarithmic(x: Array) -> bool:
-    """Say whether most of some numbers would crowd into the start of a linear axis."""
-    x = np.unique(x[np.isfinite(x)])
-    return bool(x.size and 0 < 300 * x[0] < x[-1] > 20 * np.median(x))
 
 
 def all_series(predictor: Predictor, axis: str | None) -> list[Series]:
@@ -53,7 +48,7 @@ def all_series(predictor: Predictor, axis: str | None) -> list[Series]:
             continue
         for kind, setting in enumerate(settings):
             rows = group.rows[kinds.ravel() == kind]
-            grid = _grid(task, k, task.columns[axis][rows], len(groups) * len(settings))
+            grid = _grid(task, k, task.columns[axis][rows])
             given = {key: np.full(len(grid), v) for key, v in zip(others, setting, strict=True)}
             curves = predictor.described(predictor.of_group(k, given | {axis: grid}, len(grid)))
             parts = [f"{key} = {column[0]:g}" for key, column in given.items() if len(settings) > 1]
@@ -61,11 +56,9 @@ def all_series(predictor: Predictor, axis: str | None) -> list[Series]:
     return found
 
 
-def _grid(task: Task, k: int, x: Array, lines: int) -> Array:
-    low, high = np.nanmin(x), np.nanmax(x)
-    count = int(np.clip(4 * len(x), FEWEST_POINTS, max(MOST_POINTS // lines, FEWEST_POINTS)))
-    if is_logarithmic(x):
-        return np.geomspace(low, high, count)
-    if task.model.states and (start := task.readings.start_time(k)) > low - (high - low):
-        low = start
-    return np.linspace(low, high, count)
+def _grid(task: Task, k: int, x: Array) -> Array:
+    """A trajectory is shown from its start, unless that would crowd the readings."""
+    if task.model.states and not is_logarithmic(x):
+        start = task.readings.start_time(k)
+        x = np.append(x, start) if start > x.min() - np.ptp(x) else x
+    return smooth_grid(x)

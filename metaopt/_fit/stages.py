@@ -20,7 +20,7 @@ import numpy as np
 
 from metaopt._base.types import Array
 from metaopt._engine.settings import Settings
-from metaopt._fit import noise
+from metaopt._fit import noise, twins
 from metaopt._fit.misfit import Misfit
 from metaopt._fit.reduced import Reduced
 from metaopt._fit.space import Space
@@ -28,7 +28,10 @@ from metaopt._fit.task import Task
 from metaopt._result import Result
 from metaopt._run.run import run
 
-KEPT_BACK = 20  # evaluations for the last descent, and as many for each variable without derivatives
+KEPT_BACK = (
+    20  # evaluations for the last descent, and as many for each variable without derivatives
+)
+MOST_MINIMA = 20
 MAX_REWEIGHTINGS = 50
 SETTLED_WEIGHTS = 1e-7
 LINEAR = "The model is linear in its parameters, so the least squares have only one minimum."
@@ -37,7 +40,8 @@ LINEAR = "The model is linear in its parameters, so the least squares have only 
 class Stages:
     """runs: each finished run, and whether its costs are in the terms of the answer's.
 
-    message: why the last search ended. `minima` has the variables at those it found.
+    message: why the last search ended. `minima` has the variables and cost of those it found.
+    probes: the evaluations that were made between runs.
     """
 
     def __init__(
@@ -49,7 +53,8 @@ class Stages:
         self.rng = None if settings.rng is None else settings.seed()
         self.deadline = monotonic() + (settings.max_time or math.inf)
         self.runs: list[tuple[Result, bool]] = []
-        self.message, self.minima = LINEAR, []
+        self.message, self.probes = LINEAR, 0
+        self.minima: list[tuple[Array, float]] = []
         self.is_stopped = False
 
     def solve(self) -> Result:
@@ -75,10 +80,12 @@ class Stages:
     def _left(self, kept_back: int = 0) -> int | None:
         if self.settings.max_evals is None:
             return None
-        left = self.settings.max_evals - sum(result.nfev for result, _ in self.runs)
+        left = self.settings.max_evals - self.probes - sum(result.nfev for result, _ in self.runs)
         return left - min(kept_back, (left + 1) // 2)
 
-    def _search(self, reduced: Reduced, start: Array, is_final: bool, loss: str = "linear") -> Array:
+    def _search(
+        self, reduced: Reduced, start: Array, is_final: bool, loss: str = "linear"
+    ) -> Array:
         """Return the best variables that a global search finds."""
         point, settings = reduced.locate(start), self.settings
         each = 0 if self.task.model.has_exact_derivatives else len(self.task.model.parameters)
@@ -99,8 +106,24 @@ class Stages:
         result = self._run(reduced.problem(loss), settings, is_final)
         self.message = result.message
         self.is_stopped |= not result.success
-        self.minima = [reduced.expand(reduced.upright(each.x)) for each in result.get("minima", ())]
-        return reduced.expand(reduced.upright(result.x))
+        ends = [(result.x, result.fun), *((m.x, m.fun) for m in result.get("minima", ())[1:])]
+        self.minima = [
+            (reduced.expand(reduced.upright(at)), cost) for at, cost in ends[:MOST_MINIMA]
+        ]
+        if not self.is_stopped and loss == "linear":
+            self._try_twins(reduced, is_final)
+        return twins.preferred(self.minima, reduced.floor)
+
+    def _try_twins(self, reduced: Reduced, is_final: bool) -> None:
+        needed, left = twins.evaluations(reduced), self._left(10 * KEPT_BACK)
+        if not needed or (left is not None and left < needed) or monotonic() > self.deadline:
+            return
+        self.probes += needed
+        for point in list(twins.swapped(reduced, *self.minima[0])):
+            if (left := self._left(10 * KEPT_BACK)) != 0 and not self.is_stopped:
+                settings = Settings(x0=point, method="lm", rng=self.rng, max_evals=left)
+                twin = self._run(reduced.problem(), settings, is_final)
+                self.minima.append((reduced.expand(reduced.upright(twin.x)), twin.fun))
 
     def _descend(self, misfit: Misfit, x: Array, is_final: bool) -> Result:
         """Constraints may move the answer anywhere, so with them this is a search too."""
@@ -177,7 +200,7 @@ class Stages:
             success=fit.success and not interrupted,
             interrupted=bool(interrupted),
             message=interrupted[0] if interrupted else self.message,
-            nfev=count,
+            nfev=count + self.probes,
             history=history,
             trace=np.concatenate(traces),
             failures=dict(failures),

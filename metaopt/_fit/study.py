@@ -39,7 +39,9 @@ class _Keys(BaseModel):
     model: str
     data: str
     y: str | None = None
-    bounds: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)] | _Range | float] = {}
+    bounds: dict[
+        str, Annotated[list[float], Field(min_length=2, max_length=2)] | _Range | float
+    ] = {}
     sigma: float | str | dict[str, float | str] | None = None
     noise: str = "alike"
     loss: str = "linear"

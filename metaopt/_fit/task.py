@@ -42,7 +42,9 @@ class Task:
         local: Sequence[str] | str = (),
     ) -> None:
         y, time, group = (_name(*each) for each in (("y", y), ("time", time), ("group", group)))
-        local = [_name("local", each) or "" for each in ([local] if isinstance(local, str) else local)]
+        local = [
+            _name("local", each) or "" for each in ([local] if isinstance(local, str) else local)
+        ]
         _check_noise(noise, sigma, loss)
         if local and group is None:
             raise InputError("local: it needs group, the column that sorts the rows into groups")
@@ -66,7 +68,9 @@ class Task:
     def derived(self) -> list[str]:
         """The formula's definitions that depend on shared parameters alone."""
         trees = {} if isinstance(self.model, Function) else self.model.derived()
-        return [k for k, tree in trees.items() if set(names_in([tree])) <= set(self.unknowns.owners)]
+        return [
+            k for k, tree in trees.items() if set(names_in([tree])) <= set(self.unknowns.owners)
+        ]
 
     def titled(self, name: str) -> str:
         """Return a column's name with its unit."""

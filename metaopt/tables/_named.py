@@ -89,7 +89,9 @@ def read_named(
     _take_units_row(grid, fields)
     _drop_totals_row(grid)
     _check_unnamed(grid)
-    units = {each.column.name: each.unit for each in fields if each.unit and not is_blank(each.unit)}
+    units = {
+        each.column.name: each.unit for each in fields if each.unit and not is_blank(each.unit)
+    }
     for field in fields:
         field.unit = None  # so that nothing is converted
     return Table(grid, [field.column for field in fields], fields, ()), units, headers

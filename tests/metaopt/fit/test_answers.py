@@ -126,7 +126,12 @@ def test_groups_with_a_shared_rate_an_input_and_an_unobserved_state():
     y = model(None, 0.3, 2, 3, 4) + np.random.default_rng(0).normal(0, 0.01, 24)
     values, cov = curve_fit(model, None, y, [0.3, 2, 3, 4])
     rows = np.random.default_rng(1).permutation(24)
-    columns = {"t": np.tile(t, 3), "y": y, "dose": np.repeat(doses, 8), "who": np.repeat([*"abc"], 8)}
+    columns = {
+        "t": np.tile(t, 3),
+        "y": y,
+        "dose": np.repeat(doses, 8),
+        "who": np.repeat([*"abc"], 8),
+    }
     data = {key: column[rows] for key, column in columns.items()}
     for formula in ("y = dose / v * exp(-k * t)", "m' = -k * m; m0 = dose; t0 = 0; y = m / v"):
         fit = metaopt.fit(formula, data, group="who", local=["v"], rng=0)

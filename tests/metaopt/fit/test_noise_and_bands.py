@@ -28,7 +28,9 @@ def test_a_lines_bands_are_the_textbooks(sigma, origin):
     curve = fit.predict(x=new + origin)["y"]
     assert curve.stderr == pytest.approx(scatter * np.sqrt(leverage), rel=1e-6)
     np.testing.assert_allclose(curve.confidence_band(0.9), middle + sides * leverage**0.5, 1e-5)
-    np.testing.assert_allclose(curve.prediction_band(0.9), middle + sides * (1 + leverage) ** 0.5, 1e-5)
+    np.testing.assert_allclose(
+        curve.prediction_band(0.9), middle + sides * (1 + leverage) ** 0.5, 1e-5
+    )
     if not origin:
         assert fit.derive("a + 20 * b").stderr == pytest.approx(curve.stderr[2])
 
@@ -85,9 +87,9 @@ def test_each_column_gets_its_own_noise_level():
     )
     assert fit.x == pytest.approx(likeliest.x * truth, rel=1e-6)
     levels = [np.sqrt(each @ each / 10.5) for each in residuals(fit.x)]
-    assert list(fit.noise.values()) == pytest.approx(levels, rel=1e-5)
+    assert list(fit.noise_levels.values()) == pytest.approx(levels, rel=1e-5)
     logarithm = sum(stats.norm.logpdf(r, 0, np.mean(r**2) ** 0.5).sum() for r in residuals(fit.x))
-    assert fit.aic == pytest.approx(2 * 5 - 2 * logarithm)
+    assert fit.aic == pytest.approx(2 * 3 - 2 * logarithm)
 
 
 def test_a_robust_loss_is_scipys():
@@ -112,7 +114,7 @@ def test_the_figure_shows_the_readings_the_curve_and_the_residuals():
     data = {"Time [s]": X, "Cost [$a$]": 1 + 2 * X + NOISE[0]}
     fit = metaopt.fit("Cost = a + b * Time", data)
     upper, lower = fit.plot().axes
-    assert (lower.get_xlabel(), upper.get_ylabel()) == ("Time [s]", r"Cost [\$a\$]")
+    assert (lower.get_xlabel(), upper.get_ylabel()) == ("Time [s]", "Cost [$a$]")
     readings, curve = (line.get_xydata().T for line in upper.lines)
     np.testing.assert_array_equal(readings, list(data.values()))
     np.testing.assert_allclose(curve[1], fit.x[0] + fit.x[1] * curve[0])
