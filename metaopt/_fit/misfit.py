@@ -1,7 +1,7 @@
 """A fit's weighted residuals and their derivatives, and the Problem that offers them."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,17 @@ class Misfit:
     def expand(self, point: Array) -> Array:
         """Return the fit's variables at one of this problem's points."""
         return point
+
+    def confined(self, point: Array) -> Array:
+        """Return the nearest point within the bounds."""
+        return np.nan_to_num(point).clip(*np.transpose([(v.low, v.high) for v in self.variables]))
+
+    @cached_property
+    def floor(self) -> float:
+        """A cost that rounding or the integrator's error alone could give."""
+        pairs = zip(self.groups, self.weights, strict=True)
+        signal = sum(float(np.square(group.values * each).sum()) for group, each in pairs)
+        return signal * (1e-13 if self.task.model.states else 1e-22)
 
     def problem(self, loss: str = "linear", constraints: Any = ()) -> Problem:
         task, labels = self.task, list(self.task.readings.fitted)

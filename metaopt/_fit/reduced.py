@@ -94,12 +94,6 @@ class Reduced(Misfit):
                     point = turned
         return point
 
-    @property
-    def floor(self) -> float:
-        """A cost that rounding alone could give."""
-        pairs = zip(self.groups, self.weights, strict=True)
-        return 1e-20 * sum(float(np.square(group.values * each).sum()) for group, each in pairs)
-
     def _parameters(self, k: int, points: Array) -> Array:
         """Return the model's parameters for a group, with the linear ones at zero."""
         parameters = self.bases[k].repeat(len(points), axis=0)

@@ -18,23 +18,26 @@ from typing import Any
 
 import numpy as np
 
+from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._engine.settings import Settings
+from metaopt._estimation.refit import problem_of
+from metaopt._estimation.rivals import add_minima
 from metaopt._fit import noise, twins
 from metaopt._fit.misfit import Misfit
 from metaopt._fit.reduced import Reduced
 from metaopt._fit.space import Space
 from metaopt._fit.task import Task
-from metaopt._result import Result
+from metaopt._problem import Problem
 from metaopt._run.run import run
 
-KEPT_BACK = (
-    20  # evaluations for the last descent, and as many for each variable without derivatives
-)
+# Evaluations for the last descent. Without derivatives, as many again for each parameter.
+KEPT_BACK = 20
 MOST_MINIMA = 20
 MAX_REWEIGHTINGS = 50
 SETTLED_WEIGHTS = 1e-7
 LINEAR = "The model is linear in its parameters, so the least squares have only one minimum."
+CUT_SHORT = "The limit on evaluations or time left nothing for a search."
 
 
 class Stages:
@@ -53,7 +56,7 @@ class Stages:
         self.rng = None if settings.rng is None else settings.seed()
         self.deadline = monotonic() + (settings.max_time or math.inf)
         self.runs: list[tuple[Result, bool]] = []
-        self.message, self.probes = LINEAR, 0
+        self.message, self.probes, self.searches = LINEAR, 0, 0
         self.minima: list[tuple[Array, float]] = []
         self.is_stopped = False
 
@@ -69,106 +72,106 @@ class Stages:
             whole = Reduced(Space(task, x, project=False), None if as_counts else sigma, as_counts)
             x = self._search(whole, x, True, task.loss)
         misfit = Misfit(task, sigma, as_counts)
-        fit = self._descend(misfit, x, True)
+        fit = self._finish(misfit, x, 0.7 if as_counts else 1.0)
         if "stderr" in fit and as_counts:
             pearson = Misfit(task, noise.sigma_of_counts(task, fit.x))
-            noise.describe_counts(task, fit, self._descend(pearson, fit.x, False))
+            has_budget = self._left() >= 1 and not fit.interrupted
+            other = self._descend(pearson, fit.x, self._left()) if has_budget else Result()
+            noise.describe_counts(task, fit, other)
         elif "stderr" in fit:
             noise.describe_levels(task, fit, sigma)
+        if "stderr" in fit and self.minima:
+            others = [each for each in self.minima if each[0] is not x]
+            add_minima(fit, problem_of(fit, None), others, misfit.floor)
         return self._joined(fit)
 
-    def _left(self, kept_back: int = 0) -> int | None:
-        if self.settings.max_evals is None:
-            return None
-        left = self.settings.max_evals - self.probes - sum(result.nfev for result, _ in self.runs)
-        return left - min(kept_back, (left + 1) // 2)
+    def _left(self) -> float:
+        spent = self.probes + sum(result.nfev for result, _ in self.runs)
+        return (self.settings.max_evals or math.inf) - spent
+
+    def _spare(self) -> float:
+        """Return how many evaluations may yet be made before the last descent."""
+        model = self.task.model
+        wanted = KEPT_BACK * (1 + len(model.parameters) * (not model.has_exact_derivatives))
+        kept = min(wanted, ((self.settings.max_evals or 2 * wanted) + 1) // 2)
+        return 0 if self.is_stopped or monotonic() >= self.deadline else max(self._left() - kept, 0)
+
+    def _searching(self, x0: Array | None, budget: float, **changes: Any) -> Settings:
+        """Return the user's settings, with what is left of the limits."""
+        seconds = max(self.deadline - monotonic(), 1e-6) if self.settings.max_time else None
+        journal = None if self.settings.journal is None else Path(self.settings.journal)
+        self.searches += 1
+        if journal is not None and self.searches > 1:  # each search is a problem of its own
+            journal = journal.with_stem(f"{journal.stem}-{self.searches}")
+        changes |= {"max_evals": _count(budget), "max_time": seconds, "journal": journal}
+        return replace(self.settings, x0=x0, rng=self.rng, **changes)
 
     def _search(
         self, reduced: Reduced, start: Array, is_final: bool, loss: str = "linear"
     ) -> Array:
         """Return the best variables that a global search finds."""
-        point, settings = reduced.locate(start), self.settings
-        each = 0 if self.task.model.has_exact_derivatives else len(self.task.model.parameters)
-        budget, seconds = self._left(KEPT_BACK * (1 + each)), self.deadline - monotonic()
-        if not reduced.variables or self.is_stopped or budget == 0 or seconds <= 0:
-            self.is_stopped = bool(reduced.variables)
-            return start if self.runs and self.is_stopped else reduced.expand(point)
-        settings = replace(
-            settings,
-            x0=point if np.isfinite(start[reduced.space.searched]).any() else None,
-            rng=self.rng,
-            max_evals=budget,
-            max_time=seconds if seconds < math.inf else None,
-            target=settings.target if is_final else None,
-            journal=self._journal(),
+        point, self.minima = reduced.locate(start), []
+        if not reduced.variables:
+            return reduced.expand(point)
+        if not self._spare():
+            self.message = self.message if self.is_stopped else CUT_SHORT
+            return start if self.runs else reduced.expand(point)
+        settings = self._searching(
+            point if np.isfinite(start[reduced.space.searched]).any() else None,
+            self._spare() if is_final else max(self._spare() / 2, 1),
+            target=self.settings.target if is_final else None,
             callback=self._callback(reduced),
         )
         result = self._run(reduced.problem(loss), settings, is_final)
         self.message = result.message
         self.is_stopped |= not result.success
         ends = [(result.x, result.fun), *((m.x, m.fun) for m in result.get("minima", ())[1:])]
-        self.minima = [
-            (reduced.expand(reduced.upright(at)), cost) for at, cost in ends[:MOST_MINIMA]
-        ]
-        if not self.is_stopped and loss == "linear":
+        self.minima = [(reduced.expand(reduced.upright(u)), cost) for u, cost in ends[:MOST_MINIMA]]
+        if loss == "linear" and 0 < twins.evaluations(reduced) < self._spare():
             self._try_twins(reduced, is_final)
         return twins.preferred(self.minima, reduced.floor)
 
     def _try_twins(self, reduced: Reduced, is_final: bool) -> None:
-        needed, left = twins.evaluations(reduced), self._left(10 * KEPT_BACK)
-        if not needed or (left is not None and left < needed) or monotonic() > self.deadline:
-            return
-        self.probes += needed
+        self.probes += twins.evaluations(reduced)
         for point in list(twins.swapped(reduced, *self.minima[0])):
-            if (left := self._left(10 * KEPT_BACK)) != 0 and not self.is_stopped:
-                settings = Settings(x0=point, method="lm", rng=self.rng, max_evals=left)
-                twin = self._run(reduced.problem(), settings, is_final)
+            if self._spare():
+                twin = self._descend(reduced, point, self._spare(), is_final)
                 self.minima.append((reduced.expand(reduced.upright(twin.x)), twin.fun))
 
-    def _descend(self, misfit: Misfit, x: Array, is_final: bool) -> Result:
-        """Constraints may move the answer anywhere, so with them this is a search too."""
-        variables, budget = misfit.variables, self._left()
-        x = np.nan_to_num(x).clip([v.low for v in variables], [v.high for v in variables])
-        settings = Settings(x0=x, method="lm", rng=self.rng)
-        if self.constraints and is_final and not self.is_stopped:
-            seconds = max(self.deadline - monotonic(), 1e-3) if self.settings.max_time else None
-            settings = replace(
-                self.settings, x0=x, rng=self.rng, max_time=seconds, journal=self._journal()
-            )
-        elif self.settings.on_error == "skip":
-            settings.on_error = "skip"
-        is_cut = any(result.interrupted for result, _ in self.runs)
-        settings.max_evals = 1 if is_cut or budget == 0 else budget
-        problem = misfit.problem(self.task.loss, self.constraints)
-        result = self._run(problem, settings, is_final)
-        if settings.method != "lm" or not result.success:
-            self.message, self.minima = result.message, []
-        return result
-
-    def _reweigh(self, x: Array, sigma: Any) -> tuple[Array, Any]:
+    def _reweigh(self, x: Array, sigma: list[Array]) -> tuple[Array, list[Array]]:
         """Alternate between the noise levels and the fit, which climbs the likelihood."""
         for _ in range(MAX_REWEIGHTINGS):
             before, sigma = sigma, noise.sigma_of_residuals(self.task, x) or sigma
             change = np.abs(np.log(np.concatenate(sigma) / np.concatenate(before))).max()
-            if change < SETTLED_WEIGHTS or self.is_stopped or self._left(10 * KEPT_BACK) == 0:
+            if change < SETTLED_WEIGHTS or not self._spare():
                 break
-            x = self._descend(Misfit(self.task, sigma), x, False).x
+            x = self._descend(Misfit(self.task, sigma), x, self._spare(), loss=self.task.loss).x
         return x, sigma
 
-    def _run(self, problem: Any, settings: Settings, is_final: bool) -> Result:
+    def _finish(self, misfit: Misfit, x: Array, share: float) -> Result:
+        """Descend to the answer. Constraints may move it anywhere, so with them this is a search."""
+        is_cut = any(result.interrupted for result, _ in self.runs)
+        budget = 1 if is_cut else max(share * self._left(), 1)
+        if not self.constraints:
+            return self._descend(misfit, x, budget, True, self.task.loss)
+        settings = self._searching(misfit.confined(x), budget)
+        result = self._run(misfit.problem(self.task.loss, self.constraints), settings, True)
+        self.message, self.minima = result.message, []
+        return result
+
+    def _descend(
+        self, misfit: Misfit, x: Array, budget: float, is_final: bool = False, loss: str = "linear"
+    ) -> Result:
+        settings = Settings(misfit.confined(x), "lm", max_evals=_count(budget), rng=self.rng)
+        settings.on_error = self.settings.on_error
+        return self._run(misfit.problem(loss), settings, is_final)
+
+    def _run(self, problem: Problem, settings: Settings, is_final: bool) -> Result:
         result = run(problem, settings, self.inputs)
         self.runs.append((result, is_final))
         self.rng = result.seed
         self.is_stopped |= result.interrupted
         return result
-
-    def _journal(self) -> Path | None:
-        """Each search is a problem of its own, so a later one has a journal beside the first."""
-        if self.settings.journal is None:
-            return None
-        path = Path(self.settings.journal)
-        earlier = sum(result.method != "lm" for result, _ in self.runs)
-        return path.with_stem(f"{path.stem}-{earlier + 1}") if self.runs else path
 
     def _callback(self, reduced: Reduced) -> Callable[[Result], Any] | None:
         callback = self.settings.callback
@@ -199,7 +202,7 @@ class Stages:
         fit.update(
             success=fit.success and not interrupted,
             interrupted=bool(interrupted),
-            message=interrupted[0] if interrupted else self.message,
+            message=interrupted[0] if interrupted else self.message if fit.success else fit.message,
             nfev=count + self.probes,
             history=history,
             trace=np.concatenate(traces),
@@ -213,3 +216,7 @@ class Stages:
         else:
             fit.warnings = list(self.task.doubts)
         return fit
+
+
+def _count(budget: float) -> int | None:
+    return int(budget) if budget < math.inf else None
