@@ -40,8 +40,8 @@ def sigma_of_residuals(task: Task, x: Array) -> list[Array] | None:
 
 def sigma_of_counts(task: Task, x: Array) -> list[Array]:
     """With these weights least squares has the likelihood's minimum and Fisher's information."""
-    misfit = Misfit(task)
-    means = (misfit.block(k, x[None])[0] + each.values for k, each in enumerate(misfit.groups))
+    pairs = zip(Misfit(task).parts, task.readings.groups, strict=True)
+    means = (part(x[None])[0] + group.values for part, group in pairs)
     return [np.sqrt(np.maximum(mean, FEWEST_EXPECTED)) for mean in means]
 
 

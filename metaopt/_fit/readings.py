@@ -65,7 +65,7 @@ class Readings:
             columns = columns.reshape(len(model.inputs), len(rows))
             if model.states:
                 _fill_inputs(columns, model.inputs, data, label)
-            positions, outputs = np.nonzero(usable[:, rows].T)
+            positions, outputs = np.array(np.nonzero(usable[:, rows].T))
             cells = outputs, rows[positions]
             group = Group(label, rows, columns, positions, outputs, values[cells], errors[cells])
             self.groups.append(group)

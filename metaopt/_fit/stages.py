@@ -125,7 +125,7 @@ class Stages:
         result = self._run(reduced.problem(loss), settings, is_final)
         self.message = result.message
         self.is_stopped |= not result.success
-        ends = [(result.x, result.fun), *((m.x, m.fun) for m in result.get("minima", ())[1:])]
+        ends = [(result.x, result.fun), *((m.x, m.fun) for m in result.minima[1:])]
         self.minima = [(reduced.expand(reduced.upright(u)), cost) for u, cost in ends[:MOST_MINIMA]]
         if loss == "linear" and 0 < twins.evaluations(reduced) < self._spare():
             self._try_twins(reduced, is_final)

@@ -59,6 +59,7 @@ class Task:
         self.axis = self.model.inputs[0] if self.model.states else time
         self.doubts = doubts(self.model, table, {*local, *map(str, bounds or ())})
         self._add_doubts()
+        self._compiled: dict[Any, Evaluator] = {}
         for label, counts in self.readings.fitted.items() if noise == "poisson" else ():
             if (faults := (counts < 0) | (counts % 1 > 0)).any():
                 cause = "Poisson noise needs counts, which are whole and not negative"
@@ -83,7 +84,11 @@ class Task:
         model, readings = self.model, self.readings
         if isinstance(model, Function):
             return model
-        outputs = outputs or list(model.outputs.values())
+        if outputs is None:
+            key = tuple(by), fine and bool(model.states)
+            if key not in self._compiled:
+                self._compiled[key] = self.evaluator(by, fine, list(model.outputs.values()))
+            return self._compiled[key]
         if not model.states:
             return Curves(model, outputs, by)
         return Trajectories(

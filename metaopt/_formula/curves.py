@@ -29,13 +29,14 @@ def tabulate(
 class Curves:
     """Called with points and the formula's inputs, a row for each, it gives an array of
     [point, slot, output, row]. Slot 0 has the values, and the others the derivatives by `by`.
+    It has at least the first `wanted` rows.
     """
 
     def __init__(self, formula: Formula, outputs: Sequence[Node], by: Sequence[str] = ()) -> None:
         self.program = assemble(formula.parameters, formula.inputs, len(by), [Section(outputs, by)])
 
     def __call__(self, points: Array, columns: Array, wanted: int | None = None) -> Array:
-        return self.program.tabulate(points, columns[:, :wanted])
+        return self.program.tabulate(points, columns)
 
 
 class Trajectories:
