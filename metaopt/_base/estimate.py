@@ -7,7 +7,7 @@ covariance C of the parameters.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from metaopt._base.values import as_numbers, check_level
 # Small beside the errors, and still far above the noise of an integrator.
 STEP_IN_ERRORS = 0.05
 STEP_WITHOUT_ERROR = 1e-4  # of the value
+CANCELLED = 1e-9  # of the terms of a sum, when what is left is rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,25 @@ class Estimate:
         return f"{text} {self.unit}".rstrip()
 
 
+class Root(NamedTuple):
+    """The covariance as `factor @ factor.T`, beside the directions that the data cannot see.
+
+    It keeps the digits that the covariance loses when parameters are closely correlated.
+    """
+
+    factor: Array
+    blind: Array
+
+
+def keep_root(result: Fields, root: Root | None) -> None:
+    """It is no key, so a pickle keeps it and JSON does not."""
+    vars(result)["_root"] = root
+
+
+def root_of(result: Fields) -> Root | None:
+    return vars(result).get("_root")
+
+
 def quantile(level: float, dof: float) -> float:
     """Return how many standard errors to each side make an interval of this probability."""
     check_level(level)
@@ -102,6 +122,8 @@ def part_of(result: Fields, chosen: Indices) -> Fields:
     """Return what propagation needs of a fit, for a value that depends on only some variables."""
     part = Fields({key: result[key][chosen] for key in ("x", "stderr", "bounds")})
     part.corr = None if result.corr is None else result.corr[np.ix_(chosen, chosen)]
+    if root := root_of(result):
+        keep_root(part, Root(root.factor[chosen], root.blind[:, chosen]))
     return part
 
 
@@ -147,6 +169,9 @@ def _errors(result: Fields) -> Array:
 
 
 def _spread(result: Fields, slopes: Array) -> Array:
+    if root := root_of(result):
+        is_unseen = abs(root.blind @ slopes) > CANCELLED * (abs(root.blind) @ abs(slopes))
+        return np.where(is_unseen.any(axis=0), np.inf, np.hypot.reduce(root.factor.T @ slopes))
     errors = _errors(result)
     used = np.flatnonzero(slopes.any(axis=1) & (errors != 0))
     shares = np.where(slopes[used] != 0, slopes[used] * errors[used, None], 0.0)

@@ -8,6 +8,7 @@ model is looked at more closely before the data are blamed.
 import numpy as np
 
 from metaopt._base.errors import listed
+from metaopt._base.estimate import Root, keep_root
 from metaopt._base.types import Array, Mask
 from metaopt._estimation import jumps, second_look
 from metaopt._estimation.covariance import Inverse, invert
@@ -76,6 +77,12 @@ def add_errors(
         result.cov[np.ix_(where, where)] = corr * np.outer(stderr, stderr)
     result.stderr[where], result.corr[np.ix_(where, where)] = stderr, corr
 
+    if variance < np.inf and inverse.factor.size and not result.stepwise:
+        blind = np.vstack((inverse.blind * slopes, np.eye(len(smooth))[on_face[smooth]]))
+        root = Root(np.zeros((cube.size, factor.shape[1])), np.zeros((len(blind), cube.size)))
+        root.factor[where] = inverse.factor * (slopes * variance**0.5)[:, None]
+        root.blind[:, where] = blind
+        keep_root(result, root)
     _add_undetermined(result, inverse, slopes, list(names[smooth]))
     if result.stepwise:
         result.warnings.append(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc, gammaln, xlogy
 
+from metaopt._base.estimate import keep_root, root_of
 from metaopt._base.types import Array
 from metaopt._estimation.residuals import FALSE_ALARMS, MAD_TO_SIGMA
 from metaopt._fit.misfit import Misfit
@@ -57,6 +58,7 @@ def describe_counts(task: Task, fit: Result, pearson: Result) -> None:
     if "stderr" not in pearson:
         return
     fit.update({key: pearson[key] for key in ("stderr", "cov", "corr")})
+    keep_root(fit, root_of(pearson))
     fit.warnings = [
         *(each for each in pearson.warnings if not each.startswith((*ON_CHI2, ON_OUTLIERS))),
         *(each for each in fit.warnings if each.startswith(ON_OUTLIERS)),

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.estimate import Estimate, differentiated, error_dof, part_of, propagated
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._base.values import check_level
 from metaopt._fit.data import as_column, label_text
 from metaopt._fit.function import Function
 from metaopt._fit.task import Task
 from metaopt._formula.tokens import plain_name
+from metaopt._result import Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError
 from metaopt._base.estimate import Estimate, propagated
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._fit.data import pick_columns
 from metaopt._fit.function import Function
@@ -16,6 +15,7 @@ from metaopt._fit.prediction import Predictor
 from metaopt._fit.task import Task
 from metaopt._formula import value_and_gradient
 from metaopt._formula.system import Formula
+from metaopt._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,7 +18,6 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._base.result import Result
 from metaopt._base.types import Array
 from metaopt._engine.settings import Settings
 from metaopt._estimation.refit import problem_of
@@ -29,6 +28,7 @@ from metaopt._fit.reduced import Reduced
 from metaopt._fit.space import Space
 from metaopt._fit.task import Task
 from metaopt._problem import Problem
+from metaopt._result import Result
 from metaopt._run.run import run
 
 # Evaluations for the last descent. Without derivatives, as many again for each parameter.

@@ -1,7 +1,6 @@
 """Readings with their fitted curve."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,10 @@ from metaopt._base.errors import InputError
 from metaopt._base.estimate import Estimate
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
-from metaopt._estimation.rows import is_logarithmic, smooth_grid
+from metaopt._estimation.rows import smooth_grid
 from metaopt._result import Result
-from metaopt.plots._style import BLUE, GREY, INK, new_figure
-
-MOST_ERROR_BARS = 300
+from metaopt.plots._panels import draw_line, draw_readings, finish
+from metaopt.plots._style import new_figure
 
 
 def curve(
@@ -67,28 +65,13 @@ def draw_curve(
     labels: tuple[str, str],
 ) -> Figure:
     """Draw readings and their `fitted` values, with the `line` that was worked out on a grid."""
-    bands = {"95% confidence": (line.confidence_band(), 0.3)}
-    with suppress(InputError):  # the readings have no one noise level
-        bands["95% prediction"] = line.prediction_band(), 0.1
-    bands = {name: band for name, band in bands.items() if np.isfinite(band[0]).any()}
-    caption = "The readings with the fitted curve" + " and its 95% bands" * bool(bands)
-    figure = new_figure(f"{caption}, and below them reading minus curve.", 5.2)
+    figure = new_figure("", 5.2)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    marks: dict[str, Any] = {"fmt": "o", "color": INK, "mew": 0, "elinewidth": 0.7}
-    marks["markersize"] = 4 if len(x) <= 100 else 2.5 if len(x) <= 2000 else 1
-    bars = sigma if len(x) <= MOST_ERROR_BARS else None
-    upper.errorbar(x, y, bars, label="readings", **marks)
-    upper.plot(grid, line.value, color=BLUE, linewidth=1.4, label="fit")
-    for name, (limits, alpha) in bands.items():
-        upper.fill_between(grid, *limits, color=BLUE, alpha=alpha, linewidth=0, label=name)
-    lower.errorbar(x, y - fitted, bars, **marks)
-    lower.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-    upper.set_xscale("log" if is_logarithmic(x) else "linear")
-    upper.set_ylabel(labels[1], parse_math=False)
-    lower.set_xlabel(labels[0], parse_math=False)
-    lower.set_ylabel("residual")
-    for axes in (upper, lower):
-        axes.grid(alpha=0.2)
-        axes.spines[["top", "right"]].set_visible(False)
+    draw_readings((upper, lower), x, y, fitted, sigma)
+    bands = " and its 95% bands" * bool(draw_line(upper, grid, line))
+    finish((upper, lower), x, labels)
+    figure.set_label(
+        f"The readings with the fitted curve{bands}, and below them reading minus curve."
+    )
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
     return figure
