@@ -40,6 +40,15 @@ class FitMinima(Minima):
     def wants_a_challenge(self) -> bool:
         return self.hits >= tuning.UNANIMITY and self.withstood < self.era
 
+    def needs_polishing(self) -> bool:
+        """Hops have nothing to add when every fit over a growing horizon has ended alike."""
+        is_settled = self._has_a_horizon and self.hits == self.attempts
+        return self.withstood != self.era and not is_settled
+
+    @property
+    def _has_a_horizon(self) -> bool:
+        return any(block.times is not None for block in self.context.blocks)
+
     def _is_agreed(self) -> bool:
         if self.hits < tuning.FEWEST_HITS:
             return False
@@ -56,6 +65,8 @@ class FitMinima(Minima):
         is_unanimous = self.hits == self.attempts
         if len(self.context.blocks) > 1:
             return self.hits >= tuning.HITS_WITH_BLOCKS or (is_unanimous and not is_wrong)
+        if self._has_a_horizon and self.hits >= tuning.HITS_WITH_BLOCKS * (2 - is_unanimous):
+            return True
         # Ends that share a cost but no place lie on a plateau, where a term of the model is lost.
         counts = found.counts[excess <= same]
         repeats = counts[counts > 1].sum()

@@ -66,7 +66,7 @@ class Meta(Manager):
         return self.minima.reason_to_stop() if self.context.open_ended else None
 
     def _finish_polishing(self) -> None:
-        if isinstance(self.minima, FitMinima) and self.minima.withstood == self.minima.era:
+        if isinstance(self.minima, FitMinima) and not self.minima.needs_polishing():
             return
         for _ in range(tuning.CLOSING_TURNS):
             arms = [
