@@ -25,6 +25,7 @@ def minimize(
     equality_tolerance: float = 1e-6,
     integrality: ArrayLike | None = None,
     vectorized: bool = False,
+    likelihood: bool = False,
     **settings: Unpack[RunKeywords],
 ) -> Result:
     """Find the global minimum of `fun(x, *args)` within bounds.
@@ -42,6 +43,8 @@ def minimize(
         Without `max_evals` the run also stops when more effort has stopped paying.
     rng: a seed or a `numpy.random.Generator`.
     vectorized: `fun` takes a row for each point and returns a cost for each.
+    likelihood: `fun` is a negative log-likelihood, −ln L and not twice that. The result then has
+        `stderr`, `cov` and `corr`, and `profile_intervals` takes it.
     workers: how many processes evaluate at once (-1 for every CPU), an Executor, or a Dask client.
     batch: how many points `meta` tries to offer at once; by default, as many as there are workers.
     on_error: "skip" counts an exception from `fun` as a failed point, where "raise" ends the run.
@@ -58,6 +61,7 @@ def minimize(
         cost=fun,
         args=args,
         vectorized=vectorized,
+        likelihood=likelihood,
         constraints=constraints,
         equality_tolerance=equality_tolerance,
     )

@@ -114,6 +114,7 @@ class Fields(OptimizeResult):
     bic: float
     noise_level: float
     sigma_known: bool
+    likelihood: bool
 
 
 # A stored result may lack these keys, or hold something of a model's own under their names.

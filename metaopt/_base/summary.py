@@ -24,8 +24,8 @@ def quality(result: Fields) -> dict[str, str]:
         if math.isfinite(result.get("reduced_chi2", math.nan)):
             freedom = f"{result.reduced_chi2:.4g} for each of {result.dof:,} degrees of freedom"
             lines["chi-square"] += f" ({freedom})"
-    if math.isfinite(result.get("aic", math.nan)):
-        lines["AIC, BIC"] = f"{result.aic:.2f}, {result.bic:.2f}"
+    if criteria := [key for key in ("aic", "bic") if math.isfinite(result.get(key, math.nan))]:
+        lines[", ".join(criteria).upper()] = ", ".join(f"{result[key]:.2f}" for key in criteria)
     if result.get("maxcv", 0) > 0:
         lines["constraint violation"] = f"{result.maxcv:.3g}"
     if others := listed_under(result, "minima", Minimum)[1:]:

@@ -41,6 +41,8 @@ def bootstrap(
     problem: needed only for a fit that was saved and loaded.
     """
     problem = problem_of(fit, problem)
+    if problem.likelihood:
+        raise InputError("fit: a likelihood has no residuals to resample; use profile_intervals")
     check_level(level)
     count = whole_number("samples", samples) or 0
     if count < 2:

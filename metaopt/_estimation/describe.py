@@ -7,8 +7,9 @@ from metaopt._base.types import Mask
 from metaopt._engine.context import Context
 from metaopt._estimation import jumps, second_look
 from metaopt._estimation import residuals as diagnosis
-from metaopt._estimation.errors import add_errors
+from metaopt._estimation.errors import add_errors, blank_errors
 from metaopt._estimation.jacobian import Jacobian, Stencil
+from metaopt._estimation.likelihood import reserve_for_likelihood
 from metaopt._estimation.probe import Probe
 from metaopt._estimation.refit import remember_problem
 from metaopt._estimation.rivals import add_minima
@@ -24,6 +25,8 @@ NEAR = 1e-4
 
 def reserve(context: Context, max_evals: int) -> tuple[int, int]:
     """Return how much of the budget `describe_fit` needs, and how much more if the fit is rough."""
+    if context.problem.likelihood:
+        return reserve_for_likelihood(context, max_evals), 0
     if context.model.kind != "residuals" or context.cube.size > MAX_PARAMETERS:
         return 0, 0
     needed = Stencil(context).evaluations
@@ -47,19 +50,12 @@ def describe_fit(context: Context, result: Result) -> None:
         residuals=residuals,
         omitted=omitted,
         channels=diagnosis.channel_statistics(problem, residuals),
-        stderr=np.zeros(cube.size),
-        cov=None,
-        corr=None,
         at_bound=[],
         undetermined=[],
         stepwise=[],
         model_noise=0.0,
     )
-    result.stderr[cube.free] = np.nan
-    if cube.size <= MAX_PARAMETERS:
-        result.cov, result.corr = np.zeros((cube.size, cube.size)), np.eye(cube.size)
-        result.cov[np.ix_(cube.free, cube.free)] = np.nan
-        result.corr[np.ix_(cube.free, cube.free)] = np.nan
+    blank_errors(result, cube.free, with_matrices=cube.size <= MAX_PARAMETERS)
     floor = 0.0
     try:
         if (jacobian := _jacobian(probe, result)) is not None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from metaopt._base.errors import listed
 from metaopt._base.estimate import Root, keep_root
-from metaopt._base.types import Array, Mask
+from metaopt._base.types import Array, Indices, Mask
 from metaopt._estimation import jumps, second_look
-from metaopt._estimation.covariance import Inverse, invert
+from metaopt._estimation.covariance import invert
 from metaopt._estimation.jacobian import EXACT, Jacobian
 from metaopt._estimation.probe import Probe
 from metaopt._estimation.robust import robust_variance, row_weights
@@ -51,8 +51,6 @@ def add_errors(
     variance = _variance(probe, result, result.dof)
 
     spread = np.linalg.norm(inverse.factor, axis=1)
-    unit = inverse.factor / np.where(spread > 0, spread, 1.0)[:, None]
-    corr = (unit @ unit.T).clip(-1, 1)
     jump_errors = {}
     factor = np.zeros((cube.dim, inverse.factor.shape[1]))
     factor[smooth] = inverse.factor
@@ -70,12 +68,7 @@ def add_errors(
 
     slopes, where = cube.slopes(probe.point)[smooth], cube.free[smooth]
     unknown = inverse.undetermined | on_face[smooth] | (variance == np.inf)
-    stderr = spread * slopes
-    corr[unknown], corr[:, unknown], stderr[unknown] = np.nan, np.nan, np.inf
-    np.fill_diagonal(corr, 1.0)
-    with np.errstate(over="ignore", invalid="ignore"):
-        result.cov[np.ix_(where, where)] = corr * np.outer(stderr, stderr)
-    result.stderr[where], result.corr[np.ix_(where, where)] = stderr, corr
+    set_errors(result, where, inverse.factor, spread * slopes, unknown)
 
     if variance < np.inf and inverse.factor.size and not result.stepwise:
         blind = np.vstack((inverse.blind * slopes, np.eye(len(smooth))[on_face[smooth]]))
@@ -83,7 +76,7 @@ def add_errors(
         root.factor[where] = inverse.factor * (slopes * variance**0.5)[:, None]
         root.blind[:, where] = blind
         keep_root(result, root)
-    _add_undetermined(result, inverse, slopes, list(names[smooth]))
+    add_undetermined(result, inverse.blind * slopes, inverse.shares, list(names[smooth]))
     if result.stepwise:
         result.warnings.append(
             f"The residuals depend on {listed(result.stepwise)} only by jumps, so its error comes "
@@ -101,6 +94,28 @@ def add_errors(
             )
     elif _can_improve(jacobian, factor, residuals * weights, on_face, variance, result.model_noise):
         result.warnings.append("The fit has not converged, so the errors are only a rough guide.")
+
+
+def blank_errors(result: Result, free: Indices, with_matrices: bool) -> None:
+    """Give fixed variables no error, and the free ones one that is not yet known."""
+    size = len(result.x)
+    result.update(stderr=np.zeros(size), cov=None, corr=None)
+    result.stderr[free] = np.nan
+    if with_matrices:
+        result.cov, result.corr = np.zeros((size, size)), np.eye(size)
+        result.cov[np.ix_(free, free)] = result.corr[np.ix_(free, free)] = np.nan
+
+
+def set_errors(result: Result, where: Indices, factor: Array, stderr: Array, unknown: Mask) -> None:
+    """Enter some variables' errors. Their correlations are those of `factor @ factor.T`."""
+    lengths = np.linalg.norm(factor, axis=1)
+    unit = factor / np.where(lengths > 0, lengths, 1.0)[:, None]
+    corr = (unit @ unit.T).clip(-1, 1)
+    corr[unknown], corr[:, unknown], stderr[unknown] = np.nan, np.nan, np.inf
+    np.fill_diagonal(corr, 1.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        result.cov[np.ix_(where, where)] = corr * np.outer(stderr, stderr)
+    result.stderr[where], result.corr[np.ix_(where, where)] = stderr, corr
 
 
 def _variance(probe: Probe, result: Result, dof: int) -> float:
@@ -158,8 +173,9 @@ def _look_closer(
     return better or jacobian, jumping & ~on_face, True
 
 
-def _add_undetermined(result: Result, inverse: Inverse, slopes: Array, names: list[str]) -> None:
-    for direction, shares in zip(inverse.blind * slopes, inverse.shares, strict=True):
+def add_undetermined(result: Result, blind: Array, all_shares: Array, names: list[str]) -> None:
+    """Name the directions that the data do not see. The shares are the same, free of units."""
+    for direction, shares in zip(blind, all_shares, strict=True):
         leader = direction[np.argmax(np.abs(shares))]
         result.undetermined.append(
             {names[j]: float(direction[j] / leader) for j in np.flatnonzero(direction)}

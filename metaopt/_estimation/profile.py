@@ -2,6 +2,7 @@
 
 One parameter is held at a value and the others are refitted. The interval ends where
 τ = √(Δcost / s²) reaches the normal quantile, or Student's if s² was estimated from the fit.
+For a negative log-likelihood, s² is 1/2.
 τ is nearly linear in the parameter, so a secant finds that point in a few fits.
 """
 
@@ -35,7 +36,7 @@ def profile_intervals(
 
     An end that equals the parameter's bound means that the data set no limit on that side.
 
-    fit: a result of `least_squares`.
+    fit: a result of `least_squares`, or of `minimize` with `likelihood=True`.
     parameters: names or indices; by default all that are not fixed.
     problem: needed only for a fit that was saved and loaded.
     """
@@ -43,7 +44,9 @@ def profile_intervals(
     check_level(level)
     if parameters is None:
         parameters = [v.name for v in problem.variables if v.low < v.high]
-    if problem.sigma is not None and problem.loss == "linear":
+    if problem.likelihood:
+        allowance = ndtri((1 + level) / 2) ** 2 / 2
+    elif problem.sigma is not None and problem.loss == "linear":
         allowance = ndtri((1 + level) / 2) ** 2
     elif fit.dof < 1:
         allowance = np.inf
@@ -114,7 +117,8 @@ class _Profile:
         rise = (context.feasible_cost() - self.fit.fun) / self.allowance
         # In an exact fit, rounding alone can lower the cost close by.
         is_elsewhere = abs(value - self.centre) > 1e-9 * self.size
-        luck = 6 * self.fit.get("model_noise", 0.0) * np.sqrt(self.fit.fun / max(self.fit.dof, 1))
+        noise = self.fit.get("model_noise", 0.0)
+        luck = noise and 6 * noise * np.sqrt(self.fit.fun / max(self.fit.dof, 1))
         if rise < -0.25 - luck / self.allowance and is_elsewhere:
             raise ModelError(
                 f"the fit is not the best: {variable.name} = {held:g} gives a cost of "

@@ -41,13 +41,17 @@ def remember_problem(fit: Result, problem: Problem) -> None:
 
 def problem_of(fit: Result, given: Problem | None) -> Problem:
     """Return the problem that a fit solved, checking that the two belong together."""
-    if not isinstance(fit, Result) or "residuals" not in fit:
-        raise InputError("fit: expected the result of a successful least-squares fit")
+    if not isinstance(fit, Result) or not ("residuals" in fit or fit.get("likelihood")):
+        raise InputError(
+            "fit: expected the result of a successful least-squares fit, "
+            "or of minimize with likelihood=True"
+        )
     source = vars(fit).get("_source")
     problem = given or (source and source.problem)
     if not isinstance(problem, Problem):
         raise InputError("problem: a fit that was saved and loaded needs its Problem given again")
-    if problem.residuals is None or problem.names != list(fit.names):
+    is_alike = problem.likelihood if fit.get("likelihood") else problem.residuals is not None
+    if not is_alike or problem.names != list(fit.names):
         raise InputError("problem: it is not the one that was fitted")
     return problem
 

@@ -25,7 +25,10 @@ def add_minima(
 
     floor: a cost that is only rounding error.
     """
-    variance = cost_per_chi2(np.nan_to_num(fit.residuals), problem.loss, max(fit.dof, 1))
+    if problem.likelihood:
+        variance, floor = 0.5, -np.inf  # its cost is half of χ², and has no zero
+    else:
+        variance = cost_per_chi2(np.nan_to_num(fit.residuals), problem.loss, max(fit.dof, 1))
     if problem.sigma is not None and problem.loss == "linear":
         variance = max(variance, 1.0)
     spans = np.array([v.high - v.low if v.periodic else np.inf for v in problem.variables])

@@ -42,6 +42,7 @@ class DataKeys(_Strict):
 class Keys(_Strict):
     parameters: dict[str, Range | int | float] = Field(min_length=1)
     returns: Literal["cost", "residuals", "curve"] = "cost"
+    likelihood: bool = False
     cost_label: str = ""
     data: DataKeys | None = None
     sigma: float | list[float] | None = None

@@ -179,6 +179,7 @@ def _problem(case: Case, keys: Keys, model: OwnModel) -> Problem:
             loss=keys.loss,
             constraints=[NonlinearConstraint(model.constrained, lows, highs)] if lows else (),
             equality_tolerance=keys.equality_tolerance,
+            likelihood=keys.likelihood,
             cost_label=keys.cost_label,
             constraint_labels=[f"{name} [{c.unit}]" for name, c in keys.constraints.items()],
         )

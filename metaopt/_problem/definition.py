@@ -54,6 +54,7 @@ class Problem:
     labels: a name for each residual, which warnings use in place of its index.
     nan_policy: "omit" leaves out the residuals that are NaN wherever the others are finite, as
         masked ones always are. "raise" names them in an error.
+    likelihood: the cost is a negative log-likelihood, from which the result gets error bars.
     cost_label, constraint_labels: what tables call the cost and each value of the constraints,
         with any unit in brackets, as in "mass [kg]".
     releases_gil: threads will serve as workers, since the model runs outside the interpreter.
@@ -76,6 +77,7 @@ class Problem:
     releases_gil: bool = False
     labels: Sequence[str] | None = None
     nan_policy: Literal["raise", "omit"] = "raise"
+    likelihood: bool = False
     cost_label: str = ""
     constraint_labels: Sequence[str] = ()
     variables: tuple[Variable, ...] = field(init=False, repr=False)
@@ -92,6 +94,10 @@ class Problem:
             raise unknown_name("nan_policy", self.nan_policy, NAN_POLICIES)
         if self.loss not in LOSSES:
             raise unknown_name("loss", self.loss, LOSSES)
+        if self.likelihood not in (True, False):
+            raise InputError(f"likelihood: expected True or False, got {self.likelihood!r:.80}")
+        if self.likelihood and self.cost is None:
+            raise InputError("likelihood needs a cost; a fit of residuals has its errors already")
         describes_fit = self.sigma is not None or self.blocks or self.loss != "linear"
         is_labelled = self.channels is not None or self.labels is not None
         if self.residuals is None and (describes_fit or is_labelled):

@@ -20,6 +20,7 @@ from metaopt._engine.settings import Settings
 from metaopt._engine.solver import make_options
 from metaopt._estimation.criteria import add_criteria
 from metaopt._estimation.describe import describe_fit, reserve
+from metaopt._estimation.likelihood import describe_likelihood
 from metaopt._execution import open_source
 from metaopt._execution.failures import KINDS, FailureCounter, Source
 from metaopt._execution.interrupts import Interrupts
@@ -251,9 +252,10 @@ class Run:
             minima=self._minima(result),
             warnings=self._warnings(),
         )
-        if self.model.kind == "residuals" and math.isfinite(gate.best_cost):
-            self._describe_fit(result)
         describe_standing(result, self.model, gate.best_output)
+        is_fit = self.model.kind == "residuals" or context.problem.likelihood
+        if is_fit and math.isfinite(gate.best_cost):
+            self._describe_fit(result)
         failures = {kind: self.counter.counts[kind] + self.inherited[kind] for kind in KINDS}
         result.failures = {"nan": max(0, gate.failed - self.counter.whole), **failures}
         result.first_error = self.counter.first
@@ -284,6 +286,9 @@ class Run:
         if self.journal is not None:
             self.counter.source = self.journal.for_error_bars()
         with self.interrupts.armed(gate):
-            describe_fit(self.context, result)
-        add_criteria(result, self.model.problem)
+            if self.model.problem.likelihood:
+                describe_likelihood(self.context, result)
+            else:
+                describe_fit(self.context, result)
+                add_criteria(result, self.model.problem)
         result.nfev = gate.nfev + inherited

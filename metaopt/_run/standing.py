@@ -38,9 +38,8 @@ def describe_standing(result: Result, model: Model, output: Array | None) -> Non
     )
     if is_sound and model.constraints and output is not None:
         result.constraints = list(_constraints(model, output, result.x))
-    if "at_bound" not in result:
-        pairs = zip(problem.variables, result.x.tolist(), strict=True)
-        result.at_bound = [v.name for v, x in pairs if is_sound and _is_on_a_bound(v, x)]
+    pairs = zip(problem.variables, result.x.tolist(), strict=True)
+    result.at_bound = [v.name for v, x in pairs if is_sound and _is_on_a_bound(v, x)]
 
 
 def _name_and_unit(label: str) -> tuple[str, str]:
