@@ -7,6 +7,7 @@ import weakref
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Unpack
 
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from metaopt._api.keywords import front_end
 from metaopt._base.errors import InputError
+from metaopt._base.fields import ConstraintValue
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
 from metaopt._engine.context import Context
@@ -182,9 +184,15 @@ class _ToldValues:
         return self.numbers["values"]
 
     def constraints(self) -> list[dict[str, Any]]:
+        def inequalities(x: Array) -> Array:
+            return -self.numbers["inequalities"]
+
+        def equalities(x: Array) -> Array:
+            return self.numbers["equalities"]
+
         forms = {
-            "inequalities": {"type": "ineq", "fun": lambda x: -self.numbers["inequalities"]},
-            "equalities": {"type": "eq", "fun": lambda x: self.numbers["equalities"]},
+            "inequalities": {"type": "ineq", "fun": inequalities},
+            "equalities": {"type": "eq", "fun": equalities},
         }
         return [forms[name] for name, count in self.counts.items() if count]
 
@@ -210,6 +218,7 @@ class _SuspendedRun(Run):
     def work(self) -> None:
         try:
             self.result = self.execute()
+            self.result.constraints = list(map(_as_told, self.result.constraints))
         except BaseException as error:
             self._error = error
         self.waiting = {}
@@ -278,6 +287,13 @@ class _SuspendedRun(Run):
         self._answers.put(None)
         if thread is not threading.current_thread():
             thread.join()
+
+
+def _as_told(constraint: ConstraintValue) -> ConstraintValue:
+    """A told inequality holds at or below zero, but the gate saw it as SciPy's, turned over."""
+    if constraint.name.partition("[")[0] != "inequalities":
+        return constraint
+    return replace(constraint, value=0.0 - constraint.value, low=-math.inf, high=0.0)
 
 
 def _has_length(entries: Any, length: int) -> bool:

@@ -20,7 +20,7 @@ def to_error(value: float, error: float, bounds: Limits | None = UNBOUNDED) -> t
     bounds: None if they are not known.
     """
     last = _place(error) - 1
-    is_fixed_point = -8 <= last <= 4 and abs(value) < 1e7
+    is_fixed_point = -8 <= last <= 4 and 1e-3 <= max(abs(value), error) < 1e7
     error_text = f"{error:.{max(-last, 0)}f}" if is_fixed_point else f"{error:.1e}"
     if not (value and math.isfinite(value)):
         return f"{value:.{max(-last, 0)}f}" if is_fixed_point else f"{value:g}", error_text

@@ -20,22 +20,28 @@ from metaopt._result import Result
 
 def add_criteria(fit: Result, problem: Problem) -> None:
     """Add `aic`, `bic`, `noise_level` and `sigma_known` to a described fit."""
-    kept = ~np.isnan(fit.residuals)
-    residuals, sigma = fit.residuals[kept], row_sigmas(problem, len(kept))
-    sigma = None if sigma is None else sigma[kept]
+    residuals, sigma = fit.residuals, problem.sigma
+    if np.ndim(sigma):
+        sigma = row_sigmas(problem, len(residuals))
+    if fit.omitted:
+        residuals = np.delete(residuals, fit.omitted)
+        sigma = np.delete(np.asarray(sigma), fit.omitted) if np.ndim(sigma) else sigma
+    levels = None if sigma is None else np.asarray(sigma).reshape(-1)
     is_plain, count = problem.loss == "linear", len(residuals)
-    deviance = _deviance(fit, count, sigma) if is_plain else math.nan  # else it is no likelihood
+    deviance = _deviance(fit, count, levels) if is_plain else math.nan  # else it is no likelihood
     fit.update(
         aic=deviance + 2 * (count - fit.dof),
         bic=deviance + math.log(count) * (count - fit.dof),
-        noise_level=_scatter(residuals, fit.dof, is_plain) if sigma is None else _common(sigma),
+        noise_level=_scatter(residuals, fit.dof, is_plain) if levels is None else _common(levels),
         sigma_known=sigma is not None and is_plain,
     )
 
 
 def _deviance(fit: Result, count: int, sigma: Array | None) -> float:
     if sigma is not None:
-        return fit.chi2 + count * float(math.log(2 * math.pi) + 2 * np.log(sigma).mean())
+        return fit.chi2 + count * float(
+            math.log(2 * math.pi) + 2 * np.log(sigma).sum() / len(sigma)
+        )
     if fit.dof < 1 or not fit.chi2 > 0:
         return math.nan
     return count * (math.log(2 * math.pi * fit.chi2 / count) + 1)
@@ -43,7 +49,7 @@ def _deviance(fit: Result, count: int, sigma: Array | None) -> float:
 
 def _common(sigma: Array) -> float:
     """NaN if the readings' sigmas differ, or are 1, which says that they came already weighted."""
-    return float(sigma[0]) if sigma[0] != 1 and not np.ptp(sigma) else math.nan
+    return float(sigma[0]) if sigma[0] != 1 and (sigma == sigma[0]).all() else math.nan
 
 
 def _scatter(residuals: Array, dof: int, is_plain: bool) -> float:

@@ -13,8 +13,8 @@ class _Strict(BaseModel):
 
 
 class Range(_Strict):
-    min: float
-    max: float
+    min: float = Field(-math.inf, allow_inf_nan=True)
+    max: float = Field(math.inf, allow_inf_nan=True)
     integer: bool = False
     log: bool = False
     periodic: bool = False
@@ -47,6 +47,7 @@ class Keys(_Strict):
     data: DataKeys | None = None
     sigma: float | list[float] | None = None
     loss: str = "linear"
+    nan_policy: Literal["raise", "omit"] = "raise"
     constraints: dict[str, _Limit] = {}
     equality_tolerance: float = Field(1e-6, ge=0)
 

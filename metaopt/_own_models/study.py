@@ -177,6 +177,7 @@ def _problem(case: Case, keys: Keys, model: OwnModel) -> Problem:
             residuals=None if keys.returns == "cost" else model,
             sigma=sigma,
             loss=keys.loss,
+            nan_policy=keys.nan_policy,
             constraints=[NonlinearConstraint(model.constrained, lows, highs)] if lows else (),
             equality_tolerance=keys.equality_tolerance,
             likelihood=keys.likelihood,
@@ -205,7 +206,7 @@ def _check_signature(case: Case, model: Function, function: Any) -> None:
 
 
 def _check_placeholders(case: Case, model: Program, texts: Mapping[str, str], latin: bool) -> None:
-    x = np.array([variable.low for variable in model.variables])
+    x = np.array([min(max(0.0, each.low), each.high) for each in model.variables])
     for key, text in texts.items():
         if "\0" in text:
             raise case.error(key, "it holds a zero byte; a template must be UTF-8 or 8-bit text")

@@ -43,6 +43,7 @@ def test_no_estimate_is_rounded_out_of_its_bounds(numbers, error):
         (0.0208, 38.0, (0.002, 0.2), ("0.02", "38")),
         (0.0208, 38.0, (0, math.inf), ("0.02", "38")),
         (0.0208, 38.0, None, ("0.021", "38")),
+        (5.9258e-5, 5.1e-7, (0, 1), ("5.926e-05", "5.1e-07")),
         (6.02214e23, 3e20, (0, 1e30), ("6.0221e+23", "3.0e+20")),
     ],
 )
@@ -121,6 +122,15 @@ def test_a_violated_constraint_is_not_rounded_onto_its_limit():
     text = lines(metaopt.solve(problem, max_evals=3, rng=0))
     assert "stress 160.00001 at most 160 MPa violated" in text
     assert any(line.startswith("best mass") and line.endswith(" kg") for line in text)
+
+
+def test_told_constraints_are_listed_as_they_were_told():
+    with metaopt.AskTell([(0, 1)], inequalities=1, max_evals=5, rng=0) as run:
+        while not run.done:
+            points = run.ask()
+            run.tell(points, points[:, 0], inequalities=points - 5)
+        (told,) = run.result.constraints
+        assert (told.value, told.high) == (run.result.x[0] - 5, 0)
 
 
 def test_shared_parameters_stand_apart():

@@ -146,14 +146,18 @@ def test_doubts_are_told(start, keywords, warning):
 
 def test_a_mirror_image_is_a_rival():
     fit = metaopt.minimize(
-        lambda p: normal([p[0] ** 2, SPREAD]) - 99, [(-9, 8)], likelihood=True, max_evals=2500, rng=0
+        lambda p: normal([p[0] ** 2, SPREAD]) - 99,
+        [(-9, 8)],
+        likelihood=True,
+        max_evals=2500,
+        rng=0,
     )
     assert [each.x[0] for each in fit.minima if each.rival] == pytest.approx(-fit.x, rel=1e-3)
 
 
 def test_a_case_file_may_ask_for_it(tmp_path):
     (tmp_path / "model.py").write_text("def f(x): return (x[0] - 1) ** 2 / 8")
-    keys = 'problem = "python"\nfunction = "model:f"\nlikelihood = true\nparameters.a = {min=-9, max=9}'
+    keys = 'problem = "python"\nfunction = "model:f"\nlikelihood = true\nparameters.a = {}'
     (tmp_path / "case.toml").write_text(keys)
     fit = metaopt.solve(Case.read(tmp_path / "case.toml").study().problem, max_evals=200, rng=0)
     assert fit.parameters["a"].stderr == pytest.approx(2)

@@ -47,6 +47,11 @@ def test_the_curve_and_the_residuals_are_those_of_a_regression(study):
     assert figure.axes[1].get_xlabel() == "Time [s]"
 
 
+def test_a_parameter_needs_no_bounds(study):
+    own = study(CASE.replace("min = 0, max = 9 }", "max = inf }").replace("min = 0, max = 9, ", ""))
+    assert fitted(own)[0].x == pytest.approx(np.polyfit(X, Y, 1))
+
+
 def test_a_sigma_goes_with_its_row(study):
     fit, _, residuals = fitted(study(CASE + "sigma = [0.1, 0.2, 9, 0.3, 0.4]"))
     expected = np.polyfit(X, Y, 1, w=1 / np.array([0.1, 0.2, 0.3, 0.4]))
