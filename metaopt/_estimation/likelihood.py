@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from metaopt._base.errors import Stop, listed
+from metaopt._base.estimate import Root, keep_root
 from metaopt._base.types import Array, Mask
 from metaopt._engine.context import Context
 from metaopt._estimation.curvature import Curvature, Gauge
@@ -134,7 +135,12 @@ def _add_errors(surface: _Surface, result: Result) -> None:
     factor = (curvature.factor * slopes[:, None])[smooth]
     unknown = (shares.any(axis=0) | held)[smooth]
     set_errors(result, cube.free[smooth], factor, np.linalg.norm(factor, axis=1), unknown)
-    add_undetermined(result, shares * scales * slopes, shares, list(names))
+    blind = shares * scales * slopes
+    add_undetermined(result, blind, shares, list(names))
+    blind = np.vstack((blind, np.eye(cube.dim)[held]))
+    root = Root(np.zeros((cube.size, factor.shape[1])), np.zeros((len(blind), cube.size)))
+    root.factor[cube.free[smooth]], root.blind[:, cube.free] = factor, blind
+    keep_root(result, root)
     result.aic = 2 * (result.fun + factor.shape[1] + int(np.sum(held | ~smooth)))
     result.at_bound = [name for name in result.at_bound if name in names[~smooth]] + [*names[held]]
     is_limited = any(each.active and each.low < each.high for each in result.constraints)

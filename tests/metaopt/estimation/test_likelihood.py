@@ -90,6 +90,8 @@ def test_parameters_that_act_only_together_are_undetermined(join, start, limit):
     fit = at(lambda p: normal([join(p[0], p[1]), p[2]]), bounds, [start, 2, SPREAD, 1])
     assert fit.stderr == pytest.approx([math.inf, math.inf, ERRORS[1], math.inf], rel=1e-3)
     assert sorted(map(sorted, fit.undetermined)) == [["a", "b"], ["idle"]]
+    assert fit.derive(lambda p: join(p[0], p[1])).stderr == pytest.approx(ERRORS[0], rel=1e-3)
+    assert fit.derive("a").stderr == math.inf
 
 
 def test_a_bound_an_integer_and_a_fixed_value_are_held():
