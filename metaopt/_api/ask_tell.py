@@ -20,6 +20,7 @@ from metaopt._base.fields import ConstraintValue
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
 from metaopt._engine.context import Context
+from metaopt._engine.known import in_space
 from metaopt._engine.settings import SearchKeywords, Settings, Start
 from metaopt._execution.failures import FAILED_ROW, Failure, Report, Source
 from metaopt._problem import Problem
@@ -28,6 +29,10 @@ from metaopt._problem.outputs import OBJECTIVE, VIOLATION, WHOLE, Task
 from metaopt._problem.variables import BoundsLike, as_variables
 from metaopt._result import Result
 from metaopt._run.run import Run
+
+Told = list[tuple[Array, Array]]  # points that were not asked for, with their rows
+
+NEAR = 0.01  # of a variable's range: a point that was rounded by more is another point
 
 
 class AskTell:
@@ -62,6 +67,8 @@ class AskTell:
         integrality: ArrayLike | None = None,
         **settings: Unpack[SearchKeywords],
     ) -> None:
+        if (inequalities or equalities) and settings.get("known") is not None:
+            raise InputError("known: it has no constraint values, so give these points to `tell`")
         self._told = told = _ToldValues(inequalities, equalities)
         if not isinstance(constraints, list | tuple):
             constraints = [] if constraints is None else [constraints]
@@ -76,6 +83,7 @@ class AskTell:
         )
         self._run = _SuspendedRun(Model(problem), Settings(x0, **settings))
         self._width: int | None = None
+        self._heard: set[int] = set()
         thread = threading.Thread(target=self._run.work, name="metaopt", daemon=True)
         # The thread knows nothing of this object, so dropping it ends the run.
         self._leave = weakref.finalize(self, self._run.leave, thread)
@@ -113,6 +121,7 @@ class AskTell:
     ) -> None:
         """Give the values of some or all of the points asked, in any order, or of a single point.
 
+        Points that were not asked for are taken in too, and do not count toward the budget.
         NaN marks a point that failed. Inequalities hold at or below zero, and equalities at zero.
         The values are in the journal when this returns. A call that is refused changes nothing.
         """
@@ -127,19 +136,27 @@ class AskTell:
             if (needed or entries is not None) and not _has_length(entries, len(rows)):
                 raise InputError(f"tell: give {name} for each of the {len(rows)} points")
         answers: dict[int, Array] = {}
-        width = self._width
+        unasked: Told = []
+        width, heard = self._width, set()
         for k, point in enumerate(rows):
             index = self._place(point, answers)
             self._told.take(
                 {name: entries[k] for name, entries in given.items() if entries is not None}
             )
-            answers[index] = row = (
-                self._run.model(WHOLE, point[None]) if self._told.any else FAILED_ROW
-            )
-            if row.shape[1] > 1 and row.shape[1] != (width := width or row.shape[1]):
+            row = self._run.model(WHOLE, point[None]) if self._told.any else FAILED_ROW
+            if np.isfinite(row[0, 0]) and row.shape[1] != (width := width or row.shape[1]):
                 raise InputError("tell: the number of residuals must be the same for every point")
+            mark = hash((point + 0.0).tobytes() + row.tobytes())
+            if index is not None:
+                answers[index] = row
+            elif mark in self._heard or mark in heard:
+                raise InputError(f"tell: {point} is not waiting for a value; it has been told once")
+            else:
+                unasked.append((point, row[0]))
+            heard.add(mark)
         self._width = width
-        self._run.hand_in(answers)
+        self._heard |= heard
+        self._run.hand_in(answers, unasked)
 
     def close(self) -> None:
         """End the run, if it is not over, and release the journal."""
@@ -151,14 +168,30 @@ class AskTell:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _place(self, point: Array, taken: Mapping[int, Array]) -> int:
+    def _place(self, point: Array, taken: Mapping[int, Array]) -> int | None:
+        """Return the point's index in the request, or None for a point of the user's own."""
         for index in self._run.places.get((point + 0.0).tobytes(), ()):
             if index in self._run.waiting and index not in taken:
                 return index
-        raise InputError(
-            f"tell: {point} is not waiting for a value; tell each point that `ask` returned once, "
-            f"with all its digits"
-        )
+        variables = self._run.model.problem.variables
+        if point.shape != (len(variables),) or not in_space(point[None], variables)[0]:
+            raise InputError(f"tell: {point} is not a point within the bounds")
+        reach = np.minimum(_last_digits(point), [NEAR * (v.high - v.low) for v in variables])
+        if any(
+            (abs(point - x) <= reach).all() and (point != x).any()
+            for x in self._run.waiting.values()
+        ):
+            raise InputError(
+                f"tell: {point} is not waiting for a value, but is a rounded copy of a point that "
+                f"is; tell each point that `ask` returned with all its digits"
+            )
+        return None
+
+
+def _last_digits(point: Array) -> Array:
+    """Return how much each number may have lost in being rounded, or held in single precision."""
+    places = [len(np.format_float_positional(value).partition(".")[2]) for value in point]
+    return np.maximum(0.5 * 10.0 ** -np.array(places), 1e-7 * abs(point))
 
 
 class _ToldValues:
@@ -209,11 +242,12 @@ class _SuspendedRun(Run):
         self.places: dict[bytes, list[int]] = {}
         self.result: Result | None = None
         self._error: BaseException | None = None
-        self._answers: queue.SimpleQueue[dict[int, Array] | None] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[tuple[dict[int, Array], Told] | None] = queue.SimpleQueue()
         self._users_turn = threading.Event()
-        self._left = False
+        self._left, self._request = False, 0
         self._counts: Counter[Context] = Counter()  # a departure from the journal starts a new one
         self._best = math.inf, math.inf, np.empty(0)
+        self._unasked: Told = []
 
     def work(self) -> None:
         try:
@@ -232,14 +266,21 @@ class _SuspendedRun(Run):
             def note(index: int, rows: Array, failure: Failure | None) -> bool:
                 self._counts[self.context] += len(rows)
                 for x, row in zip(points[index:], rows, strict=False):
-                    if np.isfinite(scores := row[: VIOLATION + 1]).all():
-                        entry = scores[VIOLATION], scores[OBJECTIVE], x
-                        self._best = min(self._best, entry, key=lambda best: best[:2])
+                    self._note(x, row)
                 return report(index, rows, failure)
 
+            self._request = len(points)
             source(task, points, note)
+            # Only now, so that a journal's replay can take them in at the same moment.
+            while self._unasked:
+                self.context.take_in(*self._unasked.pop(0))
 
         return watched
+
+    def _note(self, x: Array, row: Array) -> None:
+        if np.isfinite(scores := row[: VIOLATION + 1]).all():
+            entry = scores[VIOLATION], scores[OBJECTIVE], x
+            self._best = min(self._best, entry, key=lambda best: best[:2])
 
     def interim(self) -> Result:
         state, (violation, objective, x) = self.snapshot(), self._best
@@ -249,7 +290,7 @@ class _SuspendedRun(Run):
         return Result(
             x=state.x,
             fun=state.fun,
-            nfev=self._counts[self.context] + self.inherited.total(),
+            nfev=self._counts[self.context] + self.context.inherited,
             success=False,
             message="The run is not over.",
         )
@@ -260,13 +301,21 @@ class _SuspendedRun(Run):
             self.waiting, self.places = dict(enumerate(points[start : start + size], start)), {}
             for index, point in self.waiting.items():
                 self.places.setdefault((point + 0.0).tobytes(), []).append(index)
+            if self.journal is not None and not self.context.gate.frozen:
+                self.journal.hand_out(points[start : start + size])
             wanted = True
             while self.waiting:
                 self._users_turn.set()
-                if self._left or (answers := self._answers.get()) is None:
+                if self._left or (told := self._answers.get()) is None:
                     self._left = True
                     self.context.gate.stop("interrupted")
                     return
+                answers, unasked = told
+                for x, row in unasked:
+                    if self.journal is not None:
+                        self.journal.store_told(x, row, self._request)
+                    self._note(x, row)
+                    self._unasked.append((x, row))
                 for index, row in answers.items():
                     del self.waiting[index]
                     wanted &= report(index, row, None)
@@ -278,9 +327,9 @@ class _SuspendedRun(Run):
         if self._error is not None:
             raise self._error
 
-    def hand_in(self, answers: dict[int, Array]) -> None:
+    def hand_in(self, answers: dict[int, Array], unasked: Told) -> None:
         self._users_turn.clear()
-        self._answers.put(answers)
+        self._answers.put((answers, unasked))
         self.wait()
 
     def leave(self, thread: threading.Thread) -> None:

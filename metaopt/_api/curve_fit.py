@@ -66,6 +66,8 @@ def curve_fit(
     bounds, p0 = bounds_and_start(f, bounds, p0)
     xdata, y, kept = _as_data(xdata, ydata, check_finite, nan_policy)
     curve = _Curve(f, jac, xdata, y, _whitener(sigma, kept))
+    if (known := settings.get("known")) is not None:
+        settings["known"] = curve.as_residuals(known)
     fit = least_squares(
         curve.residuals,
         bounds,
@@ -104,10 +106,20 @@ class _Curve:
     def residuals(self, parameters: Array) -> Array:
         # A search of the whole box meets overflows that a good guess would never have met.
         with np.errstate(all="ignore"):
-            values = self._numbers(self.f(self.x, *parameters), "f")
-            if values.squeeze().shape not in ((), (self.y.size,), self.y.squeeze().shape):
-                raise InputError(f"f returned shape {values.shape}, but ydata has {self.y.shape}")
-            return self._whitened((values.ravel() - self.y.ravel())[:, None])[:, 0]
+            return self._misfit(self.f(self.x, *parameters), "f")
+
+    def as_residuals(self, known: Any) -> Any:
+        """Turn the values of `known`, which are those of f, into residuals."""
+        if not (isinstance(known, list | tuple) and len(known) == 2 and np.iterable(known[1])):
+            return known  # to be refused with the usual words
+        return known[0], [self._misfit(value, "known: f") for value in known[1]]
+
+    def _misfit(self, value: Any, source: str) -> Array:
+        values = self._numbers(value, source)
+        if values.squeeze().shape not in ((), (self.y.size,), self.y.squeeze().shape):
+            shapes = f"shape {values.shape}, but ydata has {self.y.shape}"
+            raise InputError(f"{source} returned {shapes}")
+        return self._whitened((values.ravel() - self.y.ravel())[:, None])[:, 0]
 
     def jacobian(self, parameters: Array) -> Array:
         shape = rows, columns = self.y.size, len(parameters)

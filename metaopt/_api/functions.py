@@ -34,9 +34,13 @@ def minimize(
         `scipy.LowLevelCallable`, a Numba cfunc or a ctypes pointer. NaN means "not evaluable".
     bounds: (low, high) pairs or `Variable`s, in a sequence or by name; or `scipy.optimize.Bounds`.
         None or infinity is no bound.
-    x0: a point to evaluate first. None is needed.
+    x0: a point to evaluate first, or a row for each of several. None is needed.
+    known: `(points, values)` from earlier work. They are not evaluated again, and not counted.
+    noisy: whether a repeated point gives another value; None finds out. Under noise `fun` is an
+        average at `x`, and `fun_stderr` is its error.
     method, options: a name from `list_solvers()`, and that solver's options.
-    constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
+    constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts. `fun` is never
+        called where one with `keep_feasible` fails.
     equality_tolerance: how far an equality may be missed at a feasible point.
     integrality: which variables are whole numbers.
     max_evals, max_time, target: stop at this many evaluations, seconds, or at or below this cost.
@@ -52,6 +56,7 @@ def minimize(
     callback: gets the best so far after each improvement, and at least every 100 evaluations.
         Return True or raise StopIteration to stop.
     journal: a file that records every evaluation. The same call again resumes from it.
+    trust_journal: use the journal's values although the function has changed.
     progress: show progress on standard error.
 
     Ctrl-C ends the run and returns the best point so far, with `interrupted` set.

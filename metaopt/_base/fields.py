@@ -89,6 +89,7 @@ class Fields(OptimizeResult):
     maxcv: float
     failures: dict[str, int]
     first_error: str | None
+    fun_stderr: float
     method: str
     seed: int
     batch: int

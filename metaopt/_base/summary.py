@@ -17,7 +17,8 @@ def quality(result: Fields) -> dict[str, str]:
     """The few numbers that say how good the answer is."""
     lines = {}
     if "chi2" not in result or result.chi2 != result.fun:
-        cost = f"{result.fun:.10g} {result.get('cost_unit', '')}".rstrip()
+        error = f" ± {result.fun_stderr:.2g}" if result.get("fun_stderr", 0) > 0 else ""
+        cost = f"{result.fun:.{6 if error else 10}g}{error} {result.get('cost_unit', '')}".rstrip()
         lines[f"best {printable(result.get('cost_name') or 'cost')}"] = printable(cost)
     if "chi2" in result:
         lines["chi-square"] = f"{result.chi2:.8g}"

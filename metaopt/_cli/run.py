@@ -50,6 +50,9 @@ def run(
     scheduler: Annotated[str | None, flag("ADDRESS", "Evaluate on a Dask cluster.")] = None,
     batch: Annotated[int | None, flag("N", "Points to offer at once.")] = None,
     journal: Annotated[str | None, flag("PATH", "Record evaluations, and resume.")] = None,
+    trust_journal: Annotated[
+        bool, Option("--trust-journal", help="Use its values though the model has changed.")
+    ] = False,
     on_error: Annotated[str | None, flag("raise|skip", "What a model's error does.")] = None,
     eval_timeout: Annotated[float | None, flag("SECONDS", "Limit each evaluation.")] = None,
 ) -> None:
@@ -67,6 +70,7 @@ def run(
         "workers": workers,
         "batch": batch,
         "journal": journal,
+        "trust_journal": trust_journal or None,
         "on_error": on_error,
         "eval_timeout": eval_timeout,
     }

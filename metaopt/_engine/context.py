@@ -1,5 +1,7 @@
 """What all the solvers of one run share."""
 
+import math
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +13,14 @@ from metaopt._engine.found import Found
 from metaopt._engine.gate import INFEASIBLE, Gate, objective_of
 from metaopt._engine.outcomes import BlockShape
 from metaopt._engine.scales import Scales
+from metaopt._problem.guard import Guard
 from metaopt._problem.model import Model
 
 # With no budget given, schedules assume the budget of the CEC competitions.
 NOMINAL_EVALUATIONS_PER_VARIABLE = 10_000
 MAX_TURNS = 2000
+# Under noise this much of the budget goes to choosing the answer and measuring its cost.
+AVERAGING_SHARE, FEWEST_AVERAGED, MOST_AVERAGED = 0.15, 6, 20_000
 
 
 class Context:
@@ -25,6 +30,14 @@ class Context:
     spare: the evaluations to keep for the error bars, should the best fit turn out rough.
     warnings: sentences for the result.
     evidence: what the method can say for the best point being the global minimum.
+    starts: the user's points that are yet to be evaluated.
+    owed: the points that an earlier run handed out, whose values may yet come.
+    leads: those of several starts from which no descent has been made, with their costs; best last.
+    earlier, inherited: how many points the method was given, and how many of them count in `nfev`.
+    space: how many points there are, if every variable is a whole number.
+    limit: the evaluations that this call may make, if it has a budget.
+    averages: noise would be averaged at the end. A fit measures it with its error bars instead.
+    noise_due, noise_checks: the count at which to look for noise next, and how often yet.
     """
 
     def __init__(self, model: Model, seed: int, x0: Array | None = None, batch: int = 1) -> None:
@@ -33,10 +46,19 @@ class Context:
         self.cube = Cube(self.problem.variables, x0)
         self.scales = Scales(self.cube, x0, self.rng)
         self.found = Found(self.scales)
-        self.has_start = x0 is not None
+        self.starts: list[Array] = [] if x0 is None else [x0]
+        self.owed: list[Array] = []
+        self.leads: list[tuple[Array, float]] = []
+        self.earlier = self.inherited = self.limit = 0
         start = self.cube.to_user(self.rng.random(self.cube.dim)) if x0 is None else x0
         self.gate = Gate(model.evaluate_here, start)
         self.gate.model = model if batch == 1 else None
+        self.gate.guard = self.guard = Guard.of(model.constraints)
+        low, high = self.cube.limits
+        is_discrete = self.cube.dim and self.cube.cell.all()
+        self.space = min(math.prod((high - low + 1).tolist()), 1e300) if is_discrete else math.inf
+        self.averages = model.kind != "residuals" and not self.problem.likelihood
+        self.is_noisy, self.noise_due, self.noise_checks = False, sys.maxsize, 0
         self.warnings: list[str] = []
         self.evidence = ""
         self.spare = 0
@@ -67,8 +89,21 @@ class Context:
     def planned_budget(self) -> int:
         """Return the number of evaluations at which the run now expects to end."""
         if self._budget is not None:
-            return self._budget
+            kept = self.kept_for_averaging(self._budget) if self.is_noisy and self.averages else 0
+            return self._budget - kept
         return max(NOMINAL_EVALUATIONS_PER_VARIABLE * self.cube.dim, 2 * self.gate.issued)
+
+    @staticmethod
+    def kept_for_averaging(budget: int) -> int:
+        wanted = min(max(FEWEST_AVERAGED, int(AVERAGING_SHARE * budget)), MOST_AVERAGED)
+        return min(wanted, budget // 2)
+
+    def take_in(self, x: Array, output: Array) -> None:
+        """Learn of an evaluation that was made elsewhere. It is not counted, and not repeated."""
+        if not self.is_noisy:
+            self.gate.archive.remember()
+        self.gate.adopt(x, output)
+        self.earlier += 1
 
     def objective(self, cost: float) -> float:
         """Return the objective of a point that the gate has ranked, or infinity if infeasible."""

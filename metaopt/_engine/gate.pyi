@@ -3,6 +3,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from metaopt._base.types import Array
+from metaopt._engine.archive import Archive
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import Evaluator
 
@@ -23,6 +24,10 @@ class Gate:
     trace: list[tuple[int, float]]
     improved_at: int
     best_output: Array | None
+    sample: Array | None
+    archive: Archive
+    has_answer: bool
+    guard: Callable[[Array], Array | None] | None
     reason: str | None
     error: BaseException | None
     limit: int
@@ -42,3 +47,6 @@ class Gate:
     def reopen(self, limit: int) -> None: ...
     def diverted(self, evaluator: Evaluator) -> AbstractContextManager[None]: ...
     def adopt(self, x: Array, output: Array) -> None: ...
+    def inherit(self, x: Array, output: Array | None) -> None: ...
+    def prefer(self, x: Array, output: Array) -> None: ...
+    def check(self) -> None: ...

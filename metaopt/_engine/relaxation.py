@@ -44,7 +44,8 @@ class Relaxation:
         dim = population.points.shape[1]
         self.span = min(BUDGET_SHARE * budget, EVALUATIONS_PER_VARIABLE * dim)
         # Levels are held as the gate's costs, which are proportional to the violation.
-        infeasible = np.sort(first.cost[(first.cost >= INFEASIBLE) & (first.cost < np.inf)])
+        costs = first.cost[np.isfinite(first.objective)]
+        infeasible = np.sort(costs[(costs >= INFEASIBLE) & (costs < np.inf)])
         self.initial = infeasible[int(FIRST_QUANTILE * len(infeasible))] if infeasible.size else 0
         self.level = self.initial
         self.excused: dict[int, float] = {}
@@ -52,7 +53,8 @@ class Relaxation:
 
     def soften(self, points: Array, outputs: Array, costs: Array) -> None:
         """Give points within the level their objective as their cost."""
-        for row in np.flatnonzero((costs >= INFEASIBLE) & (costs <= self.level)):
+        is_near = (costs >= INFEASIBLE) & (costs <= self.level)
+        for row in np.flatnonzero(is_near & np.isfinite(outputs[:, OBJECTIVE])):
             self.excused[hash(points[row].tobytes())] = costs[row]
             costs[row] = cost_of(outputs[row, OBJECTIVE])
 

@@ -13,7 +13,7 @@ from metaopt._engine.cube import Cube
 from metaopt._engine.outcomes import BlockShape, Outcome, Population
 from metaopt._engine.relaxation import Relaxation, needs_relaxing
 from metaopt._engine.scope import Scope
-from metaopt._problem.outputs import Task, split_outputs
+from metaopt._problem.outputs import INEQUALITIES, Task, split_outputs
 
 WHOLE_BOX = 0.3  # about the standard deviation of a uniform coordinate
 SAME_FIT = 1e-4  # of the cost
@@ -30,7 +30,7 @@ class Search(Scope):
     best, best_cost: the best point so far. Until one has been evaluated, a point to start from,
         with an infinite cost.
     radius: how far from `best` it seems worth looking at first.
-    used: the evaluations made through this search.
+    used: the points sent through this search, with those that the run knew already.
     rng: the only source of randomness a solver may use.
     batch: how many points can be evaluated at once.
     features: which of "residuals", "pieces", "jacobian" and "constraints" the problem offers.
@@ -56,7 +56,7 @@ class Search(Scope):
         frame = frame or context.cube
         super().__init__(context.gate, frame, start, cost, axes)
         whole, seen = axes is None, slice(None) if axes is None else axes
-        self._context = context
+        self._context, self._seen = context, axes
         self._budget = budget
         self._supply = supply
         self._population: Population | None = None
@@ -75,7 +75,7 @@ class Search(Scope):
     @property
     def budget(self) -> int:
         """How many evaluations to plan for, all told. It is a guide, for schedules."""
-        return self._budget or self._context.planned_budget()
+        return self._budget or max(1, self._context.planned_budget() - self._context.inherited)
 
     def draw(self) -> Array:
         """Return a random start. An `unscaled` solver's may be of any order of magnitude."""
@@ -108,7 +108,13 @@ class Search(Scope):
         points = self.rng.random((size, self.dim))
         points[0] = self.best
         costs = np.full(size, self.best_cost)
-        fresh = slice(int(self.best_cost < np.inf), None)
+        count = int(self.best_cost < np.inf)
+        if count and self._context.earlier > 1 and self._population is None:
+            known, outcome = self.archive(terms=False)
+            order = outcome.cost.argsort(kind="stable")[: min(size, self._context.earlier)]
+            count = max(1, len(order := order[outcome.cost[order] < np.inf]))
+            points[: len(order)], costs[: len(order)] = known[order], outcome.cost[order]
+        fresh = slice(count, None)
         outcome = self.examine(points[fresh])
         costs[fresh] = outcome.cost
         is_first, self._population = self._population is None, Population(points, costs)
@@ -119,7 +125,30 @@ class Search(Scope):
     def examine(self, points: ArrayLike) -> Outcome:
         """Evaluate points, and return their residuals or pieces and their constraints too."""
         costs, outputs = self._examine(points)
-        return Outcome(costs, *split_outputs(outputs, self._context.gate.best_output))
+        return Outcome(costs, *split_outputs(outputs, self._context.gate.sample))
+
+    def archive(self, terms: bool = True) -> tuple[Array, Outcome]:
+        """Return the points that the run remembers, oldest first, and what is known of them.
+
+        They come from every solver, and from earlier work. Those outside this search's box are
+        left out. A long run keeps its best and its newest points, and `terms` of the newest only;
+        the others' are NaN. Each call makes a copy, so ask seldom.
+        """
+        gate, cube = self._context.gate, self._cube
+        xs, costs, objectives, constraints = gate.archive.read()
+        (low, high), values = cube.ranges, xs[:, cube.free]
+        is_seen = ((low <= values) & (values <= high)).all(axis=1)
+        points = cube.to_unit(xs)
+        if self._seen is not None:
+            held = np.delete(cube.free, self._seen)
+            is_seen &= (xs[:, held] == self._user(self.best)[held]).all(axis=1)
+            points = points[:, self._seen]
+        rows = np.flatnonzero(is_seen)
+        middle = 0 if gate.sample is None else int(gate.sample[INEQUALITIES])
+        constraints = constraints[rows, : None if gate.sample is not None else 0]
+        found = gate.archive.terms(rows) if terms else constraints[:, :0]
+        parts = constraints[:, :middle], constraints[:, middle:]
+        return points[rows], Outcome(costs[rows], objectives[rows], found, *parts)
 
     def block_residuals(self, points: ArrayLike, block: int, count: int | None = None) -> Array:
         """Return the first `count` weighted residuals of one block, a row for each point.
@@ -188,12 +217,30 @@ class ManagedSearch(Search):
         return self.used >= self._ceiling
 
     @property
+    def is_stale(self) -> bool:
+        """Whether it was cut off for asking only about points that needed no evaluation."""
+        return self._is_stale
+
+    @property
+    def paid(self) -> int:
+        """How many of the points in `used` were evaluated."""
+        return self.used - self._free
+
+    @property
     def is_relaxed(self) -> bool:
         return self._relaxation is not None
 
     def outputs(self, points: Array) -> Array:
         """Evaluate points, and return the gate's own rows for them."""
         return self._examine(points)[1]
+
+    def evaluate_at(self, xs: Array) -> tuple[Array, Array]:
+        """Return the costs and the gate's rows of points given in the user's variables."""
+        return self._evaluate_at(xs)
+
+    def repeat(self, x: Array) -> float:
+        """Evaluate a known point again, and return its objective."""
+        return self._repeat(x)
 
     def cut_off_after(self, evaluations: int | None) -> None:
         """End even an unfinished step after so many more evaluations."""

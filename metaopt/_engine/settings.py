@@ -4,8 +4,8 @@ import math
 import numbers
 import os
 import secrets
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -19,7 +19,7 @@ from metaopt._result import Result
 MAX_WORKERS = 512
 ON_ERROR = ("raise", "skip")
 
-Start = ArrayLike | Mapping[str, float] | None
+Start = ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]] | None
 
 
 class SearchKeywords(TypedDict, total=False):
@@ -33,6 +33,8 @@ class SearchKeywords(TypedDict, total=False):
     rng: Any
     batch: int | None
     journal: str | os.PathLike[str] | None
+    known: tuple[ArrayLike, Any] | None
+    noisy: bool | None
 
 
 class RunKeywords(SearchKeywords, total=False):
@@ -43,6 +45,7 @@ class RunKeywords(SearchKeywords, total=False):
     eval_timeout: float | None
     callback: Callable[[Result], Any] | None
     progress: bool
+    trust_journal: bool
 
 
 @dataclass
@@ -63,6 +66,9 @@ class Settings:
     journal: str | os.PathLike[str] | None = None
     callback: Callable[[Any], Any] | None = None
     progress: bool = False
+    known: Any = None
+    noisy: bool | None = None
+    trust_journal: bool = False
 
     def __post_init__(self) -> None:
         self.max_evals = whole_number("max_evals", self.max_evals)
@@ -78,6 +84,10 @@ class Settings:
             raise InputError(f"journal: expected a path, got {self.journal!r}")
         if self.target is not None and not (_is_number(self.target) and self.target < math.inf):
             raise InputError(f"target: expected a number, got {self.target!r}")
+        if not isinstance(self.noisy, bool | np.bool_ | None):
+            raise InputError(f"noisy: expected True, False or None, got {self.noisy!r}")
+        if not isinstance(self.trust_journal, bool | np.bool_):
+            raise InputError(f"trust_journal: expected True or False, got {self.trust_journal!r}")
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback: expected a function, got {self.callback!r}")
 
@@ -98,6 +108,29 @@ class Settings:
             raise InputError(
                 f"rng: expected a seed of zero or more, or a Generator; got {self.rng!r}"
             ) from None
+
+    def starts(self, variables: tuple[Variable, ...]) -> list[Array]:
+        """Check `x0`, which may have a row for each of several points."""
+        given: Any = self.x0
+        if hasattr(given, "iterrows"):
+            rows = [row for _, row in given.iterrows()]
+        elif isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+            rows = list(given)
+        else:
+            rows = []
+        lengths = {len(r) if hasattr(r, "__len__") and not isinstance(r, str) else 0 for r in rows}
+        is_column = lengths == {1} and len(rows) == len(variables) > 1
+        if not rows or is_column or 0 in lengths:
+            return [] if (start := self.start(variables)) is None else [start]
+        found = {}
+        for index, row in enumerate(rows):
+            try:
+                start = replace(self, x0=row).start(variables)
+            except InputError as error:
+                raise InputError(f"x0[{index}]{str(error).removeprefix('x0')}") from None
+            assert start is not None
+            found[start.tobytes()] = start
+        return list(found.values())
 
     def start(self, variables: tuple[Variable, ...]) -> Array | None:
         """Check `x0` against the variables."""

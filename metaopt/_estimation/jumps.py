@@ -7,8 +7,8 @@ standard error is the one whose usual 95% interval would reach the farther end.
 
 import numpy as np
 
-from metaopt._base.types import Array, Mask
 from metaopt._base.differences import FIRST_STEP, difference_moves
+from metaopt._base.types import Array, Mask
 from metaopt._estimation.jacobian import Jacobian
 from metaopt._estimation.probe import Probe
 

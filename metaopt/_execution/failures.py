@@ -68,6 +68,12 @@ class FailureCounter:
         self._answered = False
         self._allowed = HOPELESS + -HOPELESS % context.batch
 
+    def take_over(self, counts: Counter[str], answered: bool) -> None:
+        """Add the failures of an earlier run. They do not make this one hopeless."""
+        self.counts += counts
+        self._allowed += counts.total()
+        self._answered |= answered
+
     def __call__(self, task: Task, points: Array, deliver: Deliver) -> None:
         offset, wanted, first = 0, True, (len(points), "")
 

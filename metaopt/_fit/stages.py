@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 from metaopt._engine.settings import Settings
 from metaopt._estimation.refit import problem_of
@@ -51,6 +52,8 @@ class Stages:
         self, task: Task, settings: Settings, constraints: Any = (), inputs: Sequence[Path] = ()
     ) -> None:
         self.task, self.settings, self.inputs = task, settings, inputs
+        if settings.known is not None:
+            raise InputError("known: `fit` searches several derived problems; use least_squares")
         self.constraints = constraints
         self.start = task.unknowns.start(settings.x0)
         self.rng = None if settings.rng is None else settings.seed()

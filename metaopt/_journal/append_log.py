@@ -22,7 +22,7 @@ def as_row(
     number: int, task: str, x: bytes, outputs: bytes, time: float, failure: Failure | None = None
 ) -> Row:
     kind, text = (failure.kind, failure.text) if failure else (None, None)
-    scored = task == "whole" and len(outputs) > OBJECTIVE_AND_VIOLATION.size
+    scored = task.startswith(("whole", "told")) and len(outputs) > OBJECTIVE_AND_VIOLATION.size
     scores = OBJECTIVE_AND_VIOLATION.unpack_from(outputs) if scored else (None, None)
     return number, task, x, outputs, crc32(outputs, crc32(x)), kind, text, *scores, time
 

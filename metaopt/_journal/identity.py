@@ -12,6 +12,7 @@ import numbers
 import re
 import site
 import sysconfig
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -23,6 +24,8 @@ import numpy as np
 
 from metaopt._problem.model import Model
 
+BOX = "low", "high", "periodic", "log"
+CASE = "the case file"
 MAX_DEPTH = 8
 MAX_PARTS = 2000
 MAX_ITEMS = 200_000
@@ -42,21 +45,24 @@ def identity(model: Model) -> dict[str, Any]:
     return {
         "variables": variables,
         "kind": model.kind,
-        "constraints": _digest((limits, float(problem.equality_tolerance))) if limits else None,
-        "sigma": None if problem.sigma is None else _digest(problem.sigma),
+        "constraints": digest_of((limits, float(problem.equality_tolerance))) if limits else None,
+        "sigma": None if problem.sigma is None else digest_of(problem.sigma),
         "loss": problem.loss,
         "blocks": [block.size for block in problem.blocks],
     }
 
 
-def difference(stored: dict[str, Any], now: dict[str, Any]) -> str | None:
-    """Describe the first way in which two identities differ."""
+def difference(stored: dict[str, Any], now: dict[str, Any], same_case: bool) -> str | None:
+    """Describe the first way in which two identities differ.
+
+    same_case: both come from the same files, so other bounds are only a later model's choice.
+    """
     theirs, ours = stored.get("variables", []), now["variables"]
     if len(theirs) != len(ours):
         return f"it has {len(theirs)} variables, not {len(ours)}"
     for their, our in zip(theirs, ours, strict=True):
         for key in our:
-            if their.get(key) != our[key]:
+            if their.get(key) != our[key] and not (same_case and key in BOX):
                 return f"its {their.get('name')} has {key} = {their.get(key)}, not {our[key]}"
     return next((f"it differs in its {key}" for key in now if stored.get(key) != now[key]), None)
 
@@ -74,7 +80,18 @@ def fingerprint(model: Model, inputs: Sequence[Path]) -> Fingerprint:
         with suppress(OSError), path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
             survey.parts[f"input {index}, {path.name}"] = digest
+    if inputs and inputs[0].suffix == ".toml":
+        with suppress(OSError, ValueError):  # how a case is run is no part of its problem
+            tables = tomllib.loads(inputs[0].read_text("utf-8-sig"))
+            survey.parts[CASE] = digest_of({k: v for k, v in tables.items() if k != "run"})
     return survey.parts
+
+
+def has_same_inputs(stored: Fingerprint, now: Fingerprint) -> bool:
+    """Say whether both were read from files, and from the same ones."""
+    changed = changes(stored, now)
+    is_input = re.compile(f"input |{CASE}$").match
+    return any(map(is_input, now)) and not any(map(is_input, changed))
 
 
 def changes(stored: Fingerprint, now: Fingerprint) -> list[str]:
@@ -82,10 +99,13 @@ def changes(stored: Fingerprint, now: Fingerprint) -> list[str]:
 
     The files that a case names come first, since an edit there explains the other changes.
     """
+    unused = "input 0," if CASE in stored and CASE in now else CASE
     changed = [
         name
         for name in now | stored
-        if stored.get(name, "") is not None and stored.get(name) != now.get(name)
+        if stored.get(name, "") is not None
+        and stored.get(name) != now.get(name)
+        and not name.startswith(unused)
     ]
     return sorted(changed, key=lambda name: not re.match(r"input [1-9]", name))
 
@@ -101,7 +121,7 @@ class _Survey:
         if depth > MAX_DEPTH or len(self.parts) > MAX_PARTS:
             return
         with suppress(Exception):  # an object that will not be looked at goes unseen
-            self.parts[name] = _digest(value)
+            self.parts[name] = digest_of(value)
             if id(value) not in self._seen:
                 self._seen[id(value)] = value
                 for label, member in _members(value):
@@ -148,7 +168,7 @@ def _surroundings(function: FunctionType) -> Iterator[tuple[str, Any]]:
             yield from ((f"{name}.{k}", vars(value)[k]) for k in names if k in vars(value))
 
 
-def _digest(value: Any) -> str:
+def digest_of(value: Any) -> str:
     hasher, waiting = hashlib.sha256(), [value]
     for _ in range(MAX_ITEMS):
         if not waiting:

@@ -3,11 +3,11 @@
 Evaluations are numbered in the order the run asks for them, whichever finishes first. A seeded run
 asks for the same points again, so replaying the values restores every solver without pickling one.
 When it asks for a different point, a new seeded run starts at the next free number, its `origin`,
-and inherits the points before it.
+and inherits the points before it. What lies outside that order has a negative number.
 """
 
 import warnings
-from collections import Counter
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -19,35 +19,49 @@ import numpy as np
 from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 from metaopt._engine.context import Context
-from metaopt._execution.failures import Failure, Report, Source
+from metaopt._execution.failures import Failure, FailureCounter, Report, Source
 from metaopt._execution.pool import CallingThread, Pool
-from metaopt._journal import JournalError, JournalWarning
+from metaopt._journal import Departure, JournalError, JournalWarning
 from metaopt._journal.append_log import as_row
-from metaopt._journal.identity import Fingerprint, changes, difference, fingerprint, identity
+from metaopt._journal.identity import (
+    Fingerprint,
+    changes,
+    difference,
+    fingerprint,
+    has_same_inputs,
+    identity,
+)
+from metaopt._journal.inheritance import inherit, retell, story
+from metaopt._journal.probe import contradiction
 from metaopt._journal.replay import Replay, recalled
-from metaopt._journal.store import ANSWERED, Call, Reader, Record, Writer, sole_writer
+from metaopt._journal.store import NOTES, Call, Reader, Record, Writer, sole_writer
 from metaopt._problem.model import Model
-from metaopt._problem.outputs import OBJECTIVE, WHOLE, Task
+from metaopt._problem.outputs import Task
+from metaopt._result import Result
 from metaopt._version import __version__
 
 # A serial evaluation of fewer seconds than this goes by way of the append log.
 QUICK = 0.05
 SECONDS_BETWEEN_COMMITS = 0.5
-SAME_VALUE = 1e-10
+TOLD = "told "  # and how many evaluations the run had asked for when it took the point in
 
 
 class Journal:
     """One call's use of a journal. Nothing is written until there is something new to write.
 
     last: the call that the run goes on from, if there is one.
-    inherited: the evaluations before the origin, counted by failure; None is no failure.
+    asked: a digest of the settings that a Call does not hold.
     """
 
     def __init__(self, path: Path, model: Model, source: Source, inputs: Sequence[Path]) -> None:
         self.path, self.model, self.source, self.inputs = path, model, source, inputs
         self.last: Call | None = None
-        self.inherited: Counter[str | None] = Counter()
-        self.origin = self._end = self._number = 0
+        self.asked = ""
+        self.origin = self._end = self._number = self._lowest = 0
+        self._notes: dict[str, dict[str, Any]] = {key: {} for key in NOTES}
+        self._aside: list[Record] = []
+        self._told: list[tuple[int, Array, Array]] = []
+        self._pending: list[Array] = []
         self._identity, self._fingerprint = identity(model), self._survey()
         self._reader: Reader | None = None
         self._writer: Writer | None = None
@@ -58,7 +72,7 @@ class Journal:
         self._due = 0.0
         self._message: str | None = None
 
-    def open(self, stack: ExitStack) -> None:
+    def open(self, stack: ExitStack, trusted: bool) -> None:
         """Lock the journal, and refuse it unless it is sound and belongs to this problem."""
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"journal {self.path}: it is not a file")
@@ -69,7 +83,8 @@ class Journal:
         reader = self._reader = Reader(self.path)
         reader.verify()
         stored, calls = reader.problem(), reader.calls()
-        if cause := difference(stored["identity"], self._identity):
+        same_case = has_same_inputs(stored["fingerprint"], self._fingerprint)
+        if cause := difference(stored["identity"], self._identity, same_case):
             raise self._foreign(cause)
         changed = changes(stored["fingerprint"], self._fingerprint) if self._fingerprint else []
         all_failed = not reader.one("failure IS NULL") and reader.one("failure IS NOT NULL")
@@ -78,8 +93,10 @@ class Journal:
             reader.close()
             self._reader = None
             return
-        if changed:
-            self._probe(reader, changed[0])
+        is_guarded = any(limits.kept.any() for limits in self.model.constraints.limits)
+        if changed and not trusted and (cause := contradiction(reader, self.source, is_guarded)):
+            advice = ", or trust_journal (--trust-journal) to use its values all the same"
+            raise self._foreign(f"{changed[0]} has changed, and {cause}", advice)
         self._outdated = bool(changed)
         self._fingerprint |= {name: None for name, v in stored["fingerprint"].items() if v is None}
         self._end = max(
@@ -87,25 +104,60 @@ class Journal:
         )
         self.last, self.origin = calls[-1], calls[-1].origin
         self._calls = [call for call in calls if call.origin == self.origin]
-        self._count_inherited()
+        self._aside = [Record(*row) for page in reader.pages(-(2**62), 0) for row in page][::-1]
+        self._lowest = self._aside[-1].number if self._aside else 0
+        self._notes = {key: stored[key] for key in NOTES}
+        handed_out = np.array(self._notes["pending"].get("points", ()), dtype=float)
+        since = self._notes["pending"].get("since", 0)
+        answered = (
+            {row[2] for page in reader.pages(since, self._end) for row in page}
+            if handed_out.size
+            else ()
+        )
+        self._pending = [x for x in handed_out if x.tobytes() not in answered]
 
-    def depart(self, number: int) -> None:
+    def depart(self, number: int, quietly: bool) -> None:
         """Give up the replay. The next `begin` starts a new run from all that is stored."""
         self.origin, self._calls = self._end, []
-        self._count_inherited()
+        self._notes["openings"] = {str(self.origin): [x.tolist() for x in self._pending]}
+        self._pending = []
         assert self.last is not None
-        warnings.warn(
-            f"{self.path}: at evaluation {number + 1} the run departs from the record (made by "
-            f"metaopt {self.last.version} with method {self.last.method}, seed {self.last.seed} "
-            f"and batch {self.last.batch}). It goes on from the best of the "
-            f"{self.inherited.total():,} stored points, which count toward the budget.",
-            JournalWarning,
-            stacklevel=8,
-        )
+        if not quietly:
+            warnings.warn(
+                f"{self.path}: at evaluation {number + 1} the run departs from the record (made "
+                f"by metaopt {self.last.version} with method {self.last.method}, seed "
+                f"{self.last.seed} and batch {self.last.batch}). It goes on from all the "
+                f"{self._count():,} stored points, which count toward the budget.",
+                JournalWarning,
+                stacklevel=8,
+            )
+
+    def repeats_last_call(self) -> bool:
+        """Say whether this call asks for no more than the last one did."""
+        last, now = self.last, self._call
+        if (
+            last is None
+            or now is None
+            or self._notes["asked"].get("digest", self.asked) != self.asked
+        ):
+            return False
+        is_alike = (last.method, last.seed, last.batch) == (now.method, now.seed, now.batch)
+        if last.budget is None or now.budget is None:
+            return is_alike and last.budget == now.budget
+        return is_alike and now.budget <= last.budget
+
+    def bequeath(self, counter: FailureCounter) -> list[Array]:
+        """Give the run what precedes its origin. Return the points that it must begin with."""
+        context = self._context
+        if self._reader is not None and self.origin:
+            inherit(self._reader, self.origin, context, counter)
+            retell(self._notes["story"], context)
+        self._take_in_told()
+        return list(np.array(self._notes["openings"].get(str(self.origin), ()), dtype=float))
 
     def begin(self, context: Context, seed: int, method: str) -> None:
         """Start to replay, with the budget that each stretch of the record was planned for."""
-        budget = None if context.open_ended else context.gate.limit
+        budget = None if context.open_ended else context.limit
         self._call = Call(
             self.origin, self._end, budget, str(seed), context.batch, method, __version__, time()
         )
@@ -113,25 +165,42 @@ class Journal:
         self._number = self.origin
         pages = self._reader.pages(self.origin, self._end) if self._reader else iter(())
         self._replay = Replay(pages)
+        self._told = [
+            (int(each.task.removeprefix(TOLD)), np.frombuffer(each.x), np.frombuffer(each.outputs))
+            for each in self._aside
+            if each.task.startswith(TOLD)
+        ]
         self._follow_plans()
 
-    def best(self, inherited_only: bool) -> tuple[Array, Array] | None:
-        """Return the best point that earlier calls stored, and its outputs."""
-        end = self.origin if inherited_only else self._end
-        record = self._reader.best(end) if self._reader and end else None
-        return record and (np.frombuffer(record.x), np.frombuffer(record.outputs))
-
-    def inherits(self, x: Array) -> bool:
-        condition = "number BETWEEN 0 AND ? AND task = 'whole' AND x = ?"
-        return bool(self._reader and self._reader.one(condition, self.origin - 1, x.tobytes()))
+    def adopt_best(self) -> None:
+        """Keep the best stored point, in a run that was stopped before replay came to it."""
+        if self._reader is not None and (record := self._reader.best()):
+            self._context.gate.adopt(np.frombuffer(record.x), np.frombuffer(record.outputs))
+        self._take_in_told(2**62)
 
     @property
     def replaying(self) -> bool:
         return self._number < self._end
 
-    def finish(self, message: str) -> None:
-        self._message = message
+    @property
+    def position(self) -> int:
+        return self._number
+
+    def hand_out(self, points: Array) -> None:
+        """Store the points that the user is about to be given."""
+        self._notes["pending"] = {"since": self._number, "points": points.tolist()}
+        self._enter().enter({"pending": self._notes["pending"]}, None, None)
+
+    def store_told(self, x: Array, output: Array, during: int) -> None:
+        """Store a point that was not asked for, while a request of so many points is open."""
+        self._lowest -= 1
+        task = f"{TOLD}{self._number + during}"
+        self._enter().add([as_row(self._lowest, task, x.tobytes(), output.tobytes(), time())])
+
+    def finish(self, result: Result) -> None:
+        self._message = result.message
         if self._writer is not None:
+            self._notes["story"] = story(result)
             self._writer.add()
 
     def __call__(self, task: Task, points: Array, report: Report) -> None:
@@ -145,29 +214,35 @@ class Journal:
             elif found:
                 done = {k for start, rows, _ in found for k in range(start, start + len(rows))}
                 missing = [k for k in missing if k not in done]
+        if missing and self._pending:
+            asked = {points[k].tobytes() for k in missing}
+            if not all(x.tobytes() in asked for x in self._pending):
+                raise Departure(first)
+            self._pending = []
         if missing:
             self._evaluate(task, name, points, missing, first, report)
         self._number += len(points)
+        if self._told:
+            self._take_in_told()
         if self._plans:
             self._follow_plans()
 
     def for_error_bars(self) -> Source:
         """Return the Source for what follows the search. It is looked up by point, not order."""
-        pages = self._reader.pages(-(2**62), 0) if self._reader else ()
-        stored = {(row[1], row[2]): Record(*row) for page in pages for row in page}
-        lowest = min((record.number for record in stored.values()), default=0)
+        stored: defaultdict[tuple[str, bytes], deque[Record]] = defaultdict(deque)
+        for record in self._aside:
+            stored[record.task, record.x].append(record)
 
         def source(task: Task, points: Array, report: Report) -> None:
-            nonlocal lowest
             name, missing = _name(task), []
             for index, point in enumerate(points):
-                if record := stored.get((name, point.tobytes())):
-                    report(index, *recalled(record))
+                if records := stored.get((name, point.tobytes())):
+                    report(index, *recalled(records.popleft()))  # a noisy point is asked again
                 else:
                     missing.append(index)
             if missing:
-                lowest -= len(points)
-                self._evaluate(task, name, points, missing, lowest, report)
+                self._lowest -= len(points)
+                self._evaluate(task, name, points, missing, self._lowest, report)
 
         return source
 
@@ -181,7 +256,7 @@ class Journal:
         report: Report,
     ) -> None:
         """Evaluate the chosen points of a request, and store each before it is reported."""
-        writer = self._enter() if self._call or not self._writer else self._writer
+        writer = self._enter()
         all_chosen, quick, began = len(chosen) == len(points), self._quick, monotonic()
 
         def store(index: int, rows: Array, failure: Failure | None) -> bool:
@@ -208,7 +283,10 @@ class Journal:
         self.source(task, points if all_chosen else points[chosen], store)
 
     def _enter(self) -> Writer:
+        if self._call is None and self._writer is not None:
+            return self._writer
         assert self._call is not None
+        self._notes["asked"] = {"digest": self.asked}
         if self._reader is None:
             self._writer = Writer.create(self.path, self._problem(), self._call)
         else:
@@ -240,50 +318,24 @@ class Journal:
         return fingerprint(self.model, self.inputs) if has_function else {}
 
     def _problem(self) -> dict[str, Any]:
-        return {"identity": self._identity, "fingerprint": self._fingerprint}
+        return {"identity": self._identity, "fingerprint": self._fingerprint, **self._notes}
 
     def _follow_plans(self) -> None:
         while self._plans and self._plans[0].start <= self._number:
             self._context.plan_for(self._plans.pop(0).budget)
 
-    def _count_inherited(self) -> None:
-        statement = (
-            "SELECT failure, count(*) FROM evaluations WHERE number BETWEEN 0 AND ? GROUP BY 1"
-        )
-        if self._reader is not None:
-            self.inherited = Counter(dict(self._reader.query(statement, self.origin - 1)))
+    def _take_in_told(self, until: int | None = None) -> None:
+        while self._told and self._told[0][0] <= (until or self._number):
+            self._context.take_in(*self._told.pop(0)[1:])
 
-    def _probe(self, reader: Reader, changed: str) -> None:
-        """Refuse the journal unless the function still gives its values at two stored points."""
-        # An early point says most about the data, except for the very first, which is often round.
-        conditions = f"{ANSWERED} AND number > 0", "task = 'whole' AND failure IS NULL"
-        early = next(filter(None, map(reader.one, conditions)), None)
-        for record in filter(None, dict.fromkeys([early, reader.best()])):
-            assert early is not None
-            old, new = np.frombuffer(record.outputs), self._ask_again(record)
-            scale = np.abs(np.nan_to_num(np.frombuffer(early.outputs), posinf=0, neginf=0)).max()
-            if old.shape != new.shape or not np.allclose(
-                new, old, SAME_VALUE, SAME_VALUE**1.5 * scale, equal_nan=True
-            ):
-                raise self._foreign(
-                    f"{changed} has changed, and evaluation {record.number + 1} now gives other "
-                    f"values (cost {new[OBJECTIVE]:.10g}, stored {old[OBJECTIVE]:.10g})"
-                )
+    def _count(self) -> int:
+        assert self._reader is not None
+        return int(self._reader.query("SELECT count(*) FROM evaluations WHERE number >= 0")[0][0])
 
-    def _ask_again(self, record: Record) -> Array:
-        answers: list[Array] = []
-
-        def keep(index: int, rows: Array, failure: Failure | None) -> bool:
-            answers.append(rows[0])
-            return True
-
-        self.source(WHOLE, np.frombuffer(record.x)[None].copy(), keep)
-        return answers[0]
-
-    def _foreign(self, cause: str) -> InputError:
+    def _foreign(self, cause: str, advice: str = "") -> InputError:
         return InputError(
             f"{self.path}: the journal is from a different problem: {cause}. "
-            f"It was left as it is; give another path to start afresh"
+            f"It was left as it is; give another path to start afresh{advice}"
         )
 
 

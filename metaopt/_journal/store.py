@@ -15,7 +15,8 @@ from metaopt._journal import JournalError
 from metaopt._journal.append_log import Row, as_entry, rows_of
 
 APPLICATION_ID = int.from_bytes(b"MOPT")
-FORMAT = 1
+FORMAT = 2
+NOTES = "asked", "story", "pending", "openings"  # entries beside the problem's, since format 2
 SCHEMA = f"""
 PRAGMA page_size = 1024;
 PRAGMA journal_mode = OFF;
@@ -88,9 +89,9 @@ class Reader:
             (version,) = glance.execute("PRAGMA user_version").fetchone()
         if application != APPLICATION_ID:
             raise _stranger(path)
-        if version != FORMAT:
+        if not 1 <= version <= FORMAT:
             raise InputError(
-                f"{path}: the journal has format {version}, and this metaopt reads {FORMAT}; "
+                f"{path}: the journal has format {version}, and this metaopt reads up to {FORMAT}; "
                 f"upgrade metaopt"
             )
         with self._reading():
@@ -118,8 +119,9 @@ class Reader:
     def problem(self) -> dict[str, Any]:
         try:
             found = {key: json.loads(text) for key, text in self.query("SELECT * FROM problem")}
-            return {key: dict(found[key]) for key in ("identity", "fingerprint")}
-        except (KeyError, TypeError, json.JSONDecodeError):
+            notes = {key: dict(found.get(key, {})) for key in NOTES}
+            return notes | {key: dict(found[key]) for key in ("identity", "fingerprint")}
+        except (KeyError, TypeError, ValueError):
             raise self.damaged("its description of the problem is unreadable") from None
 
     def calls(self) -> list[Call]:
@@ -302,6 +304,7 @@ def _enter(
 ) -> None:
     with database:
         database.execute("BEGIN")
+        database.execute(f"PRAGMA user_version = {FORMAT}")
         entries = [(key, json.dumps(value)) for key, value in problem.items()]
         database.executemany("REPLACE INTO problem VALUES (?, ?)", entries)
         if call is not None:

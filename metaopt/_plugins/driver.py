@@ -4,17 +4,21 @@ import math
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from metaopt._base.errors import Stop
 from metaopt._engine.context import Context
-from metaopt._engine.search import ManagedSearch
+from metaopt._engine.search import WHOLE_BOX, ManagedSearch
 from metaopt._engine.solver import SolverSpec
 from metaopt._plugins.gaps import GAPS_ALLOWED, settle_gaps
+from metaopt._plugins.noise import check_noise
 from metaopt._plugins.stepping import Runner, is_manager, recorded_turn
 from metaopt._plugins.zoom import zoom
 
 STALLED = "more effort had stopped paying"
 PATIENCE_PER_VARIABLE = 2000
 NEGLIGIBLE = 1e-9
+LEADERS_PER_VARIABLE, SMALLEST_RADIUS = 4, 0.005
 
 
 def drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
@@ -26,21 +30,63 @@ def drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
     if gate.reason == "gaps":
         with suppress(Stop):
             settle_gaps(context)
+            verdict = _drive(context, spec, options)
+    if gate.reason == "exhausted" and context.noise_checks > 1 and gate.issued < gate.limit:
+        # One value of each point proves nothing if they are noisy.
+        gate.resume()
+        search = ManagedSearch(context, context.cube.start)
+        with suppress(Stop), recorded_turn(context, spec.name, {}):
+            check_noise(search)
+        if context.is_noisy:
             return _drive(context, spec, options)
+        gate.stop("exhausted")
     return verdict
+
+
+def _evaluate_starts(context: Context) -> None:
+    starts, context.starts = context.starts, []
+    with recorded_turn(context, "x0", {}):
+        costs = ManagedSearch(context, context.cube.start).evaluate_at(np.array(starts))[0]
+    context.earlier += len(starts)
+    if len(starts) > 1:
+        order = costs.argsort(kind="stable")[::-1]
+        context.leads = [(starts[k], float(costs[k])) for k in order if costs[k] < math.inf]
+
+
+def _radius(search: ManagedSearch) -> float:
+    """Return how far the best of many earlier points lie from each other."""
+    leaders = LEADERS_PER_VARIABLE * (search.dim + 1)
+    if search.context.earlier < 2 * leaders:
+        return WHOLE_BOX
+    points, outcome = search.archive(terms=False)
+    spread = points[outcome.cost.argsort(kind="stable")[:leaders]].var(axis=0).mean() ** 0.5
+    return float(np.clip(spread, SMALLEST_RADIUS, WHOLE_BOX))
 
 
 def _drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
     gate, scales = context.gate, context.scales
     frame = scales.unscaled if spec.unscaled else context.cube
-    search = ManagedSearch.at(context, frame.at(gate.best_x), gate.best_cost)
-    runner = Runner(spec, options, search)
     try:
-        if context.has_start or not search.dim:
-            with recorded_turn(context, "x0", {}):
-                search.evaluate(search.best[None])
-        if not search.dim:
+        if not frame.dim:
+            context.starts = [gate.best_x]
+        if context.owed:
+            owed, context.owed = np.array(context.owed), []
+            with recorded_turn(context, "journal", {}):
+                ManagedSearch(context, frame.start, frame=frame).evaluate_at(owed)
+        if context.starts:
+            _evaluate_starts(context)
+        if not frame.dim:
             return "every variable is fixed"
+        if spec.local and context.leads:
+            while len(context.leads) > 1:
+                x, cost = context.leads.pop()
+                _alone(context, Runner(spec, options, ManagedSearch.at(context, frame.at(x), cost)))
+            x, cost = context.leads.pop()
+        else:
+            x, cost = gate.best_x, gate.best_cost
+        search = ManagedSearch.at(context, frame.at(x), cost)
+        search.radius = WHOLE_BOX if spec.unscaled else _radius(search)
+        runner = Runner(spec, options, search)
         if is_manager(spec):
             runner.advance(2**62)
             return runner.outcome
@@ -62,7 +108,7 @@ def _drive(context: Context, spec: SolverSpec, options: Any) -> str | None:
 def _alone(context: Context, runner: Runner) -> str | None:
     gate, name = context.gate, runner.spec.name
     patience = PATIENCE_PER_VARIABLE * context.cube.dim + 10_000
-    mark, marked_at, last_gain = math.inf, 0, math.inf
+    mark, marked_at, last_gain = math.inf, gate.nfev, math.inf
     while runner.outcome is None and gate.reason is None:
         stretch = max(1, gate.nfev // 10)
         with recorded_turn(context, name, {name: 1.0}):

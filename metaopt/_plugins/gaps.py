@@ -27,10 +27,12 @@ def settle_gaps(context: Context) -> None:
             points[: AT_ONCE // 2] = 0.001 + 0.998 * points[: AT_ONCE // 2].round()
             frame = context.scales.anywhere(gate.best_x)
             rows = ManagedSearch(context, points[0], frame=frame).outputs(points)
-            if gate.best_cost < np.inf:
+            if gate.has_answer:
                 return
-            for row in rows[~np.isnan(rows[:, VIOLATION])] if rows.shape[1] > HEADER else ():
+            for row in rows[~np.isnan(rows[:, EQUALITIES])] if rows.shape[1] > HEADER else ():
                 gaps = ~np.isfinite(row[HEADER + int(row[INEQUALITIES] + row[EQUALITIES]) :])
+                if gaps.all():
+                    continue
                 missing, seen = missing & gaps, seen + 1
                 all_masked &= row[VIOLATION] == MASKED or gaps.sum() > np.sum(missing)
             indices = np.flatnonzero(missing).tolist()
@@ -38,6 +40,7 @@ def settle_gaps(context: Context) -> None:
                 return
             if seen >= POINTS_TO_OMIT and (all_masked or context.problem.nan_policy == "omit"):
                 gate.omitted = tuple(indices)
+                gate.archive.forget_failures()
                 return
             if seen >= POINTS_TO_REFUSE:
                 raise InputError(

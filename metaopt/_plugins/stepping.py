@@ -13,6 +13,7 @@ from metaopt._base.fields import Turn
 from metaopt._engine.context import Context
 from metaopt._engine.search import ManagedSearch
 from metaopt._engine.solver import Solver, SolverSpec
+from metaopt._plugins.noise import check_noise
 from metaopt._plugins.registry import registry
 
 MAX_IDLE_STEPS = 1000
@@ -59,7 +60,8 @@ class Runner:
         except Stop:
             if gate.error is None and not search.is_cut_off:
                 raise
-            self.outcome = "its slice ended in the middle of a step"
+            cut = "its slice ended in the middle of a step"
+            self.outcome = "it finds no new points" if search.is_stale else cut
         except Exception:
             if gate.error is None:
                 raise
@@ -68,13 +70,15 @@ class Runner:
             raise gate.error
 
     def _step_until(self, goal: int) -> None:
-        search, gate, idle = self.search, self.search.context.gate, 0
+        search, context, gate, idle = self.search, self.search.context, self.search.context.gate, 0
         if self._solver is None:
             self._solver = self.spec.factory(search, self.options)
         step = self._solver.step
         while search.used < goal and gate.reason is None and gate.error is None:
+            if gate.nfev >= context.noise_due and context.noise_checks:
+                check_noise(search)
             search.tighten()
-            count = gate.nfev
+            count = gate.nfev + search.used
             if outcome := step():
                 if not search.is_relaxed:
                     self.outcome = outcome if isinstance(outcome, str) else "it converged"
@@ -83,7 +87,7 @@ class Runner:
                 search.tighten(fully=True)
                 self._solver = self.spec.factory(search, self.options)
                 step = self._solver.step
-            idle = idle + 1 if gate.nfev == count else 0
+            idle = idle + 1 if gate.nfev + search.used == count else 0
             if idle > MAX_IDLE_STEPS:
                 raise Spinning(f"{self.spec.name} took {idle} steps without evaluating a point")
 
@@ -154,12 +158,12 @@ def recorded_turn(
     With `search`, only its own are counted, since other turns may be under way at the same time.
     """
     start, before = context.gate.nfev, context.feasible_cost()
-    used = search.used if search else start
+    used = search.paid if search else start
     context.active = solver
     try:
         yield
     finally:
-        nfev, after = (search.used if search else context.gate.nfev) - used, context.feasible_cost()
+        nfev, after = (search.paid if search else context.gate.nfev) - used, context.feasible_cost()
         if nfev:
             context.record(Turn(solver, start, nfev, before, after, dict(probabilities)))
             logger.debug("%s made %d evaluations; best cost %g", solver, nfev, after)

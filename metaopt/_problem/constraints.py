@@ -1,15 +1,14 @@
 """SciPy's kinds of constraint, reduced to g(x) ≤ 0 and h(x) = 0."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from metaopt._base.errors import InputError, unknown_name
-from metaopt._base.types import ROUNDING, Array
+from metaopt._base.types import ROUNDING, Array, Mask
 from metaopt._problem.outputs import HEADER, VIOLATION, stack_outputs
 from metaopt._problem.rows import ConstraintRows
 
@@ -17,13 +16,15 @@ DICT_KEYS = ("type", "fun", "jac", "args")
 
 
 class _Limits(NamedTuple):
-    """low ≤ function(x, *args) ≤ high, element by element."""
+    """low ≤ function(x, *args) ≤ high, element by element. `kept` is keep_feasible."""
 
     function: Callable[..., Any]
     args: tuple[Any, ...]
     where: str
     low: Array
     high: Array
+    kept: Mask
+    is_linear: bool = False
 
 
 class Constraints(ConstraintRows):
@@ -54,6 +55,16 @@ class Constraints(ConstraintRows):
         middle = rows.shape[1] - self.equalities
         return rows[:, VIOLATION], rows[:, HEADER:middle], rows[:, middle:]
 
+    def may_hold(self, points: Array) -> Mask:
+        """Say which rows no linear constraint rules out."""
+        allowed = np.ones(len(points), dtype=bool)
+        for limits in self.limits:
+            if limits.is_linear:
+                values, margin = limits.function(points.T).T, 2 * self.tolerance + 1e-9
+                margin += 1e-9 * abs(values)
+                allowed &= ((values > limits.low - margin) & (values < limits.high + margin)).all(1)
+        return allowed
+
     def plan(self, sizes: list[int]) -> None:
         """Lay out the row, once it is known how many values each constraint gives."""
         earlier = self.sizes or sizes
@@ -80,11 +91,8 @@ def _limits(constraint: Any, where: str, smooth: Any) -> _Limits:
         return _from_dict(constraint, where)
     if not isinstance(constraint, LinearConstraint | NonlinearConstraint | Bounds):
         raise InputError(f"{where}: expected a LinearConstraint, a NonlinearConstraint or a dict")
-    if np.any(constraint.keep_feasible):
-        message = f"{where}: keep_feasible is ignored; the function may return NaN where it fails"
-        warnings.warn(message, OptimizeWarning, stacklevel=2)
     function = constraint.fun if isinstance(constraint, NonlinearConstraint) else np.asarray
-    limits = _checked(function, (), where, constraint.lb, constraint.ub)
+    limits = _checked(function, (), where, constraint.lb, constraint.ub, constraint.keep_feasible)
     if not isinstance(constraint, LinearConstraint):
         return limits
     matrix = constraint.A
@@ -96,7 +104,7 @@ def _limits(constraint: Any, where: str, smooth: Any) -> _Limits:
     gives_way = (np.ravel(abs(matrix) @ smooth.astype(float)) == 0) & (limits.low < limits.high)
     low = np.where(gives_way, limits.low - ROUNDING * np.abs(limits.low), limits.low)
     high = np.where(gives_way, limits.high + ROUNDING * np.abs(limits.high), limits.high)
-    return _Limits(matrix.dot, (), where, low, high)
+    return _Limits(matrix.dot, (), where, low, high, limits.kept, True)
 
 
 def _from_dict(constraint: Mapping[str, Any], where: str) -> _Limits:
@@ -111,13 +119,19 @@ def _from_dict(constraint: Mapping[str, Any], where: str) -> _Limits:
     return _checked(constraint.get("fun"), args, where, 0.0, 0.0 if kind == "eq" else math.inf)
 
 
-def _checked(function: Any, args: tuple[Any, ...], where: str, lb: Any, ub: Any) -> _Limits:
+def _checked(
+    function: Any, args: tuple[Any, ...], where: str, lb: Any, ub: Any, keep: Any = False
+) -> _Limits:
     if not callable(function):
         raise InputError(f"{where}: fun must be a function")
     try:
-        low, high = np.broadcast_arrays(np.ravel(lb) + 0.0, np.ravel(ub) + 0.0)
+        low, high, kept = np.broadcast_arrays(
+            np.ravel(lb) + 0.0, np.ravel(ub) + 0.0, np.ravel(keep)
+        )
     except (TypeError, ValueError):
-        raise InputError(f"{where}: lb and ub must be numbers of one length") from None
+        raise InputError(
+            f"{where}: lb and ub must be numbers of one length, as keep_feasible must"
+        ) from None
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
         raise InputError(f"{where}: no value lies between lb={lb} and ub={ub}")
-    return _Limits(function, args, where, low, high)
+    return _Limits(function, args, where, low, high, kept.astype(bool))

@@ -7,7 +7,8 @@ The row for a whole evaluation is
 
 and for any other task just the numbers asked for. A lone NaN is a failed point in every task.
 If only some residuals are not finite they stay in the row, whose objective is then NaN. Its
-violation is then MASKED if the function masked just those.
+violation is then MASKED if the function masked just those. An infeasible point with no objective
+keeps its violation, and its row may end anywhere after that.
 """
 
 from collections.abc import Callable
@@ -44,15 +45,14 @@ Evaluator = Callable[[Task, Array, Deliver], None]
 
 
 def stack_outputs(parts: list[tuple[int, Array]], count: int) -> Array:
-    """Join (index, rows) parts into `count` rows. Failed and missing points become NaN."""
+    """Join (index, rows) parts into `count` rows. What is missing becomes NaN."""
     if len(parts) == 1 and len(parts[0][1]) == count:
         return parts[0][1]
     outputs = np.full((count, max((rows.shape[1] for _, rows in parts), default=1)), np.nan)
     for index, rows in parts:
-        if rows.shape[1] == outputs.shape[1]:
-            outputs[index : index + len(rows)] = rows
-        elif not np.isnan(rows[:, 0]).all():
+        if rows.shape[1] != outputs.shape[1] and not np.isnan(rows[:, 0]).all():
             raise InputError("the function or a constraint changed how many values it returns")
+        outputs[index : index + len(rows), : rows.shape[1]] = rows
     return outputs
 
 

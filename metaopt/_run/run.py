@@ -2,22 +2,22 @@
 
 import math
 import warnings
-from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metaopt._base.errors import Stop, listed
+from metaopt._base.errors import listed
 from metaopt._base.fields import Minimum
 from metaopt._engine.context import Context
 from metaopt._engine.gate import cost_of
-from metaopt._engine.search import ManagedSearch
+from metaopt._engine.known import known_rows
 from metaopt._engine.settings import Settings
 from metaopt._engine.solver import make_options
+from metaopt._estimation.averaging import average
 from metaopt._estimation.criteria import add_criteria
 from metaopt._estimation.describe import describe_fit, reserve
 from metaopt._estimation.likelihood import describe_likelihood
@@ -27,27 +27,22 @@ from metaopt._execution.interrupts import Interrupts
 from metaopt._execution.pool import CallingThread
 from metaopt._journal import Departure, JournalWarning
 from metaopt._plugins.driver import drive
+from metaopt._plugins.noise import watch_for_noise
 from metaopt._plugins.registry import registry
 from metaopt._plugins.stepping import recorded_turn, suitable
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
-from metaopt._problem.outputs import OBJECTIVE, split_outputs
+from metaopt._problem.outputs import HEADER, OBJECTIVE, split_outputs
 from metaopt._result import Result
+from metaopt._run import ending
 from metaopt._run.standing import describe_standing
 
 if TYPE_CHECKING:
     from metaopt._journal.journal import Journal
 
-GATE_REASONS = {
-    "target": "the target was reached",
-    "budget": "the budget of evaluations was spent",
-    "time": "the time limit was reached",
-    "callback": "the callback asked to stop",
-    "hopeless": "the run was stopped early",
-    "unbounded": "the cost has no minimum within the bounds",
-    "gaps": "the run was stopped early",
-    "interrupted": "the run was interrupted",
-}
+UNMEASURED = (
+    "The function is noisy, and `fun` is its luckiest value: nothing was left to average with."
+)
 
 
 def run(problem: Problem, settings: Settings, inputs: Sequence[Path] = ()) -> Result:
@@ -65,10 +60,11 @@ class Run:
         self.model, self.settings = model, settings
         self.spec = registry().solver(settings.method)
         self.options = make_options(self.spec, settings.options)
-        self.seed, self.start = settings.seed(), settings.start(model.problem.variables)
+        self.seed, self.starts = settings.seed(), settings.starts(model.problem.variables)
+        self.known, self.doubts = known_rows(settings.known, model)
         self.batch = settings.batch or 1
         self.journal: Journal | None = None
-        self.inherited: Counter[str | None] = Counter()
+        self.stored_message: str | None = None
         self.interrupts = Interrupts()
         self.deadline = monotonic() + (settings.max_time or math.inf)
 
@@ -82,12 +78,11 @@ class Run:
             try:
                 verdict = self._search(source, observer)
             except Departure as departure:
-                assert self.journal is not None
-                self.journal.depart(*departure.args)
+                self._depart(*departure.args)
                 verdict = self._search(source, observer)
             result = self._result(verdict)
             if self.journal is not None:
-                self.journal.finish(result.message)
+                self.journal.finish(result)
         if self.interrupts.caught and not result.interrupted:
             message = f"{result.message} It was then interrupted by {self.interrupts.caught}."
             result.update(interrupted=True, success=False, message=message)
@@ -103,9 +98,11 @@ class Run:
         """Return the best point so far."""
         gate = self.context.gate
         state = Result(x=gate.best_x, fun=gate.best_cost)
-        state.update(nfev=self._spent(), maxcv=0.0)
+        state.update(nfev=gate.nfev, maxcv=0.0)
         if gate.best_cost == math.inf:
             state.fun = math.nan
+        elif (guard := self.context.guard) and np.size(gate.best_output) < HEADER:
+            state.update(fun=math.nan, maxcv=guard.missed_by(gate.best_x))
         elif gate.best_output is not None and gate.function is None:
             _, _, inequalities, equalities = split_outputs(gate.best_output[None], gate.best_output)
             state.fun = float(gate.best_output[OBJECTIVE])
@@ -116,11 +113,16 @@ class Run:
         """Put the journal, if there is one, in front of a source."""
         if self.settings.journal is None:
             return source
+        from metaopt._journal.identity import digest_of
         from metaopt._journal.journal import Journal
 
         path = Path(self.settings.journal)
         self.journal = Journal(path, self.model, source, inputs)
-        self.journal.open(stack)
+        settings = self.settings
+        self.journal.asked = digest_of(
+            (dict(settings.options or {}), settings.noisy, self.starts, self.known)
+        )
+        self.journal.open(stack, settings.trust_journal)
         if last := self.journal.last:
             if self.settings.rng is None:
                 self.seed = int(last.seed)
@@ -128,40 +130,41 @@ class Run:
                 if self.batch > last.batch:
                     message = (
                         f"{path}: the run keeps the journal's batch of {last.batch}, so workers "
-                        f"may stand idle; give batch={self.batch} to go on from its best point"
+                        f"may stand idle; give batch={self.batch} to go on from its points"
                     )
                     warnings.warn(message, JournalWarning, stacklevel=9)
                 self.batch = last.batch
         return self.journal
 
+    def _depart(self, number: int) -> None:
+        """Prepare to go on from a journal that replay cannot follow, unless its run had finished."""
+        journal = self.journal
+        assert journal is not None and journal.last is not None
+        if ending.is_finished(journal.last.message) and journal.repeats_last_call():
+            self.stored_message = journal.last.message
+        journal.depart(number, quietly=self.stored_message is not None)
+
     def _search(self, source: Source, observer: Callable[[], None] | None) -> str | None:
         """Run the method from its start."""
-        journal, model = self.journal, self.model
+        journal = self.journal
         # A run that inherits points has its own stream, or it would draw the same ones again.
         seed = self.seed + (journal.origin << 64 if journal else 0)
-        self.inherited = journal.inherited if journal else Counter()
-        context = self.context = Context(model, seed, self.start, self.batch)
+        guide = self.starts[0] if self.starts else None
+        context = self.context = Context(self.model, seed, guide, self.batch)
         suitable(self.spec, context)
         self._set_limits()
-        gate = context.gate
-        gate.observer = observer
-        self.counter = FailureCounter(context, source)
-        if not isinstance(source, CallingThread) or source.skipped:
-            gate.evaluator, gate.model = self.counter, None
-        elif model.kind == "cost" and not (
-            model.constraints or model.problem.vectorized or self.batch > 1
-        ):
-            gate.function, gate.args = model.function, model.problem.args
-        verdict = None
+        self.counter, gate, verdict = FailureCounter(context, source), context.gate, None
         with self.interrupts.armed(gate):
-            if journal is not None:
-                journal.begin(context, self.seed, self.settings.method)
-                if journal.origin:
-                    self._inherit(journal)
-            if gate.issued < gate.limit:
+            self._recall()
+            self._connect(source)
+            gate.check()
+            gate.observer = observer
+            if self.stored_message is None and gate.reason in (None, "exhausted"):
                 verdict = drive(context, self.spec, self.options)
-        if journal is not None and journal.replaying and gate.reason in ("time", "interrupted"):
-            self._adopt(journal, inherited_only=False)
+        if journal is not None and journal.replaying:
+            if gate.reason in (None, "exhausted", "barren"):
+                raise Departure(journal.position)
+            journal.adopt_best()
         return verdict
 
     def _set_limits(self) -> None:
@@ -170,29 +173,43 @@ class Run:
         gate.deadline = self.deadline
         if settings.max_evals is not None:
             kept, context.spare = reserve(context, settings.max_evals)
-            gate.limit = max(0, settings.max_evals - kept - self.inherited.total())
+            gate.limit = context.limit = settings.max_evals - kept
             context.plan_for(gate.limit)
         if settings.target is not None:
             gate.target = cost_of(settings.target) if self.model.constraints else settings.target
 
-    def _inherit(self, journal: "Journal") -> None:
-        """Start from the best of the stored points and x0."""
-        context = self.context
-        if self.start is not None and not journal.inherits(self.start):
-            with suppress(Stop), recorded_turn(context, "x0", {}):
-                frame = context.cube.at(self.start)
-                ManagedSearch.at(context, frame).evaluate(frame.start)
-        context.has_start = False
-        self._adopt(journal, inherited_only=True)
-        if context.gate.best_cost <= context.gate.target:
-            context.gate.stop("target")
+    def _recall(self) -> None:
+        """Give the run its memory, and all that was evaluated before it."""
+        context, archive, opening = self.context, self.context.gate.archive, []
+        if context.space < math.inf:
+            archive.remember(context.space)
+        for x, output in self.known:
+            context.take_in(x, output)
+        if self.journal is not None:
+            self.journal.begin(context, self.seed, self.settings.method)
+            opening = self.journal.bequeath(self.counter)
+        context.starts = [x for x in self.starts if not (context.inherited and archive.has(x))]
+        context.owed = opening
+        watch_for_noise(context, self.settings.noisy)
 
-    def _adopt(self, journal: "Journal", inherited_only: bool) -> None:
-        if best := journal.best(inherited_only):
-            self.context.gate.adopt(*best)
+    def _connect(self, source: Source) -> None:
+        """Let the gate call the model by the shortest way there is."""
+        gate, model, guard = self.context.gate, self.model, self.context.guard
+        if guard is not None:
+            guard.skips_errors = self.settings.on_error == "skip"
+        if not isinstance(source, CallingThread) or source.skipped:
+            gate.evaluator, gate.model = self.counter, None
+        elif model.kind == "cost" and not (
+            model.constraints
+            or model.problem.vectorized
+            or self.batch > 1
+            or self.known
+            or gate.archive.rows is not None
+        ):
+            gate.function, gate.args = model.function, model.problem.args
 
     def _spent(self) -> int:
-        return self.context.gate.nfev + self.inherited.total()
+        return self.context.gate.nfev
 
     def _observer(self, stack: ExitStack) -> Callable[[], None] | None:
         watchers = [] if self.settings.callback is None else [self.settings.callback]
@@ -215,32 +232,18 @@ class Run:
         return observe if watchers else None
 
     def _result(self, verdict: str | None) -> Result:
-        context, gate, result = self.context, self.context.gate, self.snapshot()
-        message = GATE_REASONS[gate.reason] if gate.reason else verdict or GATE_REASONS["budget"]
-        if context.evidence and gate.reason in (None, "unbounded"):
-            message = f"{message}: {context.evidence}"
-        elif context.evidence and gate.reason in ("budget", "time"):
-            message = f"{message}; {context.evidence}"
-        if self.interrupts.caught:
-            message = f"{GATE_REASONS['interrupted']} by {self.interrupts.caught}"
+        context, gate = self.context, self.context.gate
+        reason = ending.reason_for_ending(context, verdict, self.interrupts.caught)
         interrupted = bool(self.interrupts.caught) or gate.reason == "interrupted"
-        success, first = False, self.counter.first
-        if gate.best_cost == math.inf and first is not None:
-            message = f"all {result.nfev} evaluations failed; {message}. The first error: {first}"
-        elif gate.best_cost == math.inf and result.nfev:
-            message = (
-                f"the function was NaN or infinite at all {result.nfev} points tried; {message}"
-            )
-        elif gate.best_cost == math.inf:
-            message = f"no point was evaluated; {message}"
-        elif context.feasible_cost() == math.inf:
-            message = f"no feasible point was found (violation {result.maxcv:.3g}); {message}"
-        else:
-            success = not interrupted and gate.reason != "unbounded"
-        opening = message[0] if message.startswith(f"{self.spec.name} ") else message[0].upper()
+        success = not interrupted and gate.reason != "unbounded"
+        trace, error = context.feasible_trace(), self._average()
+        interrupted |= gate.reason == "interrupted"
+        result = self.snapshot()
+        fault = ending.fault(context, result.maxcv, self.counter.first, reason)
         result.update(
-            success=success,
-            message=f"{opening}{message[1:].removesuffix('.')}.",
+            success=success and not interrupted and fault is None,
+            message=self.stored_message or ending.sentence(fault or reason, self.spec.name),
+            fun_stderr=error,
             interrupted=interrupted,
             constr_violation=result.maxcv,
             names=context.problem.names,
@@ -248,23 +251,51 @@ class Run:
             seed=self.seed,
             batch=self.batch,
             history=context.turns,
-            trace=context.feasible_trace(),
+            trace=trace,
             minima=self._minima(result),
-            warnings=self._warnings(),
+            warnings=[*self.doubts, *self._warnings()],
         )
         describe_standing(result, self.model, gate.best_output)
         is_fit = self.model.kind == "residuals" or context.problem.likelihood
-        if is_fit and math.isfinite(gate.best_cost):
+        if is_fit and math.isfinite(result.fun):
             self._describe_fit(result)
-        failures = {kind: self.counter.counts[kind] + self.inherited[kind] for kind in KINDS}
+            result.fun_stderr = math.nan if result.get("model_noise") else error
+        failures = {kind: self.counter.counts[kind] for kind in KINDS}
         result.failures = {"nan": max(0, gate.failed - self.counter.whole), **failures}
         result.first_error = self.counter.first
         return result
+
+    def _average(self) -> float:
+        """Under noise, settle on the point that is best on average. Return its cost's error."""
+        context, gate, budget = self.context, self.context.gate, self.settings.max_evals
+        if not context.is_noisy:
+            return 0.0
+        if not context.averages or context.feasible_cost() == math.inf:
+            return math.nan
+        error, left = math.nan, (budget or math.inf) - gate.nfev
+        if gate.reason not in ("interrupted", "callback"):
+            wanted = max(
+                context.kept_for_averaging(max(gate.nfev, 20)),
+                gate.held_back * (gate.reason == "budget"),
+            )
+            self._reopen(gate.nfev + int(min(wanted, left)))
+            with self.interrupts.armed(gate), recorded_turn(context, "averaging", {}):
+                error = average(context, gate.limit - gate.nfev, self.deadline)
+        if math.isnan(error):
+            self.doubts.append(UNMEASURED)
+        return error
+
+    def _reopen(self, limit: int) -> None:
+        self.context.gate.reopen(limit)
+        if self.journal is not None:
+            self.counter.source = self.journal.for_error_bars()
 
     def _minima(self, result: Result) -> list[Minimum]:
         context = self.context
         if context.feasible_cost() == math.inf:
             return []
+        if context.is_noisy and context.averages:  # the others' costs are lucky draws
+            return [Minimum(result.x.copy(), result.fun)]
         best = Minimum(result.x.copy(), context.gate.best_cost)
         minima = context.found.minima(best, context.infeasible)
         return [Minimum(best.x, result.fun)] + [
@@ -281,14 +312,12 @@ class Run:
         return [*context.warnings, advice]
 
     def _describe_fit(self, result: Result) -> None:
-        gate, inherited = self.context.gate, self.inherited.total()
-        gate.reopen(0 if result.interrupted else (self.settings.max_evals or 2**62) - inherited)
-        if self.journal is not None:
-            self.counter.source = self.journal.for_error_bars()
+        gate = self.context.gate
+        self._reopen(0 if result.interrupted else self.settings.max_evals or 2**62)
         with self.interrupts.armed(gate):
             if self.model.problem.likelihood:
                 describe_likelihood(self.context, result)
             else:
                 describe_fit(self.context, result)
                 add_criteria(result, self.model.problem)
-        result.nfev = gate.nfev + inherited
+        result.nfev = gate.nfev

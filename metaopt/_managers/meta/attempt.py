@@ -25,7 +25,13 @@ class Attempt:
 
     def __init__(self, minima: Minima, arm: Arm, budget: int, group: Indices | None) -> None:
         self.arm, context = arm, minima.context
-        self.search = _start(context, arm, budget, group, minima.is_lost)
+        self.follows_a_start = bool(context.leads) and arm.start is Start.FRESH and arm.spec.local
+        if self.follows_a_start:
+            x, cost = context.leads.pop()
+            frame = context.scales.unscaled.at(x) if arm.spec.unscaled else context.scales.near(x)
+            self.search = ManagedSearch.at(context, frame, cost, budget=budget)
+        else:
+            self.search = _start(context, arm, budget, group, minima.is_lost)
         self.runner = Runner(arm.spec, arm.options, self.search)
         self.first = self.lowest = math.inf
         self.falling = self.over = False

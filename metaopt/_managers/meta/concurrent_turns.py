@@ -20,6 +20,7 @@ from metaopt._engine.context import Context
 from metaopt._problem.outputs import Deliver, Task
 
 MAX_TURNS_AT_ONCE = 256
+MOST_BARREN = 3  # new turns that found no new point, after which a batch goes part-filled
 
 
 @dataclass
@@ -85,15 +86,18 @@ class ConcurrentTurns:
 
     def run(self, turn: Callable[[], None], verdict: Callable[[], str | None]) -> str:
         """Run turns until `verdict` gives a reason to stop, or raise as the gate does."""
+        barren = 0
         with self.gate.diverted(self._submit):
             try:
                 while self.wanted and self.gate.reason is None:
                     if reason := verdict():
                         return reason
-                    if self._has_room():
-                        self.turns.append(TurnThread(turn))
-                        self._resume(self.turns[-1])
+                    if self._has_room() and not (self.turns and barren > MOST_BARREN):
+                        self.turns.append(newest := TurnThread(turn))
+                        self._resume(newest)
+                        barren += newest.request is None or not len(newest.request.points)
                     else:
+                        barren = 0
                         self._evaluate()
                 raise Stop
             finally:
@@ -105,6 +109,8 @@ class ConcurrentTurns:
         if self.wanted:
             turn = next(each for each in self.turns if each.thread is threading.current_thread())
             turn.suspend(Request(task, points, deliver))
+        if not (self.wanted or len(points)):  # it waited for another turn's points
+            raise Stop
 
     def _has_room(self) -> bool:
         waiting = sum(len(r.points) - r.sent for each in self.turns if (r := each.request))
@@ -145,7 +151,8 @@ class ConcurrentTurns:
                 index, rows = index + count, rows[count:]
             return self.wanted
 
-        self.evaluator(task, np.vstack([r.points[k : k + n] for r, k, n in shares]), deliver)
+        if shares:
+            self.evaluator(task, np.vstack([r.points[k : k + n] for r, k, n in shares]), deliver)
         self.left -= starts[-1]
         self.wanted &= not missing and self.left > self.gate.held_back
         for each, request in waiting:

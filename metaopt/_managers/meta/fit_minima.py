@@ -23,7 +23,7 @@ class FitMinima(Minima):
         self._judged: tuple[int, bool] = -1, False
 
     def notice_gain(self) -> bool:
-        if not self._freedom and (output := self.gate.best_output) is not None:
+        if not self._freedom and (output := self.gate.sample) is not None:
             count = split_outputs(output[None], output)[1].size - len(self.gate.omitted)
             self._freedom = count - self.context.cube.dim or -1
         if gained := super().notice_gain():
@@ -89,7 +89,7 @@ class FitMinima(Minima):
     def _looks_wrong(self) -> bool:
         """Say whether the best fit leaves more, or more orderly, residuals than noise would."""
         output, problem, cost = self.gate.best_output, self.context.problem, self.gate.best_cost
-        if self._judged[0] != self.era and output is not None:
+        if self._judged[0] != self.era and output is not None and np.isfinite(output[0]):
             terms = split_outputs(output[None], output)[1][0]
             is_exact = cost <= tuning.EXACT * self._lowest_start < np.inf
             is_wrong = serial_correlation(problem, terms)[1] > tuning.ORDERLY and not is_exact

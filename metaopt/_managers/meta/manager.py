@@ -15,6 +15,7 @@ from metaopt._managers.meta.concurrent_turns import ConcurrentTurns
 from metaopt._managers.meta.fit_minima import FitMinima
 from metaopt._managers.meta.groups import find_groups
 from metaopt._managers.meta.minima import Minima
+from metaopt._managers.meta.sweep import Sweep
 from metaopt._plugins.stepping import Bank, Manager, Runner, recorded_turn
 from metaopt._plugins.zoom import warn_of_endless_slopes, zoom
 
@@ -47,6 +48,7 @@ class Meta(Manager):
         self.groups: list[Indices] | None = None
         self.finder: Arm | None = None
         self.empty_turns = 0
+        self.sweep = Sweep(self.context)
 
     def step(self) -> str | None:
         if self.gate.best_cost < math.inf and not self.minima.era and self.context.scales.is_wide:
@@ -57,10 +59,15 @@ class Meta(Manager):
             self._next_turn()
             reason = self._verdict()
         if reason:
+            self.sweep.finish()
             self._finish_polishing()
             if self.needs_zoom and self.context.feasible_cost() < math.inf:
                 self._zoom(closing=True)
         return reason and self._verdict()  # the polishing may have found a new minimum
+
+    @property
+    def _own_nfev(self) -> int:
+        return self.gate.nfev - self.context.inherited
 
     def _verdict(self) -> str | None:
         return self.minima.reason_to_stop() if self.context.open_ended else None
@@ -112,10 +119,12 @@ class Meta(Manager):
     def _next_turn(self) -> None:
         if self._zoom_is_due():
             return self._zoom()
+        if self.context.leads and (arm := self._follower()) is not None:
+            return self._turn(arm, {arm.spec.name: 1.0})
         if (arm := self._opening_of_fit()) is not None:
             brief = tuning.CHALLENGE * (self.dim + 1) if arm.start is Start.POLISH else None
             return self._turn(arm, {arm.spec.name: 1.0}, brief)
-        if self.groups is None and self.gate.nfev > tuning.GROUPS_SOUGHT_AFTER * self.dim:
+        if self.groups is None and self._own_nfev > tuning.GROUPS_SOUGHT_AFTER * self.dim:
             self._look_for_groups()
         arms = self._ready()
         if not arms or self.empty_turns > tuning.MAX_EMPTY_TURNS:
@@ -125,11 +134,20 @@ class Meta(Manager):
         budget, chosen, soonest = self.context.planned_budget(), arms[0], math.inf
         for arm, weight in zip(arms, weights, strict=True):
             shares[arm.spec.name] += weight / total
-            if self.gate.issued and arm.spent + self.dim < soonest * weight:
+            if (self.gate.issued or arms[0].spent) and arm.spent + self.dim < soonest * weight:
                 due = (arm.spent + self._deposit(arm, budget)) / weight
                 if due < soonest:
                     chosen, soonest = arm, due
         return self._turn(chosen, shares)
+
+    def _follower(self) -> Arm | None:
+        """Return the arm that is to descend from the next of the user's starts."""
+        if self.gate.issued > tuning.STARTS_SHARE * self.context.planned_budget():
+            return None
+        arms = [arm for arm in self.arms if arm.start is Start.FRESH and arm.spec.local]
+        return next(
+            (a for a in arms if a.spec.name in self.bank.specs and not self.paused[a]), None
+        )
 
     def _opening_of_fit(self) -> Arm | None:
         """While a fit may have just one basin, test that by descents alone, the cheapest way."""
@@ -230,7 +248,7 @@ class Meta(Manager):
     def _turn(self, arm: Arm, shares: dict[str, float], quota: int | None = None) -> None:
         quota = quota or self._quota(arm)
         attempt = self._attempt(arm, quota)
-        search, began = attempt.search, attempt.search.used
+        search, began, paid = attempt.search, attempt.search.used, attempt.search.paid
         if not arm.spec.local:
             quota = min(quota, search.budget)
         ceiling = 2 * quota + tuning.EXPERT_GRACE * self.dim * arm.expert
@@ -246,6 +264,7 @@ class Meta(Manager):
         arm.spent += max(used, self.dim) - quota
         self.empty_turns = 0 if used else self.empty_turns + 1
         self._credit(attempt)
+        self.sweep.after_turn(used, search.paid - paid)
 
     def _credit(self, attempt: Attempt) -> None:
         arm, minima = attempt.arm, self.minima
@@ -255,6 +274,10 @@ class Meta(Manager):
             self._credit_gain(arm, attempt.over)
         if not attempt.over:
             self.paused[arm].append(attempt)
+        elif attempt.follows_a_start:  # the user's starts may all lie in one basin
+            is_sure, x = attempt.runner.outcome is not None, attempt.search.best_x
+            cost = attempt.search.best_cost
+            self.context.found.add(x, cost, self.gate.nfev, independent=False, sure=is_sure)
         elif arm.start is Start.FRESH and (arm.expert or not minima.by_cost):
             search, is_sure = attempt.search, arm.expert and attempt.runner.outcome is not None
             x = search.best_x

@@ -25,7 +25,7 @@ class Minima:
     def __init__(self, context: Context, by_cost: bool) -> None:
         self.context, self.gate, self.by_cost = context, context.gate, by_cost
         self.cost, self.place = self.gate.best_cost, self.gate.best_x
-        self.found_at = self.era = self.attempts = self.hits = 0
+        self.found_at, self.era, self.attempts, self.hits = context.inherited, 0, 0, 0
         self.withstood = -1
         self._others: list[float] = []
         self._settled: set[str] = set()

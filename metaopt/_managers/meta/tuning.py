@@ -33,6 +33,9 @@ EXPERT_GRACE = 1000  # an expert's own test of convergence is better than any ma
 OPENING_ATTEMPTS = 4  # experts have the problem to themselves at first, being so much the cheaper
 ZOOM_SHARE, ZOOM_SHARE_IF_WIDE = 0.05, 0.4  # of the run, for polishing at the point's own scale
 GROUPS_SOUGHT_AFTER = 500  # when the search for them has become cheap beside the run
+STARTS_SHARE = 0.5  # of the budget, within which each of the user's starts gets its descent
+FREE_PER_PAID = 30  # when solvers find so many known points for each new one, a sweep helps out
+MOST_SWEPT = 2**20  # points in a space; a larger one does not run short of new ones
 CLOSING_TURNS, MAX_EMPTY_TURNS = 5, 1000  # guards against loops that would never end
 
 # Attempts.

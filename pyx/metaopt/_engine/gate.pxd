@@ -1,22 +1,28 @@
 cimport numpy as cnp
 
+from metaopt._engine.archive cimport Archive
 from metaopt._problem.rows cimport ModelRows
 
 
 cdef class Gate:
     cdef readonly double best_cost
     cdef readonly Py_ssize_t size, nfev, issued, failed, improved_at
-    cdef readonly object best_output, reason, error
+    cdef readonly object best_output, sample, reason, error
+    cdef readonly Archive archive
+    cdef readonly bint has_answer
     cdef public Py_ssize_t limit, held_back, group, pulse, gaps_allowed
     cdef public double target, deadline
     cdef public bint frozen
-    cdef public object evaluator, observer, function
+    cdef public object evaluator, observer, function, guard
     cdef public ModelRows model
     cdef public tuple args, omitted
     cdef readonly list trace
     cdef cnp.ndarray _best
-    cdef Py_ssize_t _traced_at, _observed_at, _chunk
+    cdef Py_ssize_t _traced_at, _observed_at, _chunk, barren
+    cdef set pending
 
+    cdef bint offer(self, const double *x, const double *output, Py_ssize_t width) except -1
+    cdef int extend_trace(self) except -1
     cdef Py_ssize_t admit(self, Py_ssize_t count) except -1
     cdef int settle(self, bint complete) except -1
     cdef int fail(self, error) except -1
@@ -28,3 +34,7 @@ cdef class Gate:
     ) except -1
     cdef run(self, task, const double *xs, Py_ssize_t count, double *costs, Py_ssize_t *used)
     cdef dispatch(self, task, const double *xs, Py_ssize_t count, double *costs, Py_ssize_t *used)
+    cdef double enter(self, const double *x, const double *output, Py_ssize_t width) except? -1
+
+
+cdef double rank(const double *output, Py_ssize_t width) noexcept nogil

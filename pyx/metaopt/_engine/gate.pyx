@@ -1,8 +1,8 @@
 """The one gate that every evaluation passes: budget, ranking, best so far and stopping.
 
-A point's cost is its objective if it is feasible, infinity if it could not be evaluated, and
-otherwise a number above every feasible cost that grows with the violation. Comparing costs thus
-applies the rules of Deb 2000 with no penalty weight.
+A feasible point's cost is its objective. If it is known to be infeasible, with an objective or not,
+its cost is above every feasible one and grows with the violation. Otherwise it is infinite.
+Comparing costs thus applies the rules of Deb 2000 with no penalty weight.
 """
 
 from contextlib import contextmanager
@@ -19,6 +19,7 @@ from libc.math cimport INFINITY, exp, isfinite, isnan, log
 from libc.string cimport memcpy
 
 from metaopt._base.arrays cimport copied, doubles, new_matrix
+from metaopt._engine.archive cimport Archive
 from metaopt._problem.compiled_cost cimport CompiledCost
 from metaopt._problem.rows cimport stacked
 
@@ -40,6 +41,10 @@ cdef class Gate:
     """Counts and ranks a run's evaluations, and raises Stop once the run is over.
 
     evaluator: runs the model, unless a plain `function` or the `model` is set, to be called here.
+    guard: returns the row for a point at which the model must not be called, or else None.
+    sample: a row of a whole evaluation that did not fail, which gives the others their shape.
+    has_answer: an evaluation made through this gate has had a finite objective.
+    pending, barren: the points that are under way, and how many in a row needed no evaluation.
     held_back: how much of the limit is kept for after the search.
     omitted: the residuals that are left out of every task.
     gaps_allowed: the run stops for "gaps" after so many points with only some residuals finite,
@@ -50,7 +55,7 @@ cdef class Gate:
     frozen: the best point is final, and evaluations only describe it.
     issued: evaluations made or under way. Another turn may enter while one waits for results.
     trace: the count of evaluations and the best cost, as that has fallen.
-    failed: whole evaluations that gave no finite cost.
+    failed: whole evaluations that gave no finite objective.
     error: what the user's code raised, which no solver may swallow.
     """
 
@@ -60,6 +65,7 @@ cdef class Gate:
         self._best, self.best_cost = np.array(start, dtype=float), INFINITY
         self.limit, self.pulse, self.group, self._chunk = PY_SSIZE_T_MAX, 100, 1, 1
         self.target, self.deadline = -INFINITY, INFINITY
+        self.archive, self.pending = Archive(self.size), set()
 
     @property
     def best_x(self):
@@ -92,11 +98,51 @@ cdef class Gate:
             self.evaluator, self.limit = kept
 
     def adopt(self, x, output):
-        """Take in a whole evaluation that an earlier run made, without counting it."""
-        cdef cnp.ndarray row = np.array(output, dtype=float)
-        cdef double cost = rank(doubles(row), row.size)
-        if cost < self.best_cost:
-            self._best, self.best_cost, self.best_output = np.array(x, dtype=float), cost, row
+        """Take in a whole evaluation that was made elsewhere, without counting it."""
+        cdef cnp.ndarray point = np.array(x, dtype=float), row = np.array(output, dtype=float)
+        cdef Py_ssize_t width = row.size
+        self.archive.add(doubles(point), rank(doubles(row), width), doubles(row), width, False)
+        if self.offer(doubles(point), doubles(row), width):
+            self.improved_at = self.nfev
+            self.extend_trace()
+
+    def inherit(self, x, output):
+        """Count an evaluation from a journal as this run's. Only a whole one has an output."""
+        self.nfev, self.issued = self.nfev + 1, self.issued + 1
+        if output is not None:
+            self.failed += not isfinite(output[0])
+            self.adopt(x, output)
+
+    def prefer(self, x, output):
+        """Make this the best point, whatever luck another has had."""
+        self._best, self.best_output = np.array(x, dtype=float), np.array(output, dtype=float)
+        self.best_cost = rank(doubles(self.best_output), len(output))
+
+    def check(self):
+        """Stop the run if what was adopted has already ended it."""
+        self.settle(True)
+
+    cdef bint offer(self, const double *x, const double *output, Py_ssize_t width) except -1:
+        """Make a point that was not counted the best, if it is. Return whether it is."""
+        cdef double cost = rank(output, width)
+        if self.sample is None and cost < INFINITY and isfinite(output[0]):
+            self.sample = copied(output, width)
+        if self.frozen or not cost < self.best_cost:
+            return False
+        memcpy(doubles(self._best), x, self.size * sizeof(double))
+        self.best_cost, self.best_output = cost, copied(output, width)
+        return True
+
+    cdef int extend_trace(self) except -1:
+        cdef Py_ssize_t length = len(self.trace)
+        self._traced_at = self.improved_at
+        if length and (
+            self.trace[length - 1][0] == self.improved_at
+            or (length > 1 and self.improved_at < 1.01 * self.trace[length - 2][0])
+        ):
+            self.trace.pop()  # so that a long run's trace stays short
+        self.trace.append((self.improved_at, self.best_cost))
+        return 0
 
     cdef Py_ssize_t admit(self, Py_ssize_t count) except -1:
         if self.error is not None:
@@ -107,10 +153,7 @@ cdef class Gate:
 
     cdef int settle(self, bint complete) except -1:
         if self.improved_at > self._traced_at:
-            self._traced_at = self.improved_at
-            if len(self.trace) > 1 and self.improved_at < 1.01 * self.trace[len(self.trace) - 2][0]:
-                self.trace.pop()  # so that a long run's trace stays short
-            self.trace.append((self.improved_at, self.best_cost))
+            self.extend_trace()
         if self.observer is not None and (
             self.improved_at > self._observed_at or self.nfev >= self._observed_at + self.pulse
         ):
@@ -118,11 +161,13 @@ cdef class Gate:
             self.observer()
         if self.best_cost <= self.target:
             self.stop("target")
+        elif self.archive.is_complete() and not self.frozen:
+            self.stop("exhausted")
         elif self.nfev >= self.limit - self.held_back:
             self.stop("budget")
         elif self.deadline < INFINITY and monotonic() >= self.deadline:
             self.stop("time")
-        elif self.gaps_allowed <= 0 and self.best_cost == INFINITY:
+        elif self.gaps_allowed <= 0 and not self.has_answer:
             self.stop("gaps")
         if not complete:
             raise Stop
@@ -183,7 +228,7 @@ cdef class Gate:
         self, const double *xs, Py_ssize_t count, double *costs, Py_ssize_t *used
     ) except -1:
         """Evaluate a plain cost in this thread, with nothing between the solver and the call."""
-        cdef Py_ssize_t before = self.nfev, allowed = self.admit(count)
+        cdef Py_ssize_t row, before = self.nfev, allowed = self.admit(count)
         try:
             try:
                 PyErr_CheckSignals()
@@ -194,6 +239,8 @@ cdef class Gate:
             finally:
                 self.issued = self.nfev
                 used[0] += self.nfev - before
+                for row in range(0 if self.frozen else self.nfev - before):
+                    self.archive.add(xs + row * self.size, costs[row], costs + row, 1, True)
             self.settle(self.nfev - before == count)
         except BaseException as error:
             self.fail(error)
@@ -252,14 +299,25 @@ cdef class Gate:
                         self.nfev += 1
                         continue
                     output = doubles(rows) + (row - index) * width
-                    costs[row] = self.record(xs + row * size, rank(output, width))
-                    self.gaps_allowed -= width > 1 and not isfinite(output[0]) and not isnan(output[1])
-                    if self.improved_at == self.nfev:
-                        self.best_output = copied(output, width)
+                    costs[row] = self.enter(xs + row * size, output, width)
             self.issued -= allowed - done
             used[0] += done
         self.settle(done == count)
         return stacked(parts, count)
+
+    cdef double enter(self, const double *x, const double *output, Py_ssize_t width) except? -1:
+        cdef double cost = self.record(x, rank(output, width))
+        if cost == INFINITY:
+            self.gaps_allowed -= width > 1 and not isfinite(output[0]) and not isnan(output[1])
+        elif not isfinite(output[0]):
+            self.failed += 1
+        elif not self.has_answer:
+            self.has_answer, self.sample = True, copied(output, width)
+        if self.improved_at == self.nfev:
+            self.best_output = copied(output, width)
+        if not self.frozen:
+            self.archive.add(x, cost, output, width, True)
+        return cost
 
 
 cdef class Collector:
@@ -277,11 +335,13 @@ cdef class Collector:
         return self.deadline == INFINITY or monotonic() < self.deadline
 
 
-cdef inline double rank(const double *output, Py_ssize_t width) noexcept nogil:
-    if width < 2 or not isfinite(output[0]) or not isfinite(output[1]):
+cdef double rank(const double *output, Py_ssize_t width) noexcept nogil:
+    if width < 2 or not isfinite(output[1]):
         return INFINITY
     if output[1] > 0:
         return max(compressed(output[1], VIOLATION_KNEE) * PER_VIOLATION, LOWEST_INFEASIBLE)
+    if not isfinite(output[0]):
+        return INFINITY
     return compressed(output[0], OBJECTIVE_KNEE) if output[2] + output[3] > 0 else output[0]
 
 

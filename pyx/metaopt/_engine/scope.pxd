@@ -6,7 +6,9 @@ from metaopt._engine.gate cimport Gate
 
 cdef class Scope:
     cdef readonly double best_cost
-    cdef readonly Py_ssize_t dim, used
+    cdef readonly Py_ssize_t dim, used, _free
+    cdef readonly bint _is_stale
+    cdef Py_ssize_t _stale
     cdef readonly Cube _cube
     cdef public Py_ssize_t _ceiling
     cdef public object _relaxation
@@ -18,3 +20,4 @@ cdef class Scope:
     cdef bint embed(self, const double *point, double *unit) noexcept nogil
     cdef void note(self, const double *unit, double cost) noexcept nogil
     cdef send(self, task, const double *points, Py_ssize_t count, double *costs)
+    cdef pass_on(self, task, const double *xs, Py_ssize_t count, double *costs)

@@ -10,6 +10,7 @@ from libc.string cimport memcpy
 from metaopt._base.arrays cimport copied, doubles, is_doubles, new_matrix, new_vector
 from metaopt._engine.cube cimport Cube
 from metaopt._engine.gate cimport Gate
+from metaopt._engine.screen cimport screened
 
 from metaopt._base.errors import Stop
 from metaopt._problem import outputs as layout
@@ -19,12 +20,15 @@ cnp.import_array()
 cdef object WHOLE = layout.WHOLE
 cdef Py_ssize_t HEADER = layout.HEADER
 cdef Py_ssize_t INEQUALITIES = layout.INEQUALITIES, EQUALITIES = layout.EQUALITIES
+# A solver is ended after so many free points in a row that gain nothing.
+cdef Py_ssize_t STALE = 2000, STALE_PER_VARIABLE = 200
 
 
 cdef class Scope:
     """One solver's map, count, best point and slice.
 
     With `axes`, the solver sees only those coordinates, and the others stay as they are in `start`.
+    _free: how many of the points in `used` needed no evaluation.
     """
 
     def __init__(self, Gate gate, Cube cube, start, double cost, axes=None):
@@ -52,7 +56,7 @@ cdef class Scope:
         cdef Py_ssize_t row, count = cnp.PyArray_DIM(rows, 0)
         cdef cnp.ndarray costs = new_vector(count), sample
         cdef cnp.ndarray outputs = self.send(WHOLE, doubles(rows), count, doubles(costs))
-        sample = self._gate.best_output
+        sample = self._gate.sample
         if sample is None or outputs is None:
             return np.full((count, 1), np.nan)
         cdef Py_ssize_t width = cnp.PyArray_SIZE(sample)
@@ -78,6 +82,24 @@ cdef class Scope:
         if outputs is None or outputs.shape[1] < width:
             return np.full((len(rows), width), np.nan)
         return outputs
+
+    def _repeat(self, x):
+        """Evaluate a point in the user's variables, known or not, and return its objective."""
+        cdef cnp.ndarray point = np.array(x, dtype=float)
+        cdef double cost = INFINITY
+        if self._gate.function is None:
+            return float(self._gate.run(WHOLE, doubles(point), 1, &cost, &self.used)[0, 0])
+        self._gate.run_direct(doubles(point), 1, &cost, &self.used)
+        return cost
+
+    def _evaluate_at(self, xs):
+        """Return the costs and outputs of rows in the user's variables, exactly as they are."""
+        cdef cnp.ndarray points = np.array(xs, dtype=float, order="C", ndmin=2)
+        cdef cnp.ndarray costs = new_vector(len(points))
+        outputs = self.pass_on(WHOLE, doubles(points), len(points), doubles(costs))
+        if outputs is None:
+            outputs = np.pad(costs[:, None], ((0, 0), (0, HEADER - 1)))
+        return costs, outputs
 
     def _offer(self, point, double cost):
         cdef cnp.ndarray unit = self.as_points(point)
@@ -119,7 +141,7 @@ cdef class Scope:
             self._lowest, self._highest = min(self._lowest, cost), max(self._highest, cost)
         if not cost < self.best_cost:
             return
-        self.best_cost = cost
+        self.best_cost, self._stale = cost, 0
         if self._axes is None:
             memcpy(doubles(self._best), unit, self.dim * sizeof(double))
         else:
@@ -136,6 +158,8 @@ cdef class Scope:
         cdef bint sound = True
         if count <= 0:
             return None
+        if self._stale > STALE + STALE_PER_VARIABLE * dim:
+            self._ceiling, self._is_stale = self.used, True
         if self.used >= self._ceiling:
             raise Stop
         if self._buffer is None or cnp.PyArray_DIM(self._buffer, 0) < count:
@@ -146,11 +170,7 @@ cdef class Scope:
         for row in range(count):
             sound &= self.embed(points + row * dim, units + row * width)
             self._cube.place(units + row * width, xs + row * gate.size)
-        outputs = None
-        if costs and gate.function is not None:
-            gate.run_direct(xs, count, costs, &self.used)
-        else:
-            outputs = gate.run(WHOLE if task is None else task, xs, count, costs, &self.used)
+        outputs = self.pass_on(WHOLE if task is None else task, xs, count, costs)
         if not costs:
             return outputs
         for row in range(count):
@@ -160,6 +180,20 @@ cdef class Scope:
                 costs[row] = INFINITY
         if task is None and self._relaxation is not None:
             relax(self._relaxation, points, count, dim, outputs, costs)
+        return outputs
+
+    cdef pass_on(self, task, const double *xs, Py_ssize_t count, double *costs):
+        cdef Gate gate = self._gate
+        cdef Py_ssize_t free = self.used + count
+        if costs and gate.function is not None:
+            gate.run_direct(xs, count, costs, &self.used)
+            return None
+        if gate.guard is None and gate.archive.rows is None:
+            return gate.run(task, xs, count, costs, &self.used)
+        outputs = screened(gate, task, xs, count, costs, &self.used)
+        free -= self.used
+        self.used, self._free = self.used + free, self._free + free
+        self._stale = self._stale + free if free == count else 0
         return outputs
 
 

@@ -21,6 +21,7 @@ cdef class ModelRows:
     cdef Py_ssize_t size, checked
 
     cpdef bint takes_many(self, task)
+    cdef cnp.ndarray unanswered(self, const double *points, Py_ssize_t count)
     cdef cnp.ndarray one(self, task, const double *x)
     cdef cnp.ndarray many(self, task, cnp.ndarray points)
     cdef cnp.ndarray whole(self, task, const double *points, Py_ssize_t count, value)

@@ -107,6 +107,21 @@ cdef class ModelRows:
         """Weigh rows of residuals, or of their derivatives, that begin at the residual `offset`."""
         return self.weighted(task, np.ascontiguousarray(values), len(values), offset)
 
+    def row_for(self, task, x, value):
+        """Return the row of a point at which the function is known to have returned `value`."""
+        cdef cnp.ndarray point = np.array(x, dtype=float)
+        return self.whole(task, doubles(point), 1, value)[0]
+
+    cdef cnp.ndarray unanswered(self, const double *points, Py_ssize_t count):
+        """Return the rows of points with no residuals, which keep any violation."""
+        cdef Py_ssize_t k
+        cdef list parts = []
+        for k in range(count if self.limits.limits else 0):
+            head = self.limits.write(points + k * self.size, self.size, NAN)
+            if head.size > VIOLATION and head[0, VIOLATION] > 0:
+                parts.append((k, head))
+        return stacked(parts, count)
+
     cdef cnp.ndarray one(self, task, const double *x):
         point = copied(x, self.size)  # fresh each time: the function may keep or change it
         if (<tuple>task)[0] != "whole":
@@ -137,7 +152,7 @@ cdef class ModelRows:
             raise InputError(f"the function returned no {self.kind}")
         if self.form == RESIDUALS:
             if not any_finite(doubles(values), total):
-                return failed(count)
+                return self.unanswered(points, count)
             if terms != self.checked:
                 self.sigma, self.checked = self.sigma_for(terms, np.iscomplexobj(value)), terms
             values = self.weighted(task, values, count, 0)
@@ -167,8 +182,8 @@ cdef class ModelRows:
                 for j in range(1, terms):
                     objective = own[j] if own[j] > objective or isnan(own[j]) else objective
             row[OBJECTIVE] = NAN if isnan(row[VIOLATION]) else objective
-            if isnan(objective) and np.ma.is_masked(value) and np.isfinite(value).all():
-                row[VIOLATION] = outputs.MASKED
+            if isnan(objective) and row[VIOLATION] == 0 and np.ma.is_masked(value):
+                row[VIOLATION] = outputs.MASKED if np.isfinite(value).all() else 0
         return output
 
     cdef cnp.ndarray weighted(self, task, cnp.ndarray values, Py_ssize_t count, Py_ssize_t offset):

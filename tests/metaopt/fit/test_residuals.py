@@ -40,7 +40,9 @@ def test_linear_parameters_within_bounds_agree_with_scipy(seed):
     )
     values = problem.expand(np.empty(0))
     np.testing.assert_allclose(values, lsq_linear(basis.T, y, limits, "bvls").x, atol=1e-9)
-    np.testing.assert_allclose(problem.residuals(np.empty((2, 0))), [values @ basis - y] * 2, 0, 1e-9)
+    np.testing.assert_allclose(
+        problem.residuals(np.empty((2, 0))), [values @ basis - y] * 2, 0, 1e-9
+    )
 
 
 def test_a_term_that_adds_nothing_is_left_at_zero_and_a_bad_one_fails():
