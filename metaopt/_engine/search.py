@@ -31,6 +31,7 @@ class Search(Scope):
         with an infinite cost.
     radius: how far from `best` it seems worth looking at first.
     used: the points sent through this search, with those that the run knew already.
+    earlier: how many points the run was given: starts, `known` points, or a journal's.
     rng: the only source of randomness a solver may use.
     batch: how many points can be evaluated at once.
     features: which of "residuals", "pieces", "jacobian" and "constraints" the problem offers.
@@ -61,6 +62,7 @@ class Search(Scope):
         self._supply = supply
         self._population: Population | None = None
         self.radius = radius
+        self.earlier: int = context.earlier
         self.rng: np.random.Generator = context.rng
         self.batch: int = context.batch
         self.features: frozenset[str] = context.model.features if whole else frozenset()
@@ -109,9 +111,9 @@ class Search(Scope):
         points[0] = self.best
         costs = np.full(size, self.best_cost)
         count = int(self.best_cost < np.inf)
-        if count and self._context.earlier > 1 and self._population is None:
+        if count and self.earlier > 1 and self._population is None:
             known, outcome = self.archive(terms=False)
-            order = outcome.cost.argsort(kind="stable")[: min(size, self._context.earlier)]
+            order = outcome.cost.argsort(kind="stable")[: min(size, self.earlier)]
             count = max(1, len(order := order[outcome.cost[order] < np.inf]))
             points[: len(order)], costs[: len(order)] = known[order], outcome.cost[order]
         fresh = slice(count, None)

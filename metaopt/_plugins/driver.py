@@ -56,7 +56,7 @@ def _evaluate_starts(context: Context) -> None:
 def _radius(search: ManagedSearch) -> float:
     """Return how far the best of many earlier points lie from each other."""
     leaders = LEADERS_PER_VARIABLE * (search.dim + 1)
-    if search.context.earlier < 2 * leaders:
+    if search.earlier < 2 * leaders:
         return WHOLE_BOX
     points, outcome = search.archive(terms=False)
     spread = points[outcome.cost.argsort(kind="stable")[:leaders]].var(axis=0).mean() ** 0.5

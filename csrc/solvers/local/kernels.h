@@ -5,6 +5,8 @@
 #include "solvers/shared/search.h"
 
 void *quasi_newton_new(const search_t *search, const double *start, double cost, double radius);
+/* Before the first step, takes in each iterate of an earlier descent to the start. */
+void quasi_newton_recall(void *state, const double *x, double cost, const double *gradient);
 int quasi_newton_step(void *state);
 
 void *coordinate_new(const search_t *search, const double *start, double cost, ptrdiff_t budget);

@@ -14,8 +14,8 @@
 
 typedef struct {
     search_t search;
-    int started, central, failures, learned;
-    double cost, radius, scale, stretch, stiffness, gain;
+    int started, central, failures, learned, recalled;
+    double cost, radius, scale, stretch, stiffness, gain, recalled_cost;
     double *x, *gradient, *inverse, *held, *curvature, *direction, *trial, *s, *y, *work;
     double *stencil, *stencil_costs;
 } newton_t;
@@ -175,6 +175,35 @@ static void learn(newton_t *q) {
     q->stiffness = dot(q->y, q->y, n) / sy;
 }
 
+/* Learns from the move to a point whose gradient is in place, unless differences would blur it. */
+static void learn_from_move(newton_t *q, const double *from) {
+    double longest = 0;
+    for (ptrdiff_t j = 0; j < q->search.dim; j++) {
+        q->s[j] = q->x[j] - from[j];
+        longest = larger(longest, fabs(q->s[j]));
+    }
+    if (longest > 10 * FIRST_STEP) learn(q);
+}
+
+void quasi_newton_recall(void *state, const double *x, double cost, const double *gradient) {
+    newton_t *q = state;
+    ptrdiff_t n = q->search.dim;
+    copy(q->trial, q->x, n);
+    copy(q->y, q->gradient, n);
+    copy(q->gradient, gradient, n);
+    copy(q->x, x, n);
+    if (q->recalled) {
+        learn_from_move(q, q->direction);
+        q->gain = larger(q->recalled_cost - cost, rounding(cost));
+    } else {
+        forget(q);
+    }
+    update_held(q);
+    copy(q->direction, x, n); /* it holds the last iterate until the first step */
+    copy(q->x, q->trial, n);
+    q->recalled = 1, q->recalled_cost = cost;
+}
+
 /* Tries in turn central differences, a fresh Hessian, finer differences and coarser ones. */
 static int recover(newton_t *q) {
     if (++q->failures >= MOST_FAILURES) return STEP_NO_PROGRESS;
@@ -193,8 +222,10 @@ int quasi_newton_step(void *state) {
         if (q->cost == INFINITY && q->search.evaluate(q->search.owner, q->x, 1, &q->cost))
             return STEP_RAISED;
         if (q->cost == INFINITY) return STEP_NOT_EVALUABLE;
+        copy(q->y, q->gradient, n);
         if (differentiate(q)) return STEP_RAISED;
-        forget(q);
+        if (q->learned) learn_from_move(q, q->direction);
+        else forget(q);
         q->started = 1;
     }
     update_held(q);

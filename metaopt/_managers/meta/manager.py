@@ -49,6 +49,9 @@ class Meta(Manager):
         self.finder: Arm | None = None
         self.empty_turns = 0
         self.sweep = Sweep(self.context)
+        for arm in self.arms if self.context.inherited else ():
+            if arm.spec is self.arms[0].spec and not arm.expert:  # it opened the earlier run
+                arm.spent = min(self.context.inherited, tuning.DESCENT_SLICE * (self.dim + 1))
 
     def step(self) -> str | None:
         if self.gate.best_cost < math.inf and not self.minima.era and self.context.scales.is_wide:
@@ -76,12 +79,7 @@ class Meta(Manager):
         if isinstance(self.minima, FitMinima) and not self.minima.needs_polishing():
             return
         for _ in range(tuning.CLOSING_TURNS):
-            arms = [
-                arm
-                for arm in self._ready()
-                if arm.start is Start.POLISH and arm.trust > tuning.CLOSING_TRUST
-            ]
-            if not arms:
+            if not (arms := self._polishers()):
                 return
             self._turn(arms[0], {arms[0].spec.name: 1.0})
 
@@ -92,12 +90,21 @@ class Meta(Manager):
         share = tuning.ZOOM_SHARE_IF_WIDE if scales.is_wide else tuning.ZOOM_SHARE
         if self.spent_zooming > share * self.gate.nfev:
             return False
-        self.zoomed_era = self.minima.era
-        return bool(scales.coarse(self.gate.best_x).any())
+        if not scales.coarse(self.gate.best_x).any():
+            self.zoomed_era = self.minima.era
+            return False
+        # In an ordinary box a small value may only be passing through zero, so descents go first.
+        return scales.is_wide or not self._polishers()
+
+    def _polishers(self) -> list[Arm]:
+        """Return the trusted arms that have yet to finish with the best point."""
+        arms = [arm for arm in self._ready() if arm.start is Start.POLISH]
+        return [arm for arm in arms if arm.trust > tuning.CLOSING_TRUST]
 
     def _zoom(self, closing: bool = False) -> None:
         """Polish the best point at its own scale, with the descent that has done best."""
         arms = [a for a in self.arms if a.start is Start.POLISH and a.spec.name in self.bank.specs]
+        self.zoomed_era = self.minima.era
         if not arms:
             return
         arm = min(reversed(arms), key=lambda arm: (not arm.expert, arm.trust < 1, arm.lowest))
