@@ -43,7 +43,7 @@ def describe(name, value):
     if inspect.isfunction(value):
         yield name + arguments(value)
     elif inspect.isclass(value) and not issubclass(value, BaseException):
-        built_by_users = value not in (metaopt.Search, metaopt.Result)
+        built_by_users = value not in (metaopt.Search, metaopt.Result, metaopt.Estimate)
         yield name + (arguments(value) if built_by_users else "")
         for member, item in sorted(vars(value).items()):
             if member.startswith("_"):

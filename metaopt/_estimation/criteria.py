@@ -8,6 +8,7 @@ whole Gaussian likelihood, as in statsmodels, and an estimated noise level is no
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,13 @@ from metaopt._result import Result
 
 def add_criteria(fit: Result, problem: Problem) -> None:
     """Add `aic`, `bic`, `noise_level` and `sigma_known` to a described fit."""
-    residuals, sigma = fit.residuals, problem.sigma
+    residuals = fit.residuals
+    sigma: Any = problem.sigma
     if np.ndim(sigma):
         sigma = row_sigmas(problem, len(residuals))
     if fit.omitted:
         residuals = np.delete(residuals, fit.omitted)
-        sigma = np.delete(np.asarray(sigma), fit.omitted) if np.ndim(sigma) else sigma
+        sigma = np.delete(sigma, fit.omitted) if np.ndim(sigma) else sigma
     levels = None if sigma is None else np.asarray(sigma).reshape(-1)
     is_plain, count = problem.loss == "linear", len(residuals)
     deviance = _deviance(fit, count, levels) if is_plain else math.nan  # else it is no likelihood
