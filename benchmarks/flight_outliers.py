@@ -51,13 +51,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--loss", default="soft_l1")
+    parser.add_argument("--method", default="meta")
     options = parser.parse_args()
     cases = ("high-yaw", "launch"), ("high-yaw", "first-station"), ("microspoiler", "first-station")
     for example, at in cases:
         right, blamed, flights, worst = 0, 0, [], 0.0
         for seed in range(options.seeds):
             study, wrong = spoiled(example, at, options.loss, seed)
-            run = fit(study, seed)
+            run = fit(study, seed, options.method)
             listings = {each.name: each.rows for each in study.findings(run.result).listings}
             named = {(row[0], row[1], row[3]) for row in listings.get("outliers", ())}
             found = dict(zip(run.result.names, run.result.x, strict=True))

@@ -9,12 +9,10 @@ from matplotlib.figure import Figure
 from metaopt import Result
 from metaopt.toolkit import Array
 from metaopt_flight._fit import Fit
-from metaopt_flight._model import CHANNELS, COEFFICIENTS, wrapped
-from metaopt_flight._shots import UNITS
+from metaopt_flight._model import CHANNELS, COEFFICIENTS, UNITS, wrapped
 from metaopt_flight._study import SparkRange
 
 MOST_DRAWN = 10  # shots that get a figure of their own, or a place in a legend
-LOAD_UNITS = {"dA": " [N]", "dN": " [N]", "dm": " [N m]"}
 
 
 def draw(study: SparkRange, result: Result | None) -> list[Figure]:
@@ -62,7 +60,7 @@ def _coefficients(fit: Fit, result: Result) -> list[Figure]:
         if not known.all():
             axes.plot(knots[~known], values[~known], "C3x", label="no error estimate")
             axes.legend()
-        axes.set_ylabel(name + LOAD_UNITS.get(name, ""))
+        axes.set_ylabel(f"{name} [{UNITS[name]}]" if name in UNITS else name)
     return [figure]
 
 

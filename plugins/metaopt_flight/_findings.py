@@ -8,9 +8,8 @@ from scipy.special import chdtrc
 from metaopt import ModelError, Result
 from metaopt.cases import Findings, Listing
 from metaopt_flight._fit import Campaign, Fit
-from metaopt_flight._model import CHANNELS
+from metaopt_flight._model import CHANNELS, UNITS
 from metaopt_flight._outliers import outlier_listing, outlier_notes
-from metaopt_flight._shots import UNITS
 
 STEP_TOLERANCE = 0.1  # of a sigma, in any one residual
 IMPLAUSIBLE = 1e-4  # the chance of so large a χ² from a shot that is modelled rightly

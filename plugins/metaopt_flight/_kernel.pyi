@@ -3,14 +3,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from metaopt_flight._model import Model
-from metaopt_flight._residuals import Readings
-from metaopt_flight._unknowns import Recipe
-
 PATHS: tuple[str, ...]
 
 def integrate(
-    model: Model,
+    model: object,
     inputs: NDArray[np.float64],
     times: NDArray[np.float64],
     firsts: NDArray[np.intp],
@@ -27,9 +23,9 @@ class OutputError:
     def flights(self) -> int: ...
     def __init__(
         self,
-        model: Model,
-        recipes: Sequence[Recipe],
-        readings: Sequence[Readings],
+        model: object,
+        recipes: Sequence[object],
+        readings: Sequence[object],
         variable_count: int,
         step: float,
         from_first_station: bool,

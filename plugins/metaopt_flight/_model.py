@@ -23,6 +23,15 @@ COEFFICIENTS = (
     *TRIM_AND_MAGNUS,
     *SPOILER_LOADS,
 )
+UNITS = {
+    **dict.fromkeys(("t", "t0", "tau"), "s"),
+    **dict.fromkeys(("x", "y", "z", "diameter"), "m"),
+    **dict.fromkeys((*ANGLES, "phase"), "deg"),
+    **dict.fromkeys(("u", "v", "w", "sound_speed"), "m/s"),
+    **dict.fromkeys(("p", "q", "r", "rate"), "rad/s"),
+    **dict.fromkeys(("Ixx", "Iyy", "Izz"), "kg m²"),
+    **{"mass": "kg", "density": "kg/m³", "dA": "N", "dN": "N", "dm": "N m"},
+}  # the other coefficients have none
 # The order of csrc/flight.h. The coefficients follow, each with a value for every knot.
 SLOT = {name: k for k, name in enumerate((*STATES, "t0", "delay", *MECHANISM, *BODY, *AIR))}
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from metaopt.cases import Listing
 from metaopt_flight._fit import Fit
-from metaopt_flight._model import CHANNELS
-from metaopt_flight._shots import UNITS
+from metaopt_flight._model import CHANNELS, UNITS
 
 SUSPECT_TIME = 3  # so many outliers at one station point to its time, or to a shifted row
 

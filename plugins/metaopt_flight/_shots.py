@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt import InputError
-from metaopt.tables import Column, read_table
+from metaopt.tables import Column, Table, read_table
 from metaopt.toolkit import Array
-from metaopt_flight._model import ANGLES, CHANNELS, LARGEST
+from metaopt_flight._model import CHANNELS, LARGEST, UNITS
 from metaopt_flight._trend import distinct_count, robust_trend
 
 MAX_STATIONS = 10_000
-UNITS = {"t": "s"} | {name: "deg" if name in ANGLES else "m" for name in CHANNELS}
+COLUMNS = ("t", *CHANNELS)
 # Altitude is no alias of z, which points down.
 ALIASES = {
     "t": ("time", "clock", "timestamp"),
@@ -25,7 +25,13 @@ ALIASES = {
     "theta": ("pitch", "pitch angle", "θ", "ϑ"),
     "psi": ("yaw", "yaw angle", "ψ"),
 }
-STATION = Column("station", ("stn", "station no"), required=False, blank=True, text=True)
+STATION = Column(
+    "station",
+    ("stn", "station no", "station number", "station id"),
+    required=False,
+    blank=True,
+    text=True,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +62,30 @@ def read_shot(path: Path, name: str, sigma: Mapping[str, float], wanted: Collect
     def columns(optional: Collection[str]) -> list[Column]:
         return [
             Column(key, ALIASES[key], required=key not in optional, blank=True, unit=UNITS[key])
-            for key in UNITS
+            for key in COLUMNS
             if key == "t" or key in sigma or key in optional
         ]
 
     asked = columns(set(wanted) - set(sigma))
-    table = read_table(path, [*asked, STATION], others="ignore")
+    table = _with_stations(path, asked)
     if np.isnan(table.numbers("t")).any():
         asked = columns({"x", *wanted} - set(sigma))
-        table = read_table(path, [*asked, STATION], others="ignore")
+        table = _with_stations(path, asked)
 
     def fail(row: int | None, column: str, cause: str) -> InputError:
         return InputError(f"{path}: {cause}") if row is None else table.error(row, column, cause)
 
     found = {column.name: table.numbers(column.name) for column in asked if column.name in table}
-    return _arranged(name, found, table.texts("station"), sigma, fail)
+    stations = table.texts("station") if "station" in table else [""] * len(table)
+    return _arranged(name, found, stations, sigma, fail)
+
+
+def _with_stations(path: Path, columns: list[Column]) -> Table:
+    """The stations' names are only labels, so a fault in their column refuses nothing."""
+    try:
+        return read_table(path, [*columns, STATION], others="ignore")
+    except InputError:
+        return read_table(path, columns, others="ignore")
 
 
 def shot_from_arrays(
@@ -86,7 +101,7 @@ def shot_from_arrays(
         if key not in given:
             raise fail(None, key, f"there is no column {key!r}")
     try:
-        found = {key: np.array(given[key], dtype=float) for key in UNITS if key in given}
+        found = {key: np.array(given[key], dtype=float) for key in COLUMNS if key in given}
     except (TypeError, ValueError):
         raise fail(None, "", "the columns must hold numbers") from None
     stations = np.asarray(given.get("station", [""] * found["t"].size), dtype=str)
@@ -118,7 +133,7 @@ def _arranged(
     gaps = np.diff(times[rows], prepend=-np.inf, append=np.inf)
     slack = np.minimum(slack[rows], 0.45 * np.minimum(gaps[:-1], gaps[1:]))
     readings = {key: column[rows] for key, column in columns.items() if key != "t"}
-    names = [stations[row] or str(place) for place, row in enumerate(rows, 1)]
+    names = [stations[row].removesuffix(".0") or str(place) for place, row in enumerate(rows, 1)]
     return Shot(name, names, times[rows], slack, readings, int(useful.sum()) - len(rows))
 
 

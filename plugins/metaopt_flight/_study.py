@@ -80,6 +80,11 @@ class SparkRange:
             loss=self.settings.data.loss,
             blocks=blocks,
             channels=self.channels,
+            labels=[
+                f"{shot.name} station {shot.stations[station]} {CHANNELS[channel]}"
+                for shot, readings in zip(self.shots, self.residuals.readings, strict=True)
+                for station, channel in zip(readings.stations, readings.channels, strict=True)
+            ],
             releases_gil=True,
         )
 

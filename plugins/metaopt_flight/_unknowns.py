@@ -18,6 +18,7 @@ from metaopt_flight._model import (
     SLOT,
     SPOILER_LOADS,
     STATES,
+    UNITS,
     Model,
 )
 from metaopt_flight._schema import Settings, Span
@@ -51,17 +52,22 @@ class Unknowns:
         self._properties = self._body_and_air()
         self.variables: list[Variable] = []
         self.notes: list[str] = []
-        shared = {slot: self._enrol(name, *bounds) for slot, name, bounds in self._shared()}
+        shared = {
+            slot: self._enrol(name, name.partition("@")[0], *bounds)
+            for slot, name, bounds in self._shared()
+        }
         self.recipes = [self._recipe(index, shared) for index in range(len(shots))]
 
     def _enrol(
-        self, name: str, low: float, high: float, circular: bool = False
+        self, name: str, quantity: str, low: float, high: float
     ) -> tuple[float, float, int | None]:
         if low == high:
             return low, high, None
-        periodic = circular and high - low >= 360 - 1e-9
+        periodic = quantity in CIRCULAR and high - low >= 360 - 1e-9
         high = low + 360 if periodic else high
-        self.variables.append(Variable(low, high, name=name, periodic=periodic))
+        self.variables.append(
+            Variable(low, high, name=name, periodic=periodic, unit=UNITS.get(quantity, ""))
+        )
         return low, high, len(self.variables) - 1
 
     def _active_shots(self) -> list[bool]:
@@ -123,10 +129,10 @@ class Unknowns:
         last = width if self._active[index] else self._model.slots(SPOILER_LOADS[0]).start
         entries = {slot: entry for slot, entry in shared.items() if slot < last}
         for name, bounds in self._own(index).items():
-            entries[SLOT[name]] = self._enrol(f"{shot.name}.{name}", *bounds, name in CIRCULAR)
+            entries[SLOT[name]] = self._enrol(f"{shot.name}.{name}", name, *bounds)
         for station, (time, slack) in enumerate(zip(shot.times, shot.slack, strict=True)):
             name = f"{shot.name}.t{station + 1}"
-            entries[width + station] = self._enrol(name, time - slack, time + slack)
+            entries[width + station] = self._enrol(name, "t", time - slack, time + slack)
         low, high = np.zeros((2, width + len(shot.times)))
         for slot, entry in entries.items():
             low[slot], high[slot] = entry[:2]

@@ -62,8 +62,10 @@ def test_least_squares_names_the_tables_own_station_and_points_to_the_loss():
     shot = drag_shot() | {"station": [f"S{k + 10}" for k in range(25)]}
     shot["x"][0] += 0.3
     study = spark_range(DRAG_ONLY | {"data": {"sigma": {"x": 0.003}}}, [shot])
-    findings = study.findings(metaopt.solve(study.problem, rng=0, max_evals=600))
+    fit = metaopt.solve(study.problem, rng=0, max_evals=600)
+    findings = study.findings(fit)
     assert list(named(findings)) == [("shot-1", "S10", "x")]
+    assert any("shot-1 station S10 x" in warning for warning in fit.warnings)
     assert any('loss = "soft_l1" under [data]' in note for note in findings.notes)
 
 

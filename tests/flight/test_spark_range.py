@@ -106,7 +106,7 @@ def test_a_long_batch_with_repeats_is_its_points_one_by_one(examples, example):
 
 def test_aliases_units_order_and_absent_columns_change_nothing(examples, copied):
     path = copied("low-yaw")
-    header = ["Roll (rad)", "Time [ms]", "remark", "X [ft]"]
+    header = ["Roll (rad)", "Time [ms]", "station x", "X [ft]"]
     edit_rows(
         path.with_name("low-yaw-2.csv"),
         lambda rows: [header] + [
@@ -174,6 +174,7 @@ def test_values_for_each_shot_and_knot_and_a_mixed_batch(finner, tables):
     case["initial"] = {"z": -5, "q": 5, "u": [990, {"min": 900, "max": 1100}]}
     problem = spark_range(case, shots).problem
     assert problem.names == ["dm@3.25", "mass", "shot-2.u", "shot-2.rate"]
+    assert [variable.unit for variable in problem.variables] == ["N m", "kg", "m/s", "rad/s"]
     assert [block.variables for block in problem.blocks] == [(1,), (0, 1, 2, 3)]
     assert chi2(problem, [10.0825, 1.5887, 1050, 400]) < 0.01
 
