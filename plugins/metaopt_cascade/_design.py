@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +19,23 @@ from metaopt_cascade._target import Target
 
 Range: TypeAlias = Sequence[float]
 
+UNITS = {"stagger": "deg"}  # all else is in chords
+PEAK = 3.0  # squared speeds above this many times the typical one count for less
+
+
+class _Mesh(NamedTuple):
+    """The nodes' x, and the matrices from ordinates to their y and from them to the target."""
+
+    x: Array
+    shape: Array
+    sample: Array
+
 
 class Design:
     """The search for a blade. Solve `problem`, and pass the result's `x` to `blade` or `flow`.
 
     stagger, pitch: as for `analyze`; a (low, high) pair makes it an unknown.
+    panels: one fixed mesh. By default two meshes are compared, to allow for their error.
     camber, thickness: the bounds of those curves' ordinates, in chords.
     min_thickness: the least that the blade's greatest thickness may be, or (x, thickness) pairs.
     """
@@ -35,7 +47,7 @@ class Design:
         *,
         stagger: float | Range = 0.0,
         pitch: float | Range = math.inf,
-        panels: int = DEFAULT_PANELS,
+        panels: int | None = None,
         camber: Range = (-0.1, 0.3),
         thickness: Range = (0.002, 0.3),
         min_thickness: float | Sequence[Range] = (),
@@ -49,18 +61,26 @@ class Design:
         ranges = [_range("camber", camber, -1, 1)] * _bezier.CAMBERS
         ranges += [_range("thickness", thickness, 1e-3, 1)] * _bezier.THICKNESSES
         bounds = dict(zip(_bezier.NAMES, ranges, strict=True)) | unknown
-        self._x, self._shape = _bezier.node_matrix(panels)
-        self._sample = _sampling(target, self._x)
-        self._scale = np.sqrt(target.weights)
+        self._mesh = _mesh(target, DEFAULT_PANELS if panels is None else panels)
+        self._coarse = _mesh(target, DEFAULT_PANELS // 2) if panels is None else None
+        self._scale = np.sqrt(target.weights) * _peak_taper(target)
         if (count := np.count_nonzero(self._scale)) < len(bounds):
             raise InputError(f"target: {count} points cannot determine {len(bounds)} unknowns")
         used = self._scale > 0
         self._used = slice(None) if used.all() else used
+        sides = np.where(target.upper, "upper", "lower")[used].tolist()
         self.problem = Problem(
-            {name: Variable(*pair, log=name == "pitch") for name, pair in bounds.items()},
+            {
+                name: Variable(*pair, log=name == "pitch", unit=UNITS.get(name, "chord"))
+                for name, pair in bounds.items()
+            },
             residuals=self._residuals,
             constraints=_thickness_constraints(min_thickness, ranges[-1][1], len(bounds)),
-            channels=np.where(target.upper, "upper", "lower")[used].tolist(),
+            channels=sides,
+            labels=[
+                f"{side} surface at x = {x:.4g}"
+                for side, x in zip(sides, target.x[used], strict=True)
+            ],
         )
 
     def blade(self, x: ArrayLike, name: str = "Bezier blade") -> Airfoil:
@@ -68,18 +88,34 @@ class Design:
 
     def flow(self, x: ArrayLike) -> Flow:
         """The flow round a blade. Its velocity is NaN if the blade runs into its neighbour."""
-        ordinates, rest = np.asarray(x)[: len(_bezier.NAMES)], np.asarray(x)[len(_bezier.NAMES) :]
-        y, row = self._shape @ ordinates, self._with(rest.tolist())
-        if crowded(self._x, y, **row):
-            velocity = np.full_like(y, np.nan)
-        else:
-            velocity = surface_velocity(self._x, y, self._inlet_angle, **row)
-        return Flow(self._x, y, velocity, self._inlet_angle, **row)
+        return self._flow(x, self._mesh)
 
     def achieved(self, x: ArrayLike) -> Array:
         """The target's quantity at the target's points."""
+        values = self._sampled(x, self._mesh)
+        if self._coarse is None:
+            return values
+        # Richardson's estimate of the mesh's error. A measured target has none of that error, and
+        # one from the same mesh has all of it, so the share to remove is fitted.
+        error = (self._sampled(x, self._coarse) - values) / 3
+        weighted = self._scale * error
+        if not 0 < (size := weighted @ weighted) < np.inf:
+            return values
+        share = weighted @ (self._scale * (values - self.target.values)) / size
+        return values - np.clip(share, 0, 1) * error
+
+    def _flow(self, x: ArrayLike, mesh: _Mesh) -> Flow:
+        ordinates, rest = np.asarray(x)[: len(_bezier.NAMES)], np.asarray(x)[len(_bezier.NAMES) :]
+        y, row = mesh.shape @ ordinates, self._with(rest.tolist())
+        if crowded(mesh.x, y, **row):
+            velocity = np.full_like(y, np.nan)
+        else:
+            velocity = surface_velocity(mesh.x, y, self._inlet_angle, **row)
+        return Flow(mesh.x, y, velocity, self._inlet_angle, **row)
+
+    def _sampled(self, x: ArrayLike, mesh: _Mesh) -> Array:
         # The velocity is what is smooth: speed has a corner at the stagnation point.
-        velocity = self._sample @ self.flow(x).velocity
+        velocity = mesh.sample @ self._flow(x, mesh).velocity
         return 1 - velocity**2 if self.target.quantity == "cp" else np.abs(velocity)
 
     def _residuals(self, x: Array) -> Array:
@@ -100,6 +136,18 @@ def _range(
         within = f" within {least:g} to {most:g}" if most < 1e100 else ""
         raise InputError(f"{name}: expected a finite [low, high]{within}, got {given!r}")
     return low, high
+
+
+def _mesh(target: Target, panels: int) -> _Mesh:
+    x, shape = _bezier.node_matrix(panels)
+    return _Mesh(x, shape, _sampling(target, x))
+
+
+def _peak_taper(target: Target) -> Array:
+    """Scale down the differences at a sharp suction peak, whose errors would swamp the rest."""
+    squares = 1 - target.values if target.quantity == "cp" else target.values**2
+    typical = max(1.0, float(np.median(squares))) if len(squares) else 1.0
+    return np.maximum(1, squares / (PEAK * typical)) ** -2
 
 
 def _sampling(target: Target, nodes: Array) -> Array:

@@ -57,11 +57,24 @@ def test_meta_recovers_a_random_blade(seed):
     assert distance(design.blade(solve(design, rng=seed).x), truth) < 1e-3
 
 
+@pytest.mark.parametrize(("panels", "error"), [(200, 1e-6), (600, 5e-4)])
+def test_a_sharp_suction_peak_is_designed_for_whichever_mesh_gave_it(panels, error):
+    rng, row = np.random.default_rng([0, 1]), {"stagger": 35, "pitch": 1}
+    ordinates = np.r_[rng.uniform(-0.1, 0.3, 8), rng.uniform(0.002, 0.3, 9)]
+    truth = bezier_blade(ordinates)
+    target = Target.of(analyze(truth, 45, panels=panels, **row))
+    assert target.values.min() < -40
+    design = Design(target, 45, **row)
+    result = solve(design, method="lm", x0=0.95 * ordinates + 0.005, max_evals=200)
+    assert distance(design.blade(result.x), truth) < error
+
+
 def test_stagger_and_pitch_are_recovered_from_speeds(blade, flow):
     points = Target.of(flow)
     target = Target(points.x, points.upper, flow.speed[1:-1], quantity="speed")
     design = Design(target, 45, stagger=(10, 50), pitch=(0.5, 2), panels=60)
     copy = pickle.loads(pickle.dumps(design.problem))
+    assert [variable.unit for variable in copy.variables[16:]] == ["chord", "deg", "chord"]
     result = metaopt.solve(copy, rng=0, max_evals=3000)
     assert result.x[17:] == pytest.approx([33, 0.9], rel=2e-3)
     assert distance(design.blade(result.x), blade) < 1e-3
