@@ -102,6 +102,12 @@ def check_row(inlet_angle: float, stagger: float, pitch: float) -> None:
         raise InputError(f"pitch: expected {NARROWEST_PITCH} chords or more, got {pitch!r}")
 
 
+def upper_surface(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return the upper nodes from the nose to the rearmost, past which a round edge turns back."""
+    nose, rearmost = len(x) // 2, int(x[: len(x) // 2].argmax())
+    return x[rearmost : nose + 1][::-1], y[rearmost : nose + 1][::-1]
+
+
 def crowded(x: Array, y: Array, stagger: float, pitch: float) -> bool:
     """Say whether the next blade comes closer than the panels can resolve."""
     half_panel = 2.2 / (len(x) - 1)  # of the longest
@@ -109,6 +115,5 @@ def crowded(x: Array, y: Array, stagger: float, pitch: float) -> bool:
     if across > y.max() - y.min() + half_panel:
         return False
     nose = len(x) // 2
-    shifted = x[nose:] + along
-    above = np.interp(shifted, x[nose:], y[nose::-1], left=-np.inf, right=-np.inf)
+    above = np.interp(x[nose:] + along, *upper_surface(x, y), left=-np.inf, right=-np.inf)
     return bool((y[nose:] + across - above).min() < half_panel)

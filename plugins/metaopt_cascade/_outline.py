@@ -1,12 +1,13 @@
 """Checks a loop of points, and closes it into an airfoil's outline."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from metaopt import InputError
 from metaopt.toolkit import Array, Indices
+from metaopt_cascade._edges import AT_THE_EDGE, from_trailing_edge
 
 # Builds the error for a fault at a point, given the point's index.
 Blame: TypeAlias = Callable[[int, str], InputError]
@@ -15,6 +16,15 @@ POINTS = range(7, 100_001)
 WIDEST_TRAILING_EDGE = 0.05
 SHARPEST_CORNER = 60.0  # degrees, away from the two edges
 MISPRINT = 2e-4  # how far printed coordinates may contradict each other
+CLOSING_POWERS = 4 * 2 ** np.arange(9)
+
+
+class Outline(NamedTuple):
+    """points: as `Airfoil.points` describes. first: which of them began the given list."""
+
+    points: Array
+    is_round: bool
+    first: int
 
 
 def around(upper: Array, lower: Array) -> Array:
@@ -22,8 +32,8 @@ def around(upper: Array, lower: Array) -> Array:
     return np.concatenate((upper[::-1], lower[1:]))
 
 
-def outline(given: Array, blame: Blame) -> Array:
-    """Check a loop of points, and return it as `Airfoil.points` describes."""
+def outline(given: Array, blame: Blame) -> Outline:
+    """Check a loop of points, scale it and close it."""
     if not (finite := np.isfinite(given).all(axis=1)).all():
         raise blame(int(finite.argmin()), "the coordinates must be finite numbers")
     kept = np.flatnonzero(np.diff(given, axis=0, prepend=np.nan).any(axis=1))
@@ -32,12 +42,14 @@ def outline(given: Array, blame: Blame) -> Array:
         raise blame(max(len(given) - 1, 0), cause)
     refuse_stray(given, blame)
     points = (given - given[given[:, 0].argmin()]) / np.ptp(given[:, 0])
-    kept = _without_base(points[:, 0], kept)
+    order, is_round = from_trailing_edge(points[kept])
+    kept = kept[order] if is_round else _without_base(points[:, 0], kept[order])
     _check_order(points[kept], lambda index, cause: blame(int(kept[index]), cause))
     x, y = points[kept].T
     if x @ np.roll(y, -1) < y @ np.roll(x, -1):  # clockwise
         kept = kept[::-1]
-    return _closed(points[kept], lambda index, cause: blame(int(kept[index]), cause))
+    closed = _closed(points[kept], lambda index, cause: blame(int(kept[index]), cause))
+    return Outline(closed, is_round, int(np.hypot(*(closed - points[0]).T).argmin()))
 
 
 def refuse_stray(points: Array, blame: Blame) -> None:
@@ -61,7 +73,7 @@ def _without_base(x: Array, kept: Indices) -> Indices:
 def _check_order(points: Array, blame: Blame) -> None:
     x, y = points.T
     for end in (0, -1):
-        if x[end] < 0.98:
+        if x[end] < AT_THE_EDGE:
             cause = (
                 f"the outline stops at {x[end]:.0%} of the chord; it must run from the trailing "
                 "edge (the largest x) round the nose and back. Are points missing?"
@@ -93,11 +105,21 @@ def _closed(points: Array, blame: Blame) -> Array:
         raise blame(int(depth.argmin()), "the upper and lower surfaces cross here")
     if depth.max() < MISPRINT:
         raise blame(nose, f"the airfoil has no thickness; give it at least {MISPRINT:g} chord")
+    power = _closing_power(x, depth, points[0, 1] - points[-1, 1])
     upper, lower = (
-        side + (side[:, :1] / side[-1, 0]) ** 4 * (tail - side[-1]) for side in (upper, lower)
+        side + (side[:, :1] / side[-1, 0]) ** power * (tail - side[-1]) for side in (upper, lower)
     )
     closed = around(upper, lower) / tail[0]
     closed[0] = closed[-1] = tail / tail[0]
     # Points that differ only by rounding would make the spline through them swing.
     apart = np.hypot(*np.diff(closed, axis=0).T) > 1e-12
     return np.vstack((closed[:-1][apart], closed[-1]))
+
+
+def _closing_power(x: Array, depth: Array, gap: float) -> int:
+    """Choose how near the edge the closing acts: nearer, if a thin waist would be pinched."""
+    for power in CLOSING_POWERS:
+        share = x**power
+        if (depth - gap * share > depth * (1 - share) / 4 - MISPRINT / 2).all():
+            break
+    return int(power)

@@ -42,6 +42,11 @@ FORMS = {
     "fortran": "t\n" + lines(LOOP, "{:.9E}\t{:.9E}").replace("E", "D"),
     "with z": lines(LOOP, "{:.9f} {:.9f} 0.0"),
     "remarks": "t\n# by formula\nx/c y/c\nX Y\n" + lines(LOOP) + "\nFrom report 824, page 71\n",
+    "remarks with numbers": "t\nThickness: 12 %\n" + lines(LOOP) + "3 May 2011\n7\ncm0 -0.05\n",
+    "a remark like a point": SELIG + "M 77\n0.12 -0.03->0.04\n",
+    "a remark that starts with a number": SELIG + "0.025 camber instead of 0.05\n",
+    "a year": SELIG + "\n2011\n",
+    "mses": "t\n-1.5 2.5 -2.0 2.0\n" + lines(LOOP),
 }
 
 
@@ -68,6 +73,16 @@ def test_repanelling_follows_the_true_surface_with_its_edge_closed(read):
     np.testing.assert_allclose(y[x > 0.05], (0.1 * x * (1 - x) + half)[x > 0.05], atol=1e-4)
 
 
+def test_closing_a_flared_edge_leaves_its_waist_open():
+    x = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1])
+    half = np.array([0, 16, 34, 50, 55, 44, 20, 9, 3, 3.5, 5]) / 1000
+    airfoil = Airfoil(np.r_[np.c_[x, half][::-1], np.c_[x, -half][1:]])
+    upper, lower = airfoil.surfaces(x)
+    np.testing.assert_allclose(upper[:-3], half[:-3], atol=1e-3)
+    assert (upper - lower)[-3:-1].min() > 0.001
+    assert analyze(airfoil, 0).lift == pytest.approx(0, abs=1e-9)
+
+
 def test_a_written_blade_reads_back(read, blade):
     np.testing.assert_allclose(read(blade.selig()).points, blade.points, atol=1e-10)
 
@@ -87,6 +102,16 @@ def with_line(number, text):
         (with_line(9, "0.87 nan"), "line 9: 'nan' is not a number"),
         (with_line(9, "0.87 1e999"), "line 9: the number is too large"),
         (with_line(9, "#DIV/0!,0.03"), "line 9: '#DIV/0!' is not a number"),
+        (with_line(62, "1.0 -O.001"), "line 62: '-O.001' is not a number"),
+        (with_line(62, "l.0 -0.001"), "line 62: 'l.0' is not a number"),
+        (with_line(62, "nan -0.001"), "line 62: 'nan' is not a number"),
+        (with_line(62, "1.0 -0.001 tail"), "line 62: 'tail' is not a number"),
+        (with_line(2, "about 1.0 0.001"), "line 2: 'about' is not a number"),
+        ("1.0 n/a\n" + lines(LOOP[1:]), "line 1: 'n/a' is not a number"),
+        (with_line(62, "1.0"), "line 62: expected x and y"),
+        (with_line(2, "1 0.001 0.99 0.002"), "line 2: expected x and y"),
+        (SELIG + "999.0 999.0\n" + lines(LOOP + 1), "line 63: a second element"),
+        (SELIG + "flap\n" + lines(LOOP + 1), "line 63: there is text among"),
         (with_line(9, "0.87"), "line 9: expected x and y"),
         (with_line(9, "lower side"), "line 9: there is text among"),
         (with_line(62, "10000 0"), "line 62: x = 10000 is far from the rest"),
