@@ -42,6 +42,10 @@ class Grid:
         place += f", column {column!r}" if column is not None else ""
         return InputError(f"{place}: {cause}")
 
+    def column(self, position: int) -> list[str]:
+        """One cell of each row; a short row ends in empty ones."""
+        return [row[position] if position < len(row) else "" for row in self.rows]
+
     def add_rows(self, rows: Iterable[tuple[int, list[str]]]) -> None:
         """Keep the rows that hold data: not empty ones, rules, or the header over again."""
         for line, row in rows:

@@ -79,10 +79,15 @@ class Matcher:
         for name, column in self.exact.items():
             if self.folded.setdefault(fold(name), column) is not column:
                 self.folded[fold(name)] = None
+        self.initials = {unicodedata.normalize("NFKD", name)[:1] for name in self.folded}
 
     def match(self, header: str) -> Match | None:
         """Identify a header such as "X", "x [ft]" or "x_ft"."""
         header = header.strip()
+        # In a very wide table, most cells can be told from their first letter.
+        initial = header.lstrip("-")[:1].lower()
+        if initial.isascii() and initial.isalnum() and initial not in self.initials:
+            return None
         if column := self._named(header):
             return Match(column, None)
         name, unit = split_unit(header)

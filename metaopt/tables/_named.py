@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from metaopt.tables._header import Column, Match, Matcher, split_unit
 from metaopt.tables._numbers import is_blank, looks_numeric
+from metaopt.tables._rows import check_unnamed, drop_totals_row
 from metaopt.tables._table import (
     Table,
-    _check_unnamed,
-    _drop_totals_row,
     _Field,
     _grid,
     _take_units_row,
@@ -87,8 +86,8 @@ def read_named(
             column = Column(key, text=key == LABELS, blank=True)
             fields.append(_Field(column, k, grid.header[k].strip(), headers[k].unit, 0))
     _take_units_row(grid, fields)
-    _drop_totals_row(grid)
-    _check_unnamed(grid)
+    drop_totals_row(grid)
+    check_unnamed(grid)
     units = {
         each.column.name: each.unit for each in fields if each.unit and not is_blank(each.unit)
     }

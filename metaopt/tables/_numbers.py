@@ -19,6 +19,8 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
 _LONGEST = 400
+# What spreadsheets put between cells where a thousand is written 1.000.
+_REGIONAL = (";", "\t")
 
 
 class BadNumber(ValueError):
@@ -37,10 +39,16 @@ def looks_numeric(cell: str) -> bool:
     return re.match(r"\s*[-+−]?[.,]?\d", cell) is not None
 
 
+def first_doubtful(cells: Sequence[str]) -> int | None:
+    """Find the first cell like 1.234, which may be a decimal or thousands."""
+    return next((i for i, cell in enumerate(cells) if _EITHER.fullmatch(cell.strip())), None)
+
+
 def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str | None:
     """Tell a table's decimal mark from the cells that leave no doubt; None if it cannot be told."""
     texts = ["\n".join(column) for column in columns]
-    if not any("," in text for text in texts):
+    has_comma, has_point = (any(mark in text for text in texts) for mark in ",.")
+    if not (has_comma or (has_point and separator in _REGIONAL)):
         return "."
     marks = set()
     for mark in ".,":
@@ -48,7 +56,7 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str | None
         sure = rf"[{mark}](?!\d{{3}}(?![\deE]))\d|(?:\d{{4}}|(?<!\d)0|[^\d{mark}\s+-]\d+)[{mark}]\d"
         if any(mark in text and re.search(sure, text) for text in texts):
             marks.add(mark)
-    if separator == ";":
+    if separator == ";" and has_comma:
         marks.add(",")
     return marks.pop() if len(marks) == 1 else None
 

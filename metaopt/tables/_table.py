@@ -1,7 +1,7 @@
 """Reading the wanted columns of a file."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Literal
@@ -12,12 +12,20 @@ from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import Array
 from metaopt.tables._grid import Grid, check_size, text_grid, text_heading
 from metaopt.tables._header import Column, Matcher, fold, split_unit, suits, wanted_unit
-from metaopt.tables._numbers import BadNumber, decimal_mark, is_blank, looks_numeric, read_numbers
-from metaopt.tables._text import decodings, read_bytes
+from metaopt.tables._numbers import (
+    BadNumber,
+    decimal_mark,
+    first_doubtful,
+    is_blank,
+    looks_numeric,
+    read_numbers,
+)
+from metaopt.tables._rows import check_unnamed, drop_totals_row
+from metaopt.tables._text import decodings, logger, read_bytes
 from metaopt.tables._units import parse_unit
 from metaopt.tables._workbook import workbook_grid
 
-Others = Literal["ignore", "refuse", "numbers"]
+Others = Literal["ignore", "refuse", "numbers"] | Callable[[str], Column | None]
 
 
 @dataclass
@@ -34,7 +42,7 @@ class _Field:
 class Table:
     """The columns that `read_table` found, with rows in the file's order. It may have no rows.
 
-    others: the headers of the further columns that were read as numbers.
+    others: the names of the further columns that were read.
     """
 
     def __init__(
@@ -44,6 +52,7 @@ class Table:
         self._grid = grid
         self._asked = {column.name for column in columns}
         self._headers = {field.column.name: field.header for field in fields}
+        self._units = {field.column.name: field.unit for field in fields}
         self._texts: dict[str, list[str]] = {}
         self._numbers: dict[str, Array] = {}
         self._read(fields)
@@ -67,6 +76,10 @@ class Table:
             return [""] * len(self)
         return self._texts[name]
 
+    def unit(self, name: str) -> str | None:
+        """The unit that the file states for a column, if it states one."""
+        return self._units.get(name)
+
     def error(self, index: int | None, column: str | None, cause: str) -> InputError:
         """Build an error that names the file, row and column. Either may be None."""
         line = None if index is None else self._grid.lines[index]
@@ -74,9 +87,13 @@ class Table:
 
     def _read(self, fields: Sequence[_Field]) -> None:
         check_size(self._grid.source, len(self), len(self) * len(fields))
-        cells = [_cells(self._grid, field.position) for field in fields]
-        numeric = (some for field, some in zip(fields, cells, strict=True) if not field.column.text)
-        mark = decimal_mark(numeric, self._grid.separator)
+        cells = [self._grid.column(field.position) for field in fields]
+        numeric = {
+            field.column.name: some
+            for field, some in zip(fields, cells, strict=True)
+            if not field.column.text
+        }
+        mark = self._decimal_mark(numeric)
         for field, some in zip(fields, cells, strict=True):
             column = field.column
             if column.text:
@@ -89,9 +106,24 @@ class Table:
                 raise self.error(int(blank.argmax()), column.name, "the cell needs a value")
             del self._headers[column.name]
 
+    def _decimal_mark(self, columns: dict[str, list[str]]) -> str | None:
+        mark = decimal_mark(columns.values(), self._grid.separator)
+        has_comma = any("," in "".join(cells) for cells in columns.values())
+        if mark is not None or has_comma or self._grid.separator != "\t":
+            return mark
+        # Tabs are as common in files with decimal points, which must not be turned away.
+        for name, cells in columns.items():
+            if (index := first_doubtful(cells)) is not None:
+                cause = (
+                    f"{cells[index].strip()!r} was read as a decimal, though it may be thousands"
+                )
+                logger.warning("%s", self.error(index, name, cause))
+                break
+        return "."
+
     def _read_texts(self, name: str, cells: list[str]) -> np.ndarray:
         texts = self._texts[name] = list(map(str.strip, cells))
-        if "\n" in "".join(texts):
+        if name in self._asked and "\n" in "".join(texts):
             index = next(i for i, text in enumerate(texts) if "\n" in text)
             raise self.error(index, name, "the cell runs over several lines; is a quote misplaced?")
         return np.array([not text for text in texts], dtype=bool)
@@ -129,11 +161,12 @@ def read_table(
     """Read some columns of a delimited text file or an .xlsx workbook.
 
     others: what to do with further columns. "numbers" reads each under its own header, blanks
-        allowed, converted to `others_unit` if the header states a unit.
+        allowed, converted to `others_unit` if the header states a unit. A function is given each
+        header in turn, and returns the column to read it as, or None to skip it.
 
     Raises `InputError`, naming the file, row and column, for whatever is wrong or ambiguous.
     """
-    if others not in ("ignore", "refuse", "numbers"):
+    if not callable(others) and others not in ("ignore", "refuse", "numbers"):
         raise unknown_name("value of others", others, ["ignore", "refuse", "numbers"])
     matcher = Matcher(columns)
     grid = _grid(str(path), read_bytes(path), matcher)
@@ -141,15 +174,17 @@ def read_table(
     for position, header in enumerate(map(str.strip, grid.header)):
         if match := matcher.match(header):
             fields.append(_Field(match.column, position, header, match.unit, grid.header_line))
-        elif header:
+        elif header and not callable(others):
             further.append(_further(header, position, grid.header_line, others_unit))
+        elif header and callable(others) and (column := others(header)):
+            further.append(_Field(column, position, header, None, grid.header_line))
     _check_header(grid, matcher, fields, further, others)
-    further = further if others == "numbers" else []
+    further = [] if others in ("ignore", "refuse") else further
     fields += further
     _check_repeats(grid, fields)
     _take_units_row(grid, fields)
-    _drop_totals_row(grid)
-    _check_unnamed(grid)
+    drop_totals_row(grid)
+    check_unnamed(grid, warn_of_text=others == "refuse")
     return Table(grid, columns, fields, [field.column.name for field in further])
 
 
@@ -187,7 +222,7 @@ def _check_header(
 ) -> None:
     found = {field.column.name for field in fields}
     absent = {fold(column.name): column for column in matcher.columns if column.name not in found}
-    if fields and others != "numbers":
+    if fields and others in ("ignore", "refuse"):
         for field in further:
             name = split_unit(field.header)[0]
             # An optional column that is misspelt would otherwise be dropped in silence.
@@ -199,7 +234,7 @@ def _check_header(
                 error = unknown_name("column", name, [column.name for column in matcher.columns])
                 raise grid.error(grid.header_line, None, str(error))
     missing = [column for column in absent.values() if column.required]
-    if missing or not (fields or others == "numbers"):
+    if missing or (not fields and others in ("ignore", "refuse")):
         names = ", ".join(repr(column.name) for column in (missing or list(absent.values()))[:12])
         has = ", ".join(repr(cell[:40]) for cell in grid.header[:12])
         raise grid.error(grid.header_line, None, f"the header lacks {names}; it has {has}")
@@ -229,44 +264,3 @@ def _take_units_row(grid: Grid, fields: list[_Field]) -> None:
         if field.unit and unit and parse_unit(field.unit) != parse_unit(unit):
             raise grid.error(line, field.header, f"the unit {unit!r} contradicts the header")
         field.unit, field.unit_line = unit or field.unit, line
-
-
-def _drop_totals_row(grid: Grid) -> None:
-    last = grid.rows[-1] if len(grid.rows) > 2 else ()
-    if not last or fold(last[0]).rstrip(":") not in ("total", "totals", "sum"):
-        return
-    # A node may be called "total", so the row must prove itself.
-    for position in range(1, len(last)):
-        cells = _cells(grid, position)
-        try:
-            values = read_numbers(cells, decimal_mark([cells], grid.separator), percent=False)
-        except BadNumber:
-            continue
-        with np.errstate(all="ignore"):
-            if values[-1] and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4, atol=0):
-                del grid.rows[-1], grid.lines[-1]
-                return
-
-
-def _check_unnamed(grid: Grid) -> None:
-    """A number under no header means that cells have shifted. The first column may be an index."""
-    width = len(grid.header)
-    gaps = [i for i in range(1, width) if not grid.header[i].strip()]
-    for line, row in zip(grid.lines, grid.rows, strict=True):
-        if not gaps and len(row) <= width:
-            continue
-        for i in range(1, len(row)):
-            if row[i].lstrip().startswith("# "):
-                break
-            unnamed = i >= width or not grid.header[i].strip()
-            if unnamed and (looks_numeric(row[i]) or grid.separator == " "):
-                hints = {
-                    ",": "; decimal commas need semicolons between cells",
-                    " ": "; quote names that hold spaces",
-                }
-                cause = f"cell {i + 1} ({row[i][:40]!r}) has no header"
-                raise grid.error(line, None, cause + hints.get(grid.separator, ""))
-
-
-def _cells(grid: Grid, position: int) -> list[str]:
-    return [row[position] if position < len(row) else "" for row in grid.rows]

@@ -156,6 +156,7 @@ def test_units_convert(read, given_unit, wanted, value, expected):
         ("t\t\tx\n1\t2\n", "row 2: cell 2"),
         ("t\tx\n1\t1,234\n", "'1,234' could be a decimal or thousands"),
         ("t;x\n0,5;1.234\n", "'1.234' could be a decimal or thousands"),
+        ("t;x\n1;500\n2;1.000\n", "row 3, column 'x': '1.000' could be a decimal or thousands"),
         ("t;x\n0.5;1,234\n", "'1,234' could be a decimal or thousands"),
         ("t x phi\n1 2\n", "row 2: the row has 2 of the header's 3 cells"),
         ("t,x,phi\n1,2,3\n2,3,4\n3,4", "row 4: the row has 2 of the header's 3 cells"),
@@ -270,3 +271,38 @@ def test_any_bytes_give_a_table_or_an_input_error(read, tail):
             assert "data.csv" in str(error)
         else:
             assert np.isfinite(table.numbers("t")).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "doubted"),
+    [
+        ("t,x\n1,1.000\n", False),
+        ("t x\n1 1.000\n", False),
+        ("t;x\n0.5;1.000\n", False),
+        ("t\tx\n0.5\t1.000\n", False),
+        ("t\tx\n1\t1.000\n", True),
+    ],
+)
+def test_a_point_before_three_digits_is_a_decimal_point(read, caplog, content, doubted):
+    assert read(content).numbers("x")[0] == 1
+    assert ("row 2, column 'x': '1.000' was read as a decimal" in caplog.text) == doubted
+
+
+def test_a_function_says_how_to_read_further_columns(tmp_path):
+    path = tmp_path / "wide.csv"
+    path.write_text("t [ms],L1,T1,Z1\n5,box,2.5,?!\n")
+
+    def column(header):
+        return None if header == "Z1" else Column(header.lower(), text=header == "L1")
+
+    table = read_table(path, [Column("t", unit="s")], column)
+    assert table.others == ("l1", "t1")
+    assert (table.texts("l1"), table.numbers("t1")) == (["box"], [2.5])
+    assert (table.unit("t"), table.unit("t1")) == ("ms", None)
+
+
+def test_text_under_no_header_is_not_skipped_in_silence(tmp_path, caplog):
+    path = tmp_path / "links.csv"
+    path.write_text("g\t\n1\t# checked\n2\tradiation\n")
+    read_table(path, [Column("g")], "refuse")
+    assert "row 3: cell 2 ('radiation') has no header, and was skipped" in caplog.text
