@@ -38,6 +38,37 @@ double heat_invert(double linear, double quartic, double heat, double above, dou
     return t > lowest ? t : lowest;
 }
 
+static heat_reading given_off(const heat_network *network, int node, double t)
+{
+    const heat_reading terms = heat_terms_at(network->terms, node, t);
+    const double linear = network->linear[node], cubic = network->quartic[node] * t * t * t;
+    return (heat_reading){terms.integral + (linear + cubic) * t, terms.factor + linear + 4 * cubic};
+}
+
+double heat_invert_terms(const heat_network *network, int node, double from, double gain,
+                         double ratio)
+{
+    heat_reading here = given_off(network, node, from);
+    /* So short a step would be lost in the rounding of the heat. */
+    if (!(fabs(gain) > 1e-9 * here.factor * from))
+        return from + gain / here.factor;
+    const double goal = here.integral + gain;
+    double low = gain > 0 ? from : from / ratio, high = gain > 0 ? from * ratio : from, t = from;
+    /* A curve may bend either way, so Newton's method is kept inside a bracket. */
+    for (int pass = 0; pass < 50; pass++) {
+        const double step = (goal - here.integral) / here.factor;
+        if (fabs(step) <= 1e-10 * t)
+            return t + step;
+        t = low < t + step && t + step < high ? t + step : (low + high) / 2;
+        here = given_off(network, node, t);
+        if (here.integral < goal)
+            low = t;
+        else
+            high = t;
+    }
+    return t;
+}
+
 void heat_start(const heat_network *network, const double *source, double *temperature,
                 double *work)
 {
@@ -50,6 +81,12 @@ void heat_start(const heat_network *network, const double *source, double *tempe
         leak[pattern->group[i]] += network->leak[i];
         emission[pattern->group[i]] += network->emission[i];
     }
+    const heat_terms *terms = network->terms;
+    for (int i = 0; terms && i < pattern->size; i++)
+        for (int k = terms->start[i]; k < terms->start[i + 1]; k++)
+            if (terms->other[k] < 0)
+                leak[pattern->group[i]]
+                    += terms->gain[k] * heat_curve_mean(&terms->curves, terms->curve[k]);
     double *isothermal = heat;
     for (int g = 0; g < groups; g++) {
         if (heat[g] > 0) {
@@ -66,6 +103,14 @@ void heat_start(const heat_network *network, const double *source, double *tempe
         if (guess == 0 || !(temperature[i] > 0))
             temperature[i] = guess;
     }
+}
+
+/* What leaves node i by term k. Both ends of a conductor get exactly the same flow. */
+static double term_flow(const heat_terms *terms, int i, int k, const double *temperature)
+{
+    const int j = terms->other[k], curve = terms->curve[k];
+    const double there = j < 0 ? 0 : heat_curve_at(&terms->curves, curve, temperature[j]).integral;
+    return terms->gain[k] * (heat_curve_at(&terms->curves, curve, temperature[i]).integral - there);
 }
 
 void heat_residual(const heat_network *network, const double *source, const double *temperature,
@@ -86,21 +131,53 @@ void heat_residual(const heat_network *network, const double *source, const doub
         residual[i] -= flow;
         residual[j] += flow;
     }
+    const heat_terms *terms = network->terms;
+    for (int i = 0; terms && i < pattern->size; i++)
+        for (int k = terms->start[i]; k < terms->start[i + 1]; k++)
+            residual[i] -= term_flow(terms, i, k, t);
 }
 
 bool heat_balanced(const heat_network *network, const double *temperature, const double *residual,
                    double tolerance)
 {
+    const heat_terms *terms = network->terms;
     double net = 0, lost = 0;
     for (int i = 0; i < network->pattern.size; i++) {
         const double t = temperature[i], cube = t * t * t;
-        const double given_off = (network->linear[i] + network->quartic[i] * cube) * t;
-        if (!(fabs(residual[i]) <= tolerance * given_off))
+        double gross = (network->linear[i] + network->quartic[i] * cube) * t;
+        if (terms) {
+            /* On a steep curve, rounding the temperature changes the heat by more than its own. */
+            const heat_reading curved = heat_terms_at(terms, i, t);
+            gross += fmax(curved.integral, curved.factor * t);
+            for (int k = terms->start[i]; k < terms->start[i + 1]; k++)
+                lost += terms->other[k] < 0 ? term_flow(terms, i, k, temperature) : 0;
+        }
+        if (!(fabs(residual[i]) <= tolerance * gross))
             return false;
         net += residual[i];
         lost += (network->leak[i] + network->emission[i] * cube) * t;
     }
     return isfinite(lost) && fabs(net) <= OVERALL_SLACK * tolerance * lost;
+}
+
+static void linearize_terms(const heat_network *network, heat_linearization kind,
+                            const double *temperature, heat_matrix *matrix)
+{
+    const heat_terms *terms = network->terms;
+    for (int i = 0; i < network->pattern.size; i++) {
+        for (int k = terms->start[i]; k < terms->start[i + 1]; k++) {
+            const int j = terms->other[k], curve = terms->curve[k];
+            double t = kind == HEAT_SECANT && j >= 0 ? (temperature[i] + temperature[j]) / 2
+                                                     : temperature[i];
+            t = t > 0 ? t : STAND_IN_TEMPERATURE;
+            const double slope = terms->gain[k] * heat_curve_at(&terms->curves, curve, t).factor;
+            matrix->diagonal[i] += slope;
+            if (j >= 0) {
+                (i < j ? matrix->lower : matrix->upper)[terms->link[k]] -= slope;
+                matrix->symmetric &= kind == HEAT_SECANT;
+            }
+        }
+    }
 }
 
 void heat_linearize(const heat_network *network, heat_linearization kind,
@@ -133,6 +210,8 @@ void heat_linearize(const heat_network *network, heat_linearization kind,
         symmetric &= by_row == by_column;
     }
     matrix->symmetric = symmetric;
+    if (network->terms)
+        linearize_terms(network, kind, temperature, matrix);
 }
 
 void heat_multiply(const heat_pattern *pattern, const heat_matrix *matrix, const double *vector,

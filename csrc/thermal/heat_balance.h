@@ -4,12 +4,15 @@
  *         - sum_j conductance_ij (T_i - T_j) - sum_j radiation_ij (T_i^4 - T_j^4)
  *
  * Fixed nodes, space and the heat stored over a time step are all folded into source, leak and
- * emission, and the Stefan-Boltzmann constant into emission and radiation.
+ * emission, and the Stefan-Boltzmann constant into emission and radiation. Conductances and
+ * capacitances that depend on temperature add the terms of heat_curves.h.
  */
 #ifndef HEAT_BALANCE_H
 #define HEAT_BALANCE_H
 
 #include <stdbool.h>
+
+#include "heat_curves.h"
 
 /* Which nodes are joined. Each link is stored once, with column < row, in order of rows. */
 typedef struct {
@@ -22,7 +25,8 @@ typedef struct {
     heat_pattern pattern;
     const double *conductance, *radiation; /* by link */
     const double *leak, *emission;         /* by node */
-    /* A node gives off linear * T + quartic * T^4 in all. heat_totals fills these in. */
+    const heat_terms *terms;               /* NULL if nothing depends on temperature */
+    /* Apart from its terms, a node gives off linear * T + quartic * T^4. See heat_totals. */
     double *linear, *quartic;
 } heat_network;
 
@@ -64,5 +68,10 @@ void heat_multiply(const heat_pattern *pattern, const heat_matrix *matrix, const
 /* The temperature at which linear * T + quartic * T^4 = heat, by Newton's method from `above`,
  * or `lowest` if it lies below that. */
 double heat_invert(double linear, double quartic, double heat, double above, double lowest);
+
+/* The temperature at which a node with terms gives off `gain` more than at `from`, or if that is
+ * further away than a factor of `ratio`, the nearest that is not. */
+double heat_invert_terms(const heat_network *network, int node, double from, double gain,
+                         double ratio);
 
 #endif

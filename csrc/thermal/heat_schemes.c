@@ -111,11 +111,18 @@ static bool worth_factoring(const iteration *it, double size, double rate, doubl
 static double propose(const iteration *it, const double *temperature, double *proposal)
 {
     const double *linear = it->network->linear, *quartic = it->network->quartic;
+    const heat_terms *terms = it->network->terms;
     double largest = 0;
     for (int i = 0; i < it->size; i++) {
         const double t = temperature[i], gain = it->factors->diagonal[i] * it->step[i];
         if (t == 0) {
             proposal[i] = 0;
+            continue;
+        }
+        if (terms && terms->start[i] < terms->start[i + 1]) {
+            proposal[i] = heat_invert_terms(it->network, i, t, gain, MAX_RATIO);
+            const double change = fabs(proposal[i] / t - 1);
+            largest = change <= largest ? largest : change;
             continue;
         }
         const double cubic = quartic[i] * t * t * t;

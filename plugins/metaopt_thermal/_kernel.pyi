@@ -3,6 +3,7 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from metaopt.toolkit import Array
+from metaopt_thermal._curved import Terms
 
 SCHEMES: tuple[str, ...]
 
@@ -33,7 +34,13 @@ class Balance:
     leak: Array
     emission: Array
     def __init__(
-        self, pattern: Pattern, conductance: Array, radiation: Array, leak: Array, emission: Array
+        self,
+        pattern: Pattern,
+        conductance: Array,
+        radiation: Array,
+        leak: Array,
+        emission: Array,
+        terms: Terms | None = None,
     ) -> None: ...
     def solve(
         self, sources: Array, start: Array, factors: Factors, scheme: int, tolerance: float

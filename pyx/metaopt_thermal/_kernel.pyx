@@ -7,6 +7,8 @@ cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy
 
+from metaopt_thermal._curved cimport Terms, heat_terms
+
 cnp.import_array()
 
 cdef extern from "thermal/heat_schemes.h" nogil:
@@ -22,6 +24,7 @@ cdef extern from "thermal/heat_schemes.h" nogil:
         const double *radiation
         const double *leak
         const double *emission
+        const heat_terms *terms
         double *linear
         double *quartic
 
@@ -234,14 +237,21 @@ cdef heat_status attend(void *context) noexcept with gil:
 
 
 cdef class Balance:
-    """A pattern with its coefficients: two for each link and two for each free node."""
+    """A pattern with its coefficients: two for each link, two for each free node, and any terms."""
 
     cdef heat_network c
     cdef Pattern pattern
     cdef readonly cnp.ndarray conductance, radiation, leak, emission
     cdef cnp.ndarray totals
+    cdef Terms terms
 
-    def __init__(self, Pattern pattern not None, conductance, radiation, leak, emission):
+    def __init__(
+        self, Pattern pattern not None, conductance, radiation, leak, emission, Terms terms=None
+    ):
+        if terms is not None:
+            if terms.size != pattern.c.size:
+                raise ValueError("these are another network's terms")
+            self.terms, self.c.terms = terms, &terms.c
         self.pattern, self.c.pattern = pattern, pattern.c
         self.conductance = sized(conductance, pattern.c.links)
         self.radiation = sized(radiation, pattern.c.links)
@@ -254,7 +264,8 @@ cdef class Balance:
         heat_totals(&self.c)
 
     def __reduce__(self):
-        return Balance, (self.pattern, self.conductance, self.radiation, self.leak, self.emission)
+        coefficients = self.conductance, self.radiation, self.leak, self.emission
+        return Balance, (self.pattern, *coefficients, self.terms)
 
     def solve(self, sources, start, Factors factors not None, int scheme, double tolerance):
         """Return the temperatures of all nodes, a row for each case, and how many cases settled.
