@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from metaopt_thermal._film import FilmEstimation
     from metaopt_thermal._kernel import SCHEMES
     from metaopt_thermal._network import Network
-    from metaopt_thermal._records import Conductor, Load, Measurement, Node
+    from metaopt_thermal._records import Conductor, Heater, Load, Measurement, Node
     from metaopt_thermal._regions import Coating
     from metaopt_thermal._temperatures import Temperatures
     from metaopt_thermal._thruster import Thruster
@@ -21,6 +21,7 @@ __all__ = [
     "Conductor",
     "Correlation",
     "FilmEstimation",
+    "Heater",
     "Load",
     "Measurement",
     "Network",
@@ -34,7 +35,7 @@ __all__ = [
 # Every run of metaopt imports this package, so its contents load only when asked for.
 _HOMES = {
     "_kernel": ("SCHEMES",),
-    "_records": ("Conductor", "Load", "Measurement", "Node"),
+    "_records": ("Conductor", "Heater", "Load", "Measurement", "Node"),
     "_temperatures": ("Temperatures",),
     "_network": ("Network",),
     "_coating": ("CoatingSelection", "Surface"),

@@ -1,124 +1,35 @@
-"""The keys of the thermal case files, and the studies that they describe."""
+"""The studies that the thermal case files describe."""
 
-from dataclasses import fields
+from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from metaopt import InputError
 from metaopt.cases import Case, Study
+from metaopt.toolkit import Array
 from metaopt_thermal._coating import CoatingSelection, Surface
 from metaopt_thermal._correlation import Correlation, Unknown
 from metaopt_thermal._film import FilmEstimation, read_sensors
-from metaopt_thermal._model import TOLERANCE
+from metaopt_thermal._keys import (
+    CoatingKeys,
+    CorrelationKeys,
+    NetworkKeys,
+    SelectionKeys,
+    SimulationKeys,
+    SteadyKeys,
+    ThrusterKeys,
+    TransientKeys,
+)
 from metaopt_thermal._network import Network, check_settings
 from metaopt_thermal._regions import Coating
 from metaopt_thermal._simulation import Simulation
 from metaopt_thermal._thruster import Thruster
-from metaopt_thermal._transient import MAX_STOPS, TRANSIENT_TOLERANCE, Transient
+from metaopt_thermal._transient import MAX_STOPS, Transient
+from metaopt_thermal._units import scale_for
 
-_folded = BeforeValidator(lambda value: value.casefold() if isinstance(value, str) else value)
-Names = Annotated[list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
-Positive = Annotated[float, Field(gt=0)]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-
-
-class Ends(Keys):
-    min: float
-    max: float
-
-
-def _as_ends(value: Any) -> Any:
-    if isinstance(value, list) and len(value) == 2:
-        return {"min": value[0], "max": value[1]}
-    return {"min": value, "max": value} if type(value) in (int, float) else value
-
-
-Range = Annotated[Ends, BeforeValidator(_as_ends)]
-
-
-class NetworkKeys(Keys):
-    units: Annotated[Literal["si", "imperial"], _folded] = "si"
-    stefan_boltzmann: float | None = None
-    nodes: str
-    conductors: str | None = None
-    loads: str | None = None
-    period: Positive | None = None
-    interpolation: Annotated[Literal["linear", "step"], _folded] = "linear"
-
-
-class SteadyKeys(Keys):
-    scheme: Annotated[str, _folded] = "linearized"
-    tolerance: float = TOLERANCE
-
-
-class TransientKeys(Keys):
-    end: Positive
-    report_every: Positive | None = None
-    tolerance: float = TRANSIENT_TOLERANCE
-
-
-class SimulationKeys(NetworkKeys):
-    steady: SteadyKeys | None = None
-    transient: TransientKeys | None = None
-
-
-class CoatingKeys(Keys):
-    absorptance: Range | None = None
-    emittance: Range | None = None
-    polygon: list[list[float]] | None = None
-    catalogue: str | None = None
-
-
-class SurfaceKeys(CoatingKeys):
-    nodes: Names
-    name: str | None = None
-    shared: bool = False
-    keep: bool = False
-
-
-class SelectionKeys(NetworkKeys):
-    coating: CoatingKeys = CoatingKeys()
-    surface: list[SurfaceKeys] = []
-
-
-class UnknownKeys(Ends):
-    quantity: Annotated[str, _folded]
-    between: list[str | list[str]] = []
-    nodes: Names = []
-    cases: Names = []
-    scale: bool = False
-    name: str | None = None
-
-
-class CorrelationKeys(NetworkKeys):
-    measurements: str
-    unknown: list[UnknownKeys]
-
-
-class SimulateKeys(Keys):
-    A: float
-    A1: float
-    x0: float
-    dx: float
-    noise: Annotated[float, Field(ge=0)] = 0.0
-    seed: Annotated[int, Field(ge=0)] = 0
-
-
-_chamber: dict[str, Any] = {field.name: (field.type, field.default) for field in fields(Thruster)}
-ChamberKeys: Any = create_model("ChamberKeys", __base__=Keys, **_chamber)
-
-
-class ThrusterKeys(Keys):
-    measurements: str | None = None
-    simulate: SimulateKeys | None = None
-    bounds: dict[str, Range] = {}
-    chamber: ChamberKeys = ChamberKeys()
+TABLES = ("nodes", "conductors", "loads", "heaters", "curves")
 
 
 def load(case: Case) -> Study:
@@ -139,37 +50,60 @@ def load(case: Case) -> Study:
 
 
 def _network(case: Case, keys: NetworkKeys) -> Network:
-    return Network(
-        case.file(keys.nodes, "nodes"),
-        () if keys.conductors is None else case.file(keys.conductors, "conductors"),
-        () if keys.loads is None else case.file(keys.loads, "loads"),
-        units=keys.units,
-        stefan_boltzmann=keys.stefan_boltzmann,
-        period=keys.period,
-        interpolation=keys.interpolation,
-    )
+    given: dict[str, Any] = {
+        key: case.file(name, key) for key in TABLES if (name := getattr(keys, key)) is not None
+    }
+    given |= keys.model_dump(include={"stefan_boltzmann", "period", "interpolation", "mirrored"})
+    if keys.esatan is not None:
+        if keys.units != "si":
+            raise case.error("units", "ESATAN's output is read in SI units; see results_in")
+        runs = {name: [case.file(f, "esatan") for f in run] for name, run in keys.esatan.items()}
+        network = Network.from_esatan(runs, fixed=keys.fixed, **given)
+    elif keys.nodes is None:
+        raise case.error("nodes", "name a table of nodes, or ESATAN's output with `esatan`")
+    elif keys.fixed:
+        raise case.error("fixed", "this goes with `esatan`; give these nodes a t_fixed")
+    else:
+        network = Network(units=keys.units, **given)
+    scale_for(network._description.units, keys.results_in, "results_in")
+    network._reporter = replace(network._reporter, unit=keys.results_in, flows=keys.flows)
+    return network
 
 
 def _simulation(case: Case) -> Study:
     keys = case.parse(SimulationKeys)
     if keys.steady and keys.transient:
         raise case.error("steady", "give either [steady] or [transient]")
-    network, transient = _network(case, keys), keys.transient
-    if transient is None:
+    network = _network(case, keys)
+    comparison = network._reporter.comparison
+    recorded = None if comparison is None else comparison.times
+    if keys.transient is None and (keys.steady or recorded is None):
         steady = keys.steady or SteadyKeys()
         check_settings(steady.tolerance, steady.scheme)
         network._model.check_steady()
         return Simulation(
             network, partial(network.steady, steady.scheme, tolerance=steady.tolerance)
         )
+    transient = keys.transient or TransientKeys()
     check_settings(transient.tolerance)
-    every = transient.report_every or transient.end / 100
-    if transient.end / every > MAX_STOPS:
-        raise case.error("transient.report_every", f"this asks for over {MAX_STOPS:,} reports")
-    reports = max(np.ceil(transient.end / every - 1e-9), 1)
-    times = np.append(np.arange(reports) * every, transient.end)
-    plan = Transient(network._model, times, transient.tolerance)
+    plan = Transient(network._model, _times(case, transient, recorded), transient.tolerance)
     return Simulation(network, partial(plan.run, network._model.nominal))
+
+
+def _times(case: Case, keys: TransientKeys, recorded: Array | None) -> Array:
+    """Return the times to report. Those `recorded` in ESATAN's output fill in for missing keys."""
+    if keys.end is not None:
+        end = keys.end
+    elif recorded is None:
+        raise case.error("transient.end", "this key is required")
+    elif keys.report_every is None:
+        return recorded
+    else:
+        end = float(recorded[-1])
+    every = keys.report_every or end / 100
+    if end / every > MAX_STOPS:
+        raise case.error("transient.report_every", f"this asks for over {MAX_STOPS:,} reports")
+    return np.append(np.arange(max(np.ceil(end / every - 1e-9), 1)) * every, end)
 
 
 def _coating(case: Case, keys: CoatingKeys, key: str) -> Coating | None:

@@ -11,12 +11,17 @@ from scipy.optimize import LinearConstraint
 from metaopt import InputError, Problem, Result
 from metaopt.cases import Findings, Listing
 from metaopt.toolkit import Array, Indices
+from metaopt_thermal._names import find
 from metaopt_thermal._network import Network
 from metaopt_thermal._parametric import Parametric, Setting, as_point
 from metaopt_thermal._regions import OPTICS, Coating, Region
-from metaopt_thermal._reports import joined, temperature_findings
-from metaopt_thermal._sheets import find
+from metaopt_thermal._reports import Reporter, joined
 from metaopt_thermal._temperatures import Temperatures, excursions
+
+FIRST_ORDER = (
+    "ESATAN's absorbed loads and radiation to space were scaled with the coatings, but not the "
+    "radiation between surfaces; repeat its radiative analysis with the chosen ones."
+)
 
 
 @dataclass(frozen=True)
@@ -52,10 +57,12 @@ class CoatingSelection:
     Pass `problem` to `metaopt.solve`, and the result's `x` to `coatings` and `temperatures`.
     """
 
+    _reporter = Reporter()
+
     def __init__(
         self, network: Network, coating: Coating | None = None, surfaces: Sequence[Surface] = ()
     ) -> None:
-        description = network._description
+        description, self._reporter = network._description, network._reporter
         self._nodes = nodes = description.nodes
         self._limited = np.flatnonzero(~np.isnan(nodes.t_min))
         if not len(self._limited):
@@ -91,7 +98,11 @@ class CoatingSelection:
             offsets = np.concatenate([offsets for _, _, offsets in sides])
             constraints.append(LinearConstraint(normals, -np.inf, offsets))
         return Problem(
-            self._variables, pieces=self._pieces, jacobian=self._jacobian, constraints=constraints
+            self._variables,
+            pieces=self._pieces,
+            jacobian=self._jacobian,
+            constraints=constraints,
+            cost_label="β",
         )
 
     def coatings(self, x: ArrayLike) -> dict[str, dict[str, Any]]:
@@ -105,6 +116,10 @@ class CoatingSelection:
             names[node]: {quantity: float(properties[quantity][node]) for quantity in OPTICS}
             for node in np.flatnonzero(model.area)
         }
+        if model.views is not None:
+            for quantity, unstated in model.views.unstated.items():
+                for node in np.flatnonzero(unstated & (model.area > 0)):
+                    coatings[names[node]][quantity] = None
         for choice in self._listed:
             assert choice.region.names is not None
             for node in choice.nodes:
@@ -122,8 +137,9 @@ class CoatingSelection:
         columns = [*OPTICS, "name"] if self._listed else OPTICS
         rows = [[node, *map(coating.get, columns)] for node, coating in coatings.items()]
         listing = Listing("coatings", "Coatings", ["node", *columns], rows)
-        solved = temperature_findings(self.temperatures(result.x))
-        return joined(Findings({"coatings": coatings}, [listing]), solved)
+        solved = self._reporter.findings(self.temperatures(result.x))
+        notes = [] if self._parametric.model.views is None else [FIRST_ORDER]
+        return joined(Findings({"coatings": coatings}, [listing], notes), solved)
 
     def _choose(self, coating: Coating | None, surfaces: Sequence[Surface]) -> list[_Choice]:
         names = list(self._nodes.index)

@@ -1,7 +1,7 @@
 """Correlation: fitting a network's unknown properties to measured temperatures."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,16 @@ from metaopt.toolkit import WIDEST_STEP, Array, Indices, difference_moves
 from metaopt_thermal._loads import LOADS
 from metaopt_thermal._measurements import read_measurements
 from metaopt_thermal._model import Description
+from metaopt_thermal._names import find
 from metaopt_thermal._network import Network
 from metaopt_thermal._parametric import Parametric, Setting, as_point
 from metaopt_thermal._records import Measurement
 from metaopt_thermal._regions import OPTICS
-from metaopt_thermal._reports import joined, temperature_findings
-from metaopt_thermal._sheets import LARGEST, Source, find, is_number
+from metaopt_thermal._reports import Reporter, joined
+from metaopt_thermal._sheets import LARGEST, Source, is_number
 from metaopt_thermal._temperatures import Temperatures
 from metaopt_thermal._transient import TRANSIENT_TOLERANCE, Transient
+from metaopt_thermal._units import Units
 
 OF_CONDUCTORS = ("conductance", "radiative_area")
 QUANTITIES = (*OF_CONDUCTORS, *OPTICS, *LOADS, "capacitance")
@@ -57,10 +59,12 @@ class Correlation:
     Pass `problem` to `metaopt.solve`; the result has the standard errors.
     """
 
+    _reporter = Reporter()
+
     def __init__(
         self, network: Network, unknowns: Sequence[Unknown], measurements: Source[Measurement]
     ) -> None:
-        description = network._description
+        description, self._reporter = network._description, network._reporter
         if not unknowns:
             raise InputError("unknown: mark at least one property as unknown")
         self._measured = measured = read_measurements(measurements, description)
@@ -69,7 +73,7 @@ class Correlation:
         for position, unknown in enumerate(unknowns, 1):
             where = f"unknown {position}"
             setting, name = _setting(where, unknown, description)
-            self._variables.append(_variable(where, unknown, setting, name))
+            self._variables.append(_variable(where, unknown, setting, name, description.units))
             if unknown.quantity == "capacitance" and measured.time is None:
                 raise InputError(f"{where}: a capacitance shows only in measurements with times")
             for number, other in enumerate(settings, 1):
@@ -97,13 +101,24 @@ class Correlation:
     @property
     def problem(self) -> Problem:
         """A least-squares problem whose residuals are computed less measured temperatures."""
-        names = list(self._parametric.model.nodes.index)
+        model, measured = self._parametric.model, self._measured
+        names, cases = list(model.nodes.index), list(model.loads.cases)
+        labels = [
+            f"node {names[n]} in case {cases[c]}"
+            for n, c in zip(measured.node, measured.case, strict=True)
+        ]
+        if measured.time is not None:
+            labels = [
+                f"{label} at {time:g} {model.units.time}"
+                for label, time in zip(labels, measured.time, strict=True)
+            ]
         return Problem(
             self._variables,
             residuals=self._residuals,
             jacobian=self._jacobian,
-            sigma=self._measured.sigma,
-            channels=[names[node] for node in self._measured.node],
+            sigma=measured.sigma,
+            channels=[names[node] for node in measured.node],
+            labels=labels,
         )
 
     def temperatures(self, x: ArrayLike) -> Temperatures:
@@ -119,10 +134,12 @@ class Correlation:
         solution, measured = self.temperatures(result.x), self._measured
         units, cases, nodes = self._parametric.model.units, solution.cases, solution.nodes
         computed = self._at_sensors(solution.values)
-        misfit, degrees = computed - measured.temperature, units.temperature
+        scale = self._reporter.scale(solution)
+        misfit, degrees = scale.size * (computed - measured.temperature), scale.difference
         numbers = {} if measured.time is None else {f"time [{units.time}]": measured.time}
-        numbers[f"measured [{degrees}]"] = measured.temperature
-        numbers |= {f"computed [{degrees}]": computed, f"difference [{degrees}]": misfit}
+        numbers[f"measured [{scale.name}]"] = scale.of(measured.temperature)
+        numbers[f"computed [{scale.name}]"] = scale.of(computed)
+        numbers[f"difference [{degrees}]"] = misfit
         table = np.column_stack(list(numbers.values())).tolist()
         rows = [
             [cases[case], nodes[node], *row]
@@ -135,7 +152,8 @@ class Correlation:
             f"{rows[worst][0]}."
         )
         listing = Listing("measurements", "Measurements", ["case", "node", *numbers], rows)
-        return joined(Findings({}, [listing], [note]), temperature_findings(solution))
+        solved = self._reporter.findings(solution, measured.doubts)
+        return joined(Findings({}, [listing, replace(listing, name="curve")], [note]), solved)
 
     def _at_sensors(self, values: Array) -> Array:
         if self._transient is None:
@@ -173,7 +191,7 @@ def _setting(where: str, unknown: Unknown, description: Description) -> tuple[Se
     if unknown.cases and quantity not in LOADS:
         raise InputError(f"{where}: only a load can be unknown in some cases and not others")
     if quantity in OF_CONDUCTORS:
-        entries, leading, place = _conductors(where, unknown.between, description)
+        entries, leading, place = _conductors(where, unknown, description)
     else:
         entries = _nodes(where, unknown, description)
         leading, place = np.ones(len(entries)), names[entries[0]]
@@ -206,9 +224,10 @@ def _nodes(where: str, unknown: Unknown, description: Description) -> Indices:
 
 
 def _conductors(
-    where: str, between: Sequence[Any], description: Description
+    where: str, unknown: Unknown, description: Description
 ) -> tuple[Indices, Array, str]:
-    """Return the conductors between some pairs, and a 1 for the first of each pair's."""
+    """Return the conductors between some pairs, and a 1 for the largest of each pair's."""
+    between, given = unknown.between, description.conductors.properties[unknown.quantity]
     pairs = [between] if isinstance(between[0], str | int) else between
     conductors, found = description.conductors, {}
     for pair in pairs:
@@ -219,11 +238,11 @@ def _conductors(
         if not rows.any():
             raise InputError(f"{where}: no conductor joins {pair[0]!r} and {pair[1]!r}; list one")
         found[frozenset(ends)] = np.flatnonzero(rows)
-    leading = np.concatenate([rows == rows[0] for rows in found.values()]).astype(float)
+    leading = np.concatenate([rows == rows[given[rows].argmax()] for rows in found.values()]) * 1.0
     return np.concatenate(list(found.values())), leading, "-".join(map(str, pairs[0]))
 
 
-def _variable(where: str, unknown: Unknown, setting: Setting, name: str) -> Variable:
+def _variable(where: str, unknown: Unknown, setting: Setting, name: str, units: Units) -> Variable:
     low, high = unknown.low, unknown.high
     if not (is_number(low) and is_number(high) and -LARGEST <= low <= high <= LARGEST):
         raise InputError(f"{where}: min {low!r} and max {high!r} are not numbers in that order")
@@ -231,4 +250,5 @@ def _variable(where: str, unknown: Unknown, setting: Setting, name: str) -> Vari
         raise InputError(f"{where}: the {unknown.quantity} cannot be negative, as min {low:g} is")
     if unknown.quantity in OPTICS and high * setting.factors.max() > 1 + 1e-12:
         raise InputError(f"{where}: max {high:g} would take the {unknown.quantity} above 1")
-    return Variable(low, high, name=unknown.name or name, log=0 < WIDE * low < high)
+    unit = "" if unknown.scale else units.of(unknown.quantity)
+    return Variable(low, high, name=unknown.name or name, log=0 < WIDE * low < high, unit=unit)

@@ -15,6 +15,7 @@ from metaopt_thermal._correlation import Correlation
 from metaopt_thermal._film import FilmEstimation
 from metaopt_thermal._simulation import Simulation
 from metaopt_thermal._temperatures import Temperatures
+from metaopt_thermal._units import Scale
 
 MAX_BARS, MAX_CURVES, MAX_CASES, MAX_LABELS = 30, 8, 4, 20
 LONGEST_NAME = 30
@@ -24,14 +25,17 @@ INSIDE, OUTSIDE, ALLOWED = "#0072b2", "#d55e00", "#dcebdc"
 
 def draw(study: Study, result: Result | None) -> list[Figure] | None:
     if isinstance(study, Simulation):
-        return [*_histories(study.solution), _ranges(study.solution)]
+        scale = study._reporter.scale(study.solution)
+        return [*_histories(study.solution, scale), _ranges(study.solution, scale)]
     if result is None or not np.isfinite(result.fun):
         return None
     if isinstance(study, CoatingSelection):
-        return [_ranges(study.temperatures(result.x)), _coatings(study, result.x)]
+        solution = study.temperatures(result.x)
+        return [_ranges(solution, study._reporter.scale(solution)), _coatings(study, result.x)]
     if isinstance(study, Correlation):
         solution = study.temperatures(result.x)
-        return [*_histories(solution, study), _misfits(study, solution)]
+        scale = study._reporter.scale(solution)
+        return [*_histories(solution, scale, study), _misfits(study, solution, scale)]
     return [_film(study, result.x)] if isinstance(study, FilmEstimation) else None
 
 
@@ -69,11 +73,12 @@ def _telling(solution: Temperatures, count: int) -> tuple[Indices, str]:
     return nodes, "" if len(nodes) == len(betas) else f" ({len(nodes)} of {len(betas):,} nodes)"
 
 
-def _ranges(solution: Temperatures) -> Figure:
+def _ranges(solution: Temperatures, scale: Scale) -> Figure:
     nodes, part = _telling(solution, MAX_BARS)
     model, names, rows = solution._model, solution.nodes, np.arange(len(nodes))
     low, high = solution.lowest.min(axis=0)[nodes], solution.highest.max(axis=0)[nodes]
-    t_min, t_max = model.nodes.t_min[nodes], model.nodes.t_max[nodes]
+    limits = model.nodes.t_min[nodes], model.nodes.t_max[nodes]
+    low, high, t_min, t_max = map(scale.of, (low, high, *limits))
     limited = ~np.isnan(t_min)
     against = ", against its limits; the nearest to them come first" if limited.any() else ""
     figure = _figure(f"Each node's temperatures in all cases{against}{part}", 1.2 + 0.3 * len(rows))
@@ -90,14 +95,16 @@ def _ranges(solution: Temperatures) -> Figure:
             axes.hlines(rows[some], low[some], high[some], colour, linewidth=3, label=label)
             axes.plot(np.r_[low[some], high[some]], np.tile(rows[some], 2), "o", color=colour, ms=4)
     _name_rows(axes, [names[node] for node in nodes])
-    axes.set_xlabel(f"Temperature [{model.units.temperature}]")
+    axes.set_xlabel(f"Temperature [{scale.name}]")
     if limited.any():
         axes.set_title(f"β = {solution.beta:.4f}", loc="left")
         figure.legend(loc="outside right upper", frameon=False)
     return figure
 
 
-def _histories(solution: Temperatures, fit: Correlation | None = None) -> list[Figure]:
+def _histories(
+    solution: Temperatures, scale: Scale, fit: Correlation | None = None
+) -> list[Figure]:
     if solution.times is None:
         return []
     model, names, cases = solution._model, solution.nodes, np.arange(len(solution.cases))
@@ -114,21 +121,20 @@ def _histories(solution: Temperatures, fit: Correlation | None = None) -> list[F
     figure = _figure(caption, 1.4 + 2.2 * len(cases))
     panels = figure.subplots(len(cases), squeeze=False, sharex=True)[:, 0]
     for case, axes in zip(cases, panels, strict=True):
-        curves = axes.plot(solution.times, solution.values[case][:, nodes])
+        curves = axes.plot(solution.times, scale.of(solution.values[case][:, nodes]))
         for node, curve in zip(nodes, curves, strict=True):
             if fit is not None and measured.time is not None:
                 own = (measured.case == case) & (measured.node == node)
-                axes.plot(
-                    measured.time[own], measured.temperature[own], ".", color=curve.get_color()
-                )
+                readings = scale.of(measured.temperature[own])
+                axes.plot(measured.time[own], readings, ".", color=curve.get_color())
                 continue
             t_min, t_max = model.nodes.t_min[node], model.nodes.t_max[node]
             margins = solution.lowest[case, node] - t_min, t_max - solution.highest[case, node]
             for limit, margin in zip((t_min, t_max), margins, strict=True):
                 if margin < 0.2 * (t_max - t_min):
-                    axes.axhline(limit, color=curve.get_color(), linestyle=":")
+                    axes.axhline(scale.of(limit), color=curve.get_color(), linestyle=":")
         axes.set_title(_short(solution.cases[case]), loc="left", parse_math=False)
-        axes.set_ylabel(f"Temperature [{model.units.temperature}]")
+        axes.set_ylabel(f"Temperature [{scale.name}]")
         axes.grid(alpha=0.3)
     panels[-1].set_xlabel(f"Time [{model.units.time}]")
     _legend(figure, curves, [names[node] for node in nodes])
@@ -146,6 +152,8 @@ def _coatings(study: CoatingSelection, x: Array) -> Figure:
     places: dict[tuple[float, float], list[str]] = {}
     for node, coating in study.coatings(x).items():
         place = coating["absorptance"], coating["emittance"]
+        if None in place:
+            continue
         near = (other for other in places if np.allclose(other, place, rtol=0, atol=2e-3))
         places.setdefault(next(near, place) if len(places) <= MAX_LABELS else place, []).append(
             node
@@ -163,9 +171,9 @@ def _coatings(study: CoatingSelection, x: Array) -> Figure:
     return figure
 
 
-def _misfits(study: Correlation, solution: Temperatures) -> Figure:
+def _misfits(study: Correlation, solution: Temperatures, scale: Scale) -> Figure:
     measured, names = study._measured, solution.nodes
-    misfit = study._at_sensors(solution.values) - measured.temperature
+    misfit = scale.size * (study._at_sensors(solution.values) - measured.temperature)
     nodes = list(dict.fromkeys(measured.node[np.argsort(-np.abs(misfit))]))[:MAX_BARS]
     row = np.full(len(names), np.nan)
     row[nodes] = np.arange(len(nodes))
@@ -175,11 +183,11 @@ def _misfits(study: Correlation, solution: Temperatures) -> Figure:
     for place, case in enumerate(cases):
         own = measured.case == case
         heights = row[measured.node[own]] + 0.6 * ((place + 0.5) / len(cases) - 0.5)
-        sigma = None if measured.sigma is None else measured.sigma[own]
+        sigma = None if measured.sigma is None else scale.size * measured.sigma[own]
         dots.append(axes.errorbar(misfit[own], heights, xerr=sigma, fmt="o", ms=4, lw=1)[0])
     axes.axvline(0, color="0.3", linewidth=1)
     _name_rows(axes, [names[node] for node in nodes])
-    axes.set_xlabel(f"Computed − measured [{solution._model.units.temperature}]")
+    axes.set_xlabel(f"Computed − measured [{scale.difference}]")
     if len(cases) <= MAX_CURVES:
         _legend(figure, dots, [solution.cases[case] for case in cases])
     return figure

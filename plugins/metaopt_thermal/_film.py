@@ -1,18 +1,21 @@
 """The thruster's inverse problem: the film's parameters from the outer wall's temperatures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metaopt import InputError, Problem, Result
+from metaopt import InputError, Problem, Result, Variable
 from metaopt.cases import Findings, Listing
 from metaopt.tables import Column, read_table
 from metaopt.toolkit import Array
-from metaopt_thermal._measurements import TEMPERATURE, read_sigma, sigma_column
+from metaopt_thermal._measurements import READING_HINTS, TEMPERATURE, read_sigma, sigma_column
+from metaopt_thermal._remarks import screen_remarks
 from metaopt_thermal._sheets import REMARKS, Checker, is_number, optional
-from metaopt_thermal._thruster import ZERO_CELSIUS, Thruster
+from metaopt_thermal._thruster import Thruster
+from metaopt_thermal._units import ZERO_CELSIUS
 
 BOUNDS = {"A": (1.0, 40.0), "A1": (1500.0, 2400.0), "x0": (0.19, 0.57), "dx": (0.005, 0.3)}
 
@@ -51,6 +54,7 @@ class FilmEstimation:
             residuals=self._residuals,
             jacobian=self._jacobian,
             sigma=sigma,
+            labels=[f"the sensor at {position:g} mm" for position in self._positions],
         )
 
     def findings(self, result: Result | None) -> Findings:
@@ -67,6 +71,7 @@ class FilmEstimation:
             Listing("profile", "Profiles", header, profile),
             Listing("sensors", "Sensors", ["x [mm]", "measured [°C]", "computed [°C]"], sensors),
         ]
+        listings.append(replace(listings[-1], name="curve"))
         hottest = thruster.positions[wall.max(axis=0).argmax()]
         notes = [
             f"F, the norm of the differences at {len(sensors)} sensors, is {misfit:.3g} °C.",
@@ -108,6 +113,7 @@ def read_sensors(
         cause = "every sensor is within 1 mm of the injector; head the column 'x [m]' or 'fraction'"
         raise table.error(None, "x", cause)
     sigma = read_sigma(check, taken)
+    screen_remarks(check, READING_HINTS)
     rows = np.flatnonzero(taken)[np.lexsort((temperatures[taken], positions[taken]))]
     return temperatures[rows], positions[rows], None if sigma is None else sigma[rows]
 
@@ -126,7 +132,7 @@ def _numbers(argument: str, given: ArrayLike) -> Array:
     return values
 
 
-def _checked_bounds(given: Mapping[str, Sequence[float]]) -> dict[str, Sequence[float]]:
+def _checked_bounds(given: Mapping[str, Sequence[float]]) -> list[Variable]:
     floors = {"A": -ZERO_CELSIUS, "A1": -ZERO_CELSIUS, "x0": -1e3, "dx": 0.0}
     for name, ends in given.items():
         if name not in BOUNDS:
@@ -134,4 +140,7 @@ def _checked_bounds(given: Mapping[str, Sequence[float]]) -> dict[str, Sequence[
         sound = np.shape(ends) == (2,) and all(map(is_number, ends))
         if not (sound and floors[name] < ends[0] <= ends[1] <= 1e5):
             raise InputError(f"bounds of {name}: {floors[name]:g} < min ≤ max ≤ 100000 must hold")
-    return {**BOUNDS, **given}
+    return [
+        Variable(low, high, name=name, unit="°C" if name in ("A", "A1") else "")
+        for name, (low, high) in {**BOUNDS, **given}.items()
+    ]

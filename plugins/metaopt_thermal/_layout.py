@@ -6,13 +6,14 @@ Fixed nodes leave the system. A conductor to one adds to its free end's leak, em
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from metaopt.toolkit import Array, Indices
+from metaopt.toolkit import Array, Indices, Mask
+from metaopt_thermal._curved import Integrals, Terms
+from metaopt_thermal._curves import NO_CURVE, Curves
 from metaopt_thermal._kernel import Balance, Pattern
-from metaopt_thermal._parts import Conductors
+from metaopt_thermal._parts import Conductors, Nodes
 from metaopt_thermal._types import Properties
 
 # A skyline beats a general sparse factorization while it is this narrow, or this nearly full.
@@ -27,22 +28,26 @@ SUPERLU = {"diag_pivot_thresh": 0, "panel_size": 8, "relax": 2, "options": {"Sym
 class Layout:
     """Where each node and conductor goes. Conductors that carry nothing are left out.
 
-    free: the free nodes, in the kernel's order.
+    free: the free nodes, in the kernel's order; `place` is where each node stands in it, or -1.
     group: for each of them, the connected group of free nodes that it is in.
     anchors: the conductors between a free node and a fixed one; `held` is where the free end
         stands in `free`, and `holder` is the fixed node.
+    curved: what depends on temperature, if anything does.
     """
 
+    curved: "_Curved | None" = None
+
     def __init__(
-        self, fixed: NDArray[np.bool_], conductors: Conductors, properties: Properties
+        self, nodes: Nodes, conductors: Conductors, properties: Properties, curves: Curves | None
     ) -> None:
+        fixed = ~np.isnan(nodes.t_fixed)
         first, second = conductors.first, conductors.second
         live = (properties["conductance"] + properties["radiative_area"] > 0) & (first != second)
         self.inner = np.flatnonzero(live & ~fixed[first] & ~fixed[second])
         self.anchors = np.flatnonzero(live & (fixed[first] != fixed[second]))
         self.free, self.group, has_hubs = _order(fixed, first[self.inner], second[self.inner])
         size = len(self.free)
-        place = np.full(len(fixed), -1)
+        self.place = place = np.full(len(fixed), -1)
         place[self.free] = np.arange(size)
 
         ends = first[self.anchors], second[self.anchors]
@@ -67,28 +72,56 @@ class Layout:
         self.pattern = Pattern(
             len(fixed), self.free, row, column, self.group, start, factorize, cost
         )
+        if curves is not None:
+            self.curved = _Curved(self, nodes, conductors, curves.integrals)
 
     def balance(self, conductance: Array, radiation: Array, emission: Array) -> Balance:
         """Fold a value for each conductor, twice, and one for each node into a heat balance."""
-        size = len(self.free)
+        size, terms = len(self.free), None
+        if self.curved is not None:
+            terms = self.curved.terms(conductance, np.zeros(size))
+            conductance = conductance * (self.curved.of_conductors == NO_CURVE)
         return Balance(
             self.pattern,
             total(self.link, conductance[self.inner], self.links),
             total(self.link, radiation[self.inner], self.links),
             total(self.held, conductance[self.anchors], size),
             total(self.held, radiation[self.anchors], size) + emission[self.free],
+            terms,
         )
+
+    def with_storage(self, own: Balance, conductance: Array, hold: Array) -> Balance:
+        """Make each free node also give off `hold` times its `content`."""
+        terms = None
+        if self.curved is not None:
+            terms = self.curved.terms(conductance, hold)
+            hold = hold * (self.curved.of_nodes == NO_CURVE)
+        coefficients = own.conductance, own.radiation, own.leak + hold, own.emission
+        return Balance(self.pattern, *coefficients, terms)
+
+    def content(self, temperatures: Array) -> Array:
+        """Return the heat that each free node holds, over its capacitance."""
+        if self.curved is None:
+            return temperatures
+        return self.curved.integrals(self.curved.of_nodes, temperatures)
+
+    def potential(self, conductors: Indices, temperatures: Array) -> Array:
+        """Turn the temperature at one end of each conductor into what drives its conductance."""
+        if self.curved is None:
+            return temperatures
+        return self.curved.integrals(self.curved.of_conductors[conductors], temperatures)
 
     def sources(self, conductance: Array, radiation: Array, power: Array, fixed: Array) -> Array:
         """Add what the fixed nodes supply to `power`. It and `fixed` are by case and node."""
         sources = power.take(self.free, axis=1)
         if len(self.anchors):
             held_at = fixed[:, self.holder]
-            supply = conductance[self.anchors] * held_at + radiation[self.anchors] * held_at**4
+            conducted = conductance[self.anchors] * self.potential(self.anchors, held_at)
+            supply = conducted + radiation[self.anchors] * held_at**4
             np.add.at(sources.T, self.held, supply.T)
         return sources
 
-    def first_adrift(self, sink: NDArray[np.bool_]) -> Indices:
+    def first_adrift(self, sink: Mask) -> Indices:
         """Return the nodes of the first group in which no free node is a `sink`, if any is."""
         adrift = total(self.group, sink.astype(float), 0)[self.group] == 0
         if not adrift.any():
@@ -97,14 +130,47 @@ class Layout:
         return np.sort(self.free[self.group == self.group[leader]])
 
 
+class _Curved:
+    """The kernel's terms: one for each free end of a conductor, and each node, with a curve."""
+
+    def __init__(
+        self, layout: Layout, nodes: Nodes, conductors: Conductors, integrals: Integrals
+    ) -> None:
+        size, count = len(layout.free), len(conductors.first)
+        self.integrals = integrals
+        self.of_conductors, self.of_nodes = np.full(count, NO_CURVE), np.full(size, NO_CURVE)
+        if conductors.curve is not None:
+            self.of_conductors = conductors.curve
+        if nodes.curve is not None:
+            self.of_nodes = nodes.curve[layout.free]
+        first, second = (
+            layout.place[end[layout.inner]] for end in (conductors.first, conductors.second)
+        )
+        outside = np.full(len(layout.anchors) + size, -1)
+        node = np.concatenate((first, second, layout.held, np.arange(size)))
+        other = np.concatenate((second, first, outside))
+        link = np.concatenate((layout.link, layout.link, outside))
+        # Where each term's gain stands among the conductors' and then the free nodes'.
+        gain = np.concatenate((layout.inner, layout.inner, layout.anchors, count + np.arange(size)))
+        curve = np.append(self.of_conductors, self.of_nodes)[gain]
+        kept = np.flatnonzero(curve != NO_CURVE)
+        kept = kept[np.argsort(node[kept], kind="stable")]
+        start = np.searchsorted(node[kept], np.arange(size + 1))
+        self._gain = gain[kept]
+        self._indices = [a.astype(np.intc) for a in (start, other[kept], link[kept], curve[kept])]
+
+    def terms(self, conductance: Array, hold: Array) -> Terms:
+        start, other, link, curve = self._indices
+        gain = np.append(conductance, hold)[self._gain]
+        return Terms(self.integrals, start, other, link, curve, gain)
+
+
 def total(index: Indices, values: Array, size: int) -> Array:
     """Sum the values that share an index."""
     return np.bincount(index, values, size).astype(float, copy=False)
 
 
-def _order(
-    fixed: NDArray[np.bool_], first: Indices, second: Indices
-) -> tuple[Indices, Indices, bool]:
+def _order(fixed: Mask, first: Indices, second: Indices) -> tuple[Indices, Indices, bool]:
     """Order the free nodes by reverse Cuthill-McKee, with those that are joined to many last."""
     size = len(fixed)
     graph = sparse.csr_matrix((np.ones(len(first)), (first, second)), shape=(size, size))

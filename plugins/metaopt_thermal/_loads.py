@@ -4,24 +4,25 @@ Every case and node has a slot, numbered case * nodes + node. The first rows are
 loads, in order; after them come the points of the loads' histories, by slot and then by time.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metaopt.toolkit import Array, Indices
+from metaopt.toolkit import Array, Indices, Mask
+from metaopt_thermal._names import Names, loosely, unknown
 from metaopt_thermal._parts import Nodes
 from metaopt_thermal._records import Load
+from metaopt_thermal._remarks import Hint, screen_remarks
 from metaopt_thermal._sheets import (
     CASE,
     NODE,
     Checker,
-    Names,
     Sheet,
     Source,
     fixed_column,
     look_up,
-    loosely,
     open_sheet,
     optional,
 )
@@ -41,7 +42,7 @@ class Loads:
     t_fixed: by row; a slot with a history has 0 in its constant row, and a free node NaN.
     """
 
-    cases: dict[str, int]
+    cases: Names
     slots: int
     slot: Indices
     node: Indices
@@ -51,6 +52,7 @@ class Loads:
     properties: Properties
     period: float | None
     stepwise: bool
+    doubts: Sequence[str] = ()
 
     @property
     def varies(self) -> bool:
@@ -63,10 +65,46 @@ class Loads:
         return values.reshape(len(self.cases), -1)
 
 
-def read_loads(
-    source: Source[Load], nodes: Nodes, units: Units, period: float | None, stepwise: bool
+class Histories(NamedTuple):
+    """The points of the loads' histories, by slot and then by time.
+
+    span: of each point's history, over which it is averaged; NaN if it cannot be.
+    """
+
+    slot: Indices
+    time: Array
+    span: Array
+    values: Properties
+
+
+def assembled(
+    cases: Names,
+    constant: Properties,
+    histories: Histories,
+    period: float | None,
+    stepwise: bool,
+    doubts: Sequence[str] = (),
 ) -> Loads:
-    flux = f"{units.power}/{units.area}"
+    """Join each slot's constant loads and t_fixed with the histories'."""
+    slots = len(constant["t_fixed"])
+    whole = {name: np.append(constant[name], histories.values[name]) for name in constant}
+    weight = np.append(np.ones(slots), _shares(histories, stepwise))
+    slot = np.append(np.arange(slots), histories.slot)
+    time = np.append(np.full(slots, np.nan), histories.time)
+    t_fixed, node = whole.pop("t_fixed"), slot % (slots // len(cases))
+    return Loads(cases, slots, slot, node, time, weight, t_fixed, whole, period, stepwise, doubts)
+
+
+def read_loads(
+    source: Source[Load],
+    nodes: Nodes,
+    units: Units,
+    period: float | None,
+    stepwise: bool,
+    cases: Names | None = None,
+) -> Loads:
+    """cases: the only ones that the rows may name, if they are known already."""
+    flux = units.of("solar")
     columns = [
         CASE,
         NODE,
@@ -77,11 +115,12 @@ def read_loads(
         fixed_column(units),
         optional("time", units.time, "t"),
     ]
-    sheet = open_sheet("loads", source, Load, columns)
+    sheet = nodes.active_rows(open_sheet("loads", source, Load, columns), "node")
     check = Checker(sheet, "node {!r}", "node")
     node, time = look_up(sheet, "node", "node", nodes.index), check.amounts("time")
     values = {name: check.amounts(name) for name in FLUXES}
     values |= {"heat": check.signed("heat"), "t_fixed": check.temperatures("t_fixed")}
+    _screen(check, np.nan_to_num(values["heat"]) != 0)
     fixed = ~np.isnan(nodes.t_fixed[node])
     cause = "only a node with a t_fixed among the nodes can be given one here"
     check.refuse(~fixed & ~np.isnan(values["t_fixed"]), "t_fixed", cause)
@@ -92,7 +131,11 @@ def read_loads(
         check.refuse(time > period * (1 + 1e-12), "time", f"this is past the period, {period:g}")
         time = np.minimum(time, period)
 
-    cases, rows, case = _spread_over_cases(sheet, len(nodes.index))
+    cases, rows, case = _spread_over_cases(sheet, len(nodes.index), cases)
+    for name in cases:
+        if (bare := name.rstrip(".,;:")) != name and cases.every(bare):
+            cause = f"{name!r} and {bare!r} were read as two cases"
+            check.doubt(np.array(sheet.texts("case")) == name, "case", cause)
     # Loads do nothing to a fixed node.
     useful = ~(fixed & np.isnan(values["t_fixed"]))[rows]
     rows, slot = rows[useful], (case * len(nodes.index) + node[rows])[useful]
@@ -112,22 +155,34 @@ def read_loads(
         given = ~timed & ~np.isnan(column[rows])
         constant[name][slot[given]] = column[rows[given]]
     rows, slot = rows[timed], slot[timed]
-    whole = {name: np.append(constant[name], np.nan_to_num(values[name][rows])) for name in values}
-    weight = np.append(np.ones(slots), _shares(slot, time[rows], period, stepwise))
-    slot, time = np.append(np.arange(slots), slot), np.append(np.full(slots, np.nan), time[rows])
-    t_fixed = whole.pop("t_fixed")
-    node = slot % len(nodes.index)
-    return Loads(cases, slots, slot, node, time, weight, t_fixed, whole, period, stepwise)
+    points = {name: np.nan_to_num(column[rows]) for name, column in values.items()}
+    histories = Histories(slot, time[rows], np.full(len(rows), period or np.nan), points)
+    return assembled(cases, constant, histories, period, stepwise, check.doubts)
 
 
-def _spread_over_cases(sheet: Sheet, nodes: int) -> tuple[dict[str, int], Indices, Indices]:
+def _screen(check: Checker, heated: Mask) -> None:
+    kinds = r"flux|incident|per (?:unit )?area|^(?:solar|sun|albedo|ir|infrared|temperature|fixed)$"
+    hints = [
+        Hint(kinds, "the heat was read as a power that the node takes in full", heated),
+        Hint("thermostat\\w*", "the heat is always on; a thermostat belongs in `heaters`", heated),
+    ]
+    screen_remarks(check, hints)
+
+
+def _spread_over_cases(
+    sheet: Sheet, nodes: int, cases: Names | None
+) -> tuple[Names, Indices, Indices]:
     """Return the cases, and each row with its case; a row for every case appears in each."""
     names = sheet.texts("case") if "case" in sheet else [EVERY_CASE] * len(sheet)
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
         spellings.setdefault(loosely(name), name)
-    named = [name for name in spellings.values() if name != EVERY_CASE] or [Load.case]
-    cases = Names((name, index) for index, name in enumerate(named))
+    named = [name for name in spellings.values() if name != EVERY_CASE]
+    if cases is None:
+        cases = Names((name, index) for index, name in enumerate(named or [Load.case]))
+    for name in named:
+        if not cases.every(name):
+            raise sheet.error(names.index(name), "case", unknown("case", name, cases))
     case = np.array([-1 if name == EVERY_CASE else cases[name] for name in names], dtype=np.intp)
     own, shared = np.flatnonzero(case >= 0), np.flatnonzero(case < 0)
     if len(cases) * max(nodes, len(shared)) > MAX_SLOTS:
@@ -136,9 +191,7 @@ def _spread_over_cases(sheet: Sheet, nodes: int) -> tuple[dict[str, int], Indice
     return cases, rows, np.append(case[own], np.repeat(np.arange(len(cases)), len(shared)))
 
 
-def _refuse_rows(
-    check: Checker, rows: Indices, faulty: NDArray[np.bool_], column: str, cause: str
-) -> None:
+def _refuse_rows(check: Checker, rows: Indices, faulty: Mask, column: str, cause: str) -> None:
     if faulty.any():
         raise check.error(int(rows[faulty].min()), column, cause)
 
@@ -164,13 +217,12 @@ def _check_histories(
         _refuse_rows(check, rows, blank & np.isin(slot, slot[~blank]), name, cause)
 
 
-def _shares(slot: Indices, time: Array, period: float | None, stepwise: bool) -> Array:
-    if period is None:
-        return np.full(len(slot), np.nan)
+def _shares(histories: Histories, stepwise: bool) -> Array:
+    slot, time = histories.slot, histories.time
     points = np.arange(len(slot))
     is_last = np.diff(slot, append=-1) != 0
     following = np.where(is_last, np.searchsorted(slot, slot), points + 1)
-    after = (time[following] - time) / period + is_last
+    after = (time[following] - time) / histories.span + is_last
     before = np.empty(len(slot))
     before[following] = after
     return after if stepwise else (before + after) / 2

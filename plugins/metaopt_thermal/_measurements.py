@@ -1,5 +1,6 @@
 """Reading measured temperatures: a row for each reading, or a column for each node."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 
@@ -9,7 +10,9 @@ from metaopt import InputError
 from metaopt.tables import Column, Table, read_table
 from metaopt.toolkit import Array, Indices
 from metaopt_thermal._model import Description
+from metaopt_thermal._names import unknown
 from metaopt_thermal._records import Measurement
+from metaopt_thermal._remarks import Hint, screen_remarks
 from metaopt_thermal._sheets import (
     CASE,
     NODE,
@@ -20,11 +23,13 @@ from metaopt_thermal._sheets import (
     Source,
     look_up,
     optional,
-    unknown,
 )
 
 TEMPERATURE = ("T", "temp", "measured", "measured temperature")
 SIGMA = ("σ", "uncertainty", "std", "standard deviation")
+READING_HINTS = [
+    Hint("bad|failed|faulty|invalid|excluded?", "the reading counts, so blank it if it should not")
+]
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Measurements:
     temperature: Array
     sigma: Array | None
     time: Array | None
+    doubts: Sequence[str] = ()
 
 
 def sigma_column(degrees: str) -> Column:
@@ -67,6 +73,7 @@ def read_measurements(source: Source[Measurement], description: Description) -> 
         check = Checker(sheet, "node {!r}", "node")
         readings = check.temperatures("temperature")[:, None]
         nodes = look_up(sheet, "node", "node", index)[:, None]
+        screen_remarks(check, READING_HINTS)
     taken = ~np.isnan(readings)
     if not taken.any():
         raise sheet.error(None, None, "there is no measured temperature")
@@ -93,6 +100,7 @@ def read_measurements(source: Source[Measurement], description: Description) -> 
         readings[taken][order],
         None if sigma is None else sigma[rows],
         time[rows] if timed else None,
+        check.doubts,
     )
 
 

@@ -37,6 +37,32 @@ def as_point(x: ArrayLike, size: int) -> Array:
     return point
 
 
+def _following(description: Description, settings: Sequence[Setting]) -> list[tuple[int, Setting]]:
+    """Return the radiative areas that follow each parameter, if it is an emittance with `Views`."""
+    views, check = description.views, description.nodes.check
+    if views is None:
+        return []
+    following = []
+    taken = np.zeros(len(description.conductors.first), dtype=bool)
+    for setting in settings:
+        if setting.quantity == "radiative_area":
+            taken[setting.entries] = True
+    for owner, (quantity, nodes, factors) in enumerate(settings):
+        if quantity not in views.unstated:
+            continue
+        if (unstated := views.unstated[quantity][nodes]).any():
+            cause = f"the output lacks the {quantity} that it was computed for; give it in `nodes`"
+            raise check.error(int(nodes[unstated.argmax()]), None, cause)
+        if quantity == "emittance":
+            own, place = np.nonzero(views.node[:, None] == nodes)
+            if (twice := taken[views.conductors[own]]).any():
+                cause = "its emittance and its radiative_area to space are one unknown; keep one"
+                raise check.error(int(views.node[own][twice.argmax()]), None, cause)
+            areas = views.area[own] * factors[place]
+            following.append((owner, Setting("radiative_area", views.conductors[own], areas)))
+    return following
+
+
 class Parametric:
     """A network with one parameter for each setting.
 
@@ -51,8 +77,9 @@ class Parametric:
             raise InputError(f"unknowns by cases by nodes is past the limit of {MAX_DERIVATIVES:,}")
         self.size = len(settings)
         self._settings: dict[str, tuple[Indices, Indices, Array]] = {}
-        for quantity in dict.fromkeys(setting.quantity for setting in settings):
-            some = {k: s for k, s in enumerate(settings) if s.quantity == quantity}
+        owned = [*enumerate(settings), *_following(description, settings)]
+        for quantity in dict.fromkeys(setting.quantity for _, setting in owned):
+            some = {k: s for k, s in owned if s.quantity == quantity}
             self._settings[quantity] = (
                 np.repeat(list(some), [len(setting.entries) for setting in some.values()]),
                 np.concatenate([setting.entries for setting in some.values()]),
@@ -72,16 +99,17 @@ class Parametric:
 
     def solution(self, x: Array) -> Temperatures:
         """Return the steady state as a user sees it."""
-        values, _, factors = self._solve(self.properties(x))
+        properties = self.properties(x)
+        values, _, factors, duty = self._solve(properties)
         if np.isnan(values).any():
             raise ModelError("the network has no steady state at these values")
         counts = factors.iterations, factors.factorizations
-        return Temperatures(self.model, values, values, values, *counts)
+        return Temperatures(self.model, values, values, values, *counts, None, properties, duty)
 
     def derivatives(self, x: Array) -> Array:
         """Return the steady state's derivatives by case, node and parameter."""
         properties, free = self.properties(x), self.model.layout.free
-        values, balance, factors = self._solve(properties)
+        values, balance, factors, duty = self._solve(properties)
         changes = np.zeros((len(values), self.size, values.shape[1]))
         if np.isnan(values).any():
             return changes.transpose(0, 2, 1) + np.nan
@@ -91,6 +119,11 @@ class Parametric:
         slopes[..., free] = balance.differentiate(
             values[:, free], changes[..., free], factors, TOLERANCE
         )
+        if self.model.set_points is not None and duty is not None:
+            for case, own in enumerate(slopes):
+                own[:, free] = self.model.set_points.regulated(
+                    case, balance, values[case], duty[case], factors, own[:, free]
+                )
         return slopes.transpose(0, 2, 1)
 
     def _applied(self, properties: Properties, x: Array) -> Properties:
@@ -104,6 +137,7 @@ class Parametric:
     def _reference(self) -> tuple[Array, Factors]:
         balance, sources, fixed = self.model.steady_terms(self.model.nominal)
         factors = Factors(self.model.layout.pattern)
+        sources = self.model.with_heaters(balance, sources, fixed, factors)[0]
         values, settled = balance.solve(sources, fixed, factors, 0, TOLERANCE)
         return (
             (values, factors)
@@ -111,14 +145,15 @@ class Parametric:
             else (fixed, Factors(self.model.layout.pattern))
         )
 
-    def _solve(self, properties: Properties) -> tuple[Array, Balance, Factors]:
+    def _solve(self, properties: Properties) -> tuple[Array, Balance, Factors, Array | None]:
         balance, sources, fixed = self.model.steady_terms(properties)
         nearby, factors = self._reference[0], self._reference[1].copy()
         start = np.where(np.isnan(fixed), nearby, fixed)
+        sources, duty = self.model.with_heaters(balance, sources, start, factors)
         values, settled = balance.solve(sources, start, factors, 0, TOLERANCE)
         if settled < len(values):
             values[:] = np.nan
-        return values, balance, factors
+        return values, balance, factors, duty
 
     def _add_partials(
         self, changes: Array, quantity: str, properties: Properties, values: Array
@@ -128,8 +163,7 @@ class Parametric:
         owners, entries, factors = self._settings[quantity]
         if quantity in ("conductance", "radiative_area"):
             first, second = model.conductors.first[entries], model.conductors.second[entries]
-            potential = values if quantity == "conductance" else model.sigma * values**4
-            flow = factors * (potential[:, first] - potential[:, second])
+            flow = factors * model.drop(quantity, entries, values)
             np.add.at(changes.T, (first, owners), -flow.T)
             np.add.at(changes.T, (second, owners), flow.T)
         elif quantity in LOADS:
@@ -149,7 +183,8 @@ class Parametric:
             np.add.at(changes, (case, owners[which], held), factors[which] * gain)
         else:
             if quantity == "absorptance":
-                flux = loads.average(properties["solar"] + properties["albedo"])
+                gain = model.area * loads.average(properties["solar"] + properties["albedo"])
             else:
-                flux = loads.average(properties["infrared"]) - model.sigma * values**4
-            changes[:, owners, entries] += factors * model.area[entries] * flux[:, entries]
+                gain = model.area * loads.average(properties["infrared"])
+                gain -= model.emitting_area * model.sigma * values**4
+            changes[:, owners, entries] += factors * gain[:, entries]

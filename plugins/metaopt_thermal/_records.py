@@ -11,6 +11,7 @@ class Node:
     t_min, t_max: its allowed range.
     t_fixed: holds it at this temperature.
     capacitance, t_initial: for transients. Without capacitance it stores no heat.
+    curve: the name of a curve, whose factor at the node's temperature multiplies the capacitance.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Node:
     t_fixed: float | None = None
     capacitance: float | None = None
     t_initial: float | None = None
+    curve: str | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Conductor:
 
     radiative_area: the area times the radiant interchange factor.
     film_coefficient, area: convection, whose conductance is their product.
+    curve: the name of a curve, whose mean factor between the two nodes' temperatures multiplies
+        the conductance.
     """
 
     first: str
@@ -40,6 +44,7 @@ class Conductor:
     radiative_area: float | None = None
     film_coefficient: float | None = None
     area: float | None = None
+    curve: str | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,28 @@ class Load:
     heat: float | None = None
     t_fixed: float | None = None
     time: float | None = None
+
+
+@dataclass(frozen=True)
+class Heater:
+    """A heater of some `power` on a node, and its thermostat.
+
+    t_on, t_off: in a transient it comes on when its sensor falls to the one, and goes off when
+        the sensor rises to the other.
+    t_set: what it holds its sensor at in a steady state; by default midway between the two.
+    sensor: the node that the thermostat reads; by default the heated one.
+    case: the one load case in which it works; by default all.
+    """
+
+    node: str
+    power: float
+    _: KW_ONLY
+    t_on: float | None = None
+    t_off: float | None = None
+    t_set: float | None = None
+    sensor: str | None = None
+    case: str | None = None
+    name: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,18 @@
 """Tables from files and lists of records behind one face, so both get the same checks."""
 
-import difflib
+import inspect
 import math
-import re
-import unicodedata
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 from os import PathLike
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from metaopt import InputError
 from metaopt.tables import Column, read_table
-from metaopt.toolkit import Array, Indices
+from metaopt.toolkit import Array, Indices, Mask
+from metaopt_thermal._names import Names, unknown
 from metaopt_thermal._units import Units
 
 Record = TypeVar("Record")
@@ -35,6 +33,7 @@ class Sheet(Protocol):
     def __contains__(self, name: object) -> bool: ...
     def numbers(self, name: str) -> Array: ...
     def texts(self, name: str) -> list[str]: ...
+    def unit(self, name: str) -> str | None: ...
     def error(self, index: int | None, column: str | None, cause: str) -> InputError: ...
 
 
@@ -43,6 +42,7 @@ class Records:
 
     def __init__(self, argument: str, rows: Any, kind: type, fields: Mapping[str, str]) -> None:
         self.argument, self.fields = argument, fields
+        self.known = set(inspect.get_annotations(kind))
         if not isinstance(rows, Iterable):
             raise self.error(None, None, f"give a file's path or a list of {kind.__name__}")
         self.rows = list(rows)
@@ -54,18 +54,21 @@ class Records:
         return len(self.rows)
 
     def __contains__(self, name: object) -> bool:
-        return any(cell is not None for cell in self._cells(str(name)))
+        known = self.fields.get(str(name), name) in self.known
+        return known and any(cell is not None for cell in self._cells(str(name)))
 
     def numbers(self, name: str) -> Array:
-        values = np.full(len(self), np.nan)
-        for index, cell in enumerate(self._cells(name)):
+        cells = self._cells(name)
+        for index, cell in enumerate(cells):
             if cell is not None and not is_number(cell):
                 raise self.error(index, name, f"{cell!r} is not a finite number")
-            values[index] = cell
-        return values
+        return np.array(cells, dtype=float)
 
     def texts(self, name: str) -> list[str]:
         return ["" if cell is None else str(cell) for cell in self._cells(name)]
+
+    def unit(self, name: str) -> None:
+        return None
 
     def error(self, index: int | None, column: str | None, cause: str) -> InputError:
         row = "" if index is None else f"[{index}]"
@@ -74,7 +77,33 @@ class Records:
 
     def _cells(self, name: str) -> list[Any]:
         field = self.fields.get(name, name)
-        return [getattr(row, field) for row in self.rows]
+        return [getattr(row, field, None) for row in self.rows]
+
+
+class Rows:
+    """Some rows of a sheet, whose faults are still reported at their places in it."""
+
+    def __init__(self, sheet: Sheet, kept: Mask) -> None:
+        self.sheet, self.rows = sheet, np.flatnonzero(kept)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.sheet
+
+    def numbers(self, name: str) -> Array:
+        return self.sheet.numbers(name)[self.rows]
+
+    def texts(self, name: str) -> list[str]:
+        texts = self.sheet.texts(name)
+        return [texts[row] for row in self.rows]
+
+    def unit(self, name: str) -> str | None:
+        return self.sheet.unit(name)
+
+    def error(self, index: int | None, column: str | None, cause: str) -> InputError:
+        return self.sheet.error(None if index is None else int(self.rows[index]), column, cause)
 
 
 def is_number(value: Any) -> bool:
@@ -90,8 +119,15 @@ def open_sheet(
 ) -> Sheet:
     """Read a file, or wrap records of one kind."""
     if isinstance(source, str | PathLike):
-        return read_table(source, [*columns, *REMARKS], others="refuse")
+        own = {column.name for column in columns}
+        remarks = [column for column in REMARKS if column.name not in own]
+        return read_table(source, [*columns, *remarks], others="refuse")
     return Records(argument, source, kind, fields)
+
+
+def optional_text(name: str, *aliases: str) -> Column:
+    """Declare a column of text that may be absent, or blank in places."""
+    return Column(name, aliases, text=True, required=False, blank=True)
 
 
 def optional(name: str, unit: str | None, *aliases: str) -> Column:
@@ -105,18 +141,28 @@ def fixed_column(units: Units) -> Column:
 
 
 class Checker:
-    """Reads a sheet's numbers and refuses the first bad row, naming what the row is about."""
+    """Reads a sheet's numbers and refuses the first bad row, naming what the row is about.
+
+    doubts: what it has warned of.
+    """
 
     def __init__(self, sheet: Sheet, subject: str, *columns: str) -> None:
         self.sheet, self.subject, self.columns = sheet, subject, columns
+        self.doubts: list[str] = []
 
     def error(self, index: int, column: str | None, cause: str) -> InputError:
         names = (self.sheet.texts(name)[index] for name in self.columns)
         return self.sheet.error(index, column, f"{self.subject.format(*names)}: {cause}")
 
-    def refuse(self, faulty: NDArray[np.bool_], column: str | None, cause: str) -> None:
+    def refuse(self, faulty: Mask, column: str | None, cause: str) -> None:
         if faulty.any():
             raise self.error(int(faulty.argmax()), column, cause)
+
+    def doubt(self, suspect: Mask, column: str | None, cause: str) -> None:
+        """Warn of the first suspect row, and count the others."""
+        if count := np.count_nonzero(suspect):
+            others = f" ({count:,} rows are like this)" if count > 1 else ""
+            warn(self.doubts, str(self.error(int(suspect.argmax()), column, cause + others)))
 
     def signed(self, column: str) -> Array:
         values = self.sheet.numbers(column)
@@ -141,36 +187,10 @@ class Checker:
         return np.maximum(values, 0)
 
 
-def loosely(name: str) -> str:
-    """Drop what retyping or a spreadsheet changes in a name: case, spacing, and 12 into 12.0."""
-    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    return re.sub(r"^(\d+)\.0+$", r"\1", plain)
-
-
-class Names(dict[str, int]):
-    """Indices by name. A name that is not there exactly finds the only one that is so loosely."""
-
-    def __missing__(self, name: str) -> int:
-        index = self._loose.get(loosely(name))
-        if index is None:
-            raise KeyError(name)
-        return index
-
-    @cached_property
-    def _loose(self) -> dict[str, int | None]:
-        found: dict[str, int | None] = {}
-        for name, index in self.items():
-            key = loosely(name)
-            found[key] = None if key in found else index
-        return found
-
-
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """Say that a name is unknown, and which is nearest."""
-    by_folded = {choice.casefold(): choice for choice in known}
-    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
-    hint = f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
-    return f"unknown {kind} {name!r}{hint}"
+def warn(doubts: list[str], message: str) -> None:
+    """Raise a warning now, and keep it for the report."""
+    doubts.append(message)
+    warnings.warn(message, UserWarning, stacklevel=2)
 
 
 def look_up(sheet: Sheet, column: str, kind: str, known: Mapping[str, int]) -> Indices:
@@ -181,15 +201,6 @@ def look_up(sheet: Sheet, column: str, kind: str, known: Mapping[str, int]) -> I
     except KeyError as error:
         name = error.args[0]
         raise sheet.error(names.index(name), column, unknown(kind, name, known)) from None
-
-
-def find(where: str, kind: str, names: Iterable[Any], known: Mapping[str, int]) -> Indices:
-    """Turn the names given in an argument into indices, each once."""
-    listed = [names] if isinstance(names, str | int) else names
-    try:
-        return np.array(list(dict.fromkeys(known[str(name)] for name in listed)), dtype=np.intp)
-    except KeyError as error:
-        raise InputError(f"{where}: {unknown(kind, error.args[0], known)}") from None
 
 
 def distinct(sheet: Sheet, column: str, kind: str) -> Names:

@@ -6,7 +6,7 @@ from functools import cached_property
 from metaopt import Result
 from metaopt.cases import Findings
 from metaopt_thermal._network import Network
-from metaopt_thermal._reports import joined, temperature_findings
+from metaopt_thermal._reports import joined
 from metaopt_thermal._temperatures import Temperatures
 
 
@@ -14,7 +14,7 @@ class Simulation:
     problem = None
 
     def __init__(self, network: Network, solve: Callable[[], Temperatures]) -> None:
-        self.model, self._solve = network._model, solve
+        self.model, self._reporter, self._solve = network._model, network._reporter, solve
 
     @cached_property
     def solution(self) -> Temperatures:
@@ -23,8 +23,6 @@ class Simulation:
     def findings(self, result: Result | None) -> Findings:
         model, notes = self.model, []
         massless = int((model.nominal["capacitance"][model.layout.free] == 0).sum())
-        if self.solution.times is None and model.loads.varies:
-            notes.append("Loads that vary with time were averaged over the period.")
-        elif self.solution.times is not None and massless:
+        if self.solution.times is not None and massless:
             notes.append(f"Nodes with no capacitance, and so always in balance: {massless}.")
-        return joined(temperature_findings(self.solution), Findings(notes=notes))
+        return joined(self._reporter.findings(self.solution), Findings(notes=notes))

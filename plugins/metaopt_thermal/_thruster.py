@@ -28,8 +28,8 @@ from metaopt_thermal._network import Network
 from metaopt_thermal._parametric import Parametric, Setting
 from metaopt_thermal._records import Conductor, Node
 from metaopt_thermal._sheets import is_number
+from metaopt_thermal._units import ZERO_CELSIUS
 
-ZERO_CELSIUS = 273.15
 MILLIMETRE = 1e-3
 MAX_STATIONS, MAX_LAYERS = 1000, 20
 FRACTIONS = ("emittance", "gas_emittance")

@@ -13,7 +13,7 @@ EXAMPLES = Path(__file__).parent / "examples"
 PROBLEMS = {
     "thermal-network": (
         "Steady or transient temperatures of a network of nodes",
-        ("thermal-network", "thermal-transient"),
+        ("thermal-network", "thermal-transient", "thermal-heater", "thermal-esatan"),
     ),
     "coating-selection": (
         "The coatings that keep every node inside its limits",

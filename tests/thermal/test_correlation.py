@@ -16,6 +16,12 @@ def test_the_example_recovers_what_was_simulated(example):
     assert "rms from the measurements" in study.findings(result).notes[0]
 
 
+def test_unknowns_have_their_units_and_readings_their_names(example):
+    problem = Case.read(example("thermal-correlation")).study().problem
+    assert [variable.unit for variable in problem.variables] == ["W/K", "W/K", "W/K", "", "", ""]
+    assert "node frame in case sun off" in problem.labels
+
+
 def test_a_standard_error_against_a_closed_form():
     # T = 300 + 10 / G, so at G = 2 one kelvin is 0.4 W/K, and four readings halve that.
     nodes = [Node("box"), Node("wall", t_fixed=300.0)]

@@ -24,7 +24,7 @@ def test_each_example_is_drawn_with_names_as_typed(example, name):
         assert figure.get_label()
         figure.savefig(io.BytesIO(), format="svg")
     texts = {text.get_text() for text in figures[0].findobj(Text)}
-    assert ("film" if name == "thruster" else AWKWARD) in texts
+    assert {"thruster": "film", "thermal-esatan": "Temperature [°C]"}.get(name, AWKWARD) in texts
 
 
 def test_another_plugins_study_is_left_alone():

@@ -92,6 +92,7 @@ def random_network(seed):
 
 
 @pytest.mark.parametrize("scheme", ["linearized", "newton"])
+@pytest.mark.filterwarnings("ignore:.*other direction")
 def test_energy_balances_over_six_orders_of_magnitude(net_heat, scheme):
     for seed in range(150):
         parts = random_network(seed)
