@@ -1,9 +1,11 @@
 """What the optimizers reach on the satellites of NASA CR-1041 and on the thruster, at what cost.
 
-python benchmarks/thermal_studies.py [coatings] [thruster] [errors]
+python benchmarks/thermal_studies.py [coatings] [basins] [thruster] [errors]
 """
 
 import sys
+from collections import Counter
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from metaopt.cases import Case
 from metaopt_thermal import FilmEstimation, Thruster
 
 CASES = Path(__file__).parents[1] / "tests" / "thermal" / "data"
-BEST_BETA = {1: 0.22878, 4: 0.08105, 8: -0.10318}
+BEST_BETA = {1: 0.22878, 4: 0.078926, 8: -0.10318}
 TRUTH = np.array([23.0, 2087.0, 0.41, 0.238])
 PAPERS_GEO_ES = {
     "mutations": 3,
@@ -34,7 +36,7 @@ def coatings(seeds: int = 5) -> None:
         for method in "meta", "minimax-sqp", "trend", "mrd":
             target = best + 1e-5 if method == "meta" else None
             runs = [
-                metaopt.solve(problem, method=method, rng=k, target=target, max_evals=5000)
+                metaopt.solve(problem, method=method, rng=k, target=target, max_evals=50_000)
                 for k in range(seeds)
             ]
             betas = np.array([run.fun for run in runs])
@@ -44,6 +46,19 @@ def coatings(seeds: int = 5) -> None:
                 f"| {np.sum(betas < best + 1e-4)} |",
                 flush=True,
             )
+
+
+def basins(starts: int = 60, seeds: int = 20) -> None:
+    problem = Case.read(CASES / "satellite-4.toml").study().problem
+    linear = [replace(variable, log=False) for variable in problem.variables]
+    print(f"\nFour patches: where {starts} random starts of minimax-sqp end")
+    for scale, posed in ("logarithmic", problem), ("linear", replace(problem, bounds=linear)):
+        ends = [metaopt.solve(posed, method="minimax-sqp", rng=k).fun for k in range(starts)]
+        print(scale, sorted(Counter(round(beta, 5) for beta in ends).items()), flush=True)
+    runs = [metaopt.solve(problem, rng=seed) for seed in range(seeds)]
+    found = sum(run.fun < BEST_BETA[4] + 1e-6 for run in runs)
+    print(f"The default reaches {BEST_BETA[4]} on {found} seeds of {seeds},", end=" ")
+    print(f"and stops after a median of {np.median([run.nfev for run in runs]):,.0f} evaluations")
 
 
 def _norm(problem: metaopt.Problem, x: np.ndarray) -> float:
@@ -83,6 +98,6 @@ def errors(trials: int = 400, noise: float = 0.5) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coatings, thruster, errors)}
+    parts = {part.__name__: part for part in (coatings, basins, thruster, errors)}
     for part in sys.argv[1:] or parts:
         parts[part]()

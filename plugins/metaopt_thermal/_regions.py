@@ -12,7 +12,8 @@ from metaopt import InputError, Variable
 from metaopt.tables import Column, read_table
 from metaopt.toolkit import Array
 from metaopt_thermal._parts import ABSORPTANCE, EMITTANCE
-from metaopt_thermal._sheets import Checker, distinct
+from metaopt_thermal._remarks import screen_remarks
+from metaopt_thermal._sheets import Checker, distinct, optional_text
 
 OPTICS = ("absorptance", "emittance")
 
@@ -74,8 +75,16 @@ class Region:
         if self.names is not None:
             return [Variable(0, len(self.names) - 1, name=f"{surface}.coating", integer=True)]
         lows, highs = self._corners.min(axis=0), self._corners.max(axis=0)
+        # Temperatures follow ratios such as α/ε, so the basins of β are alike in size only on a
+        # logarithmic scale. That scale would bend a polygon's sides, and gains it nothing.
+        is_box = self.sides is None
         return [
-            Variable(float(low), float(high), name=f"{surface}.{quantity}")
+            Variable(
+                float(low),
+                float(high),
+                name=f"{surface}.{quantity}",
+                log=is_box and bool(0 < low < high),
+            )
             for quantity, low, high in zip(self.quantities, lows, highs, strict=True)
         ]
 
@@ -122,7 +131,8 @@ def _catalogue(where: str, given: Any) -> tuple[list[str], Array]:
         Column("absorptance", ABSORPTANCE),
         Column("emittance", EMITTANCE),
     ]
-    table = read_table(given, columns)
+    table = read_table(given, columns, optional_text)
     check = Checker(table, "coating {!r}", "name")
+    screen_remarks(check, columns=table.others)
     names = list(distinct(table, "name", "coating"))
     return names, np.column_stack([check.fractions(name) for name in OPTICS])

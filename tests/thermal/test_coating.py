@@ -37,6 +37,12 @@ def test_four_patches_have_a_narrow_basin_below_the_reference(satellite):
     assert result.fun == pytest.approx(0.078926, abs=1e-6)
 
 
+def test_many_random_starts_find_that_basin(satellite):
+    problem = CoatingSelection(satellite(4), ANY).problem
+    betas = [metaopt.solve(problem, method="minimax-sqp", rng=seed).fun for seed in range(20)]
+    assert np.isclose(betas, 0.078926, atol=1e-6).sum() >= 2
+
+
 @pytest.mark.parametrize(("shared", "swing"), [(True, 7.190), (False, 5.148)])
 def test_figure_1(shared, swing):
     sides = [Node(name, area=1.0, t_min=524.67, t_max=534.67) for name in ("sun", "earth")]
@@ -109,7 +115,7 @@ catalogue = "paints.csv"
 # Some"""
     path = example("coating-selection", case=("# Some", surfaces))
     path.with_name("paints.csv").write_text(
-        "Coating;α;ε;price\nwhite;0,2;0,9;3\nblack;0,95;0,88;1\n", "utf-8"
+        "Coating;α;ε;maker\nwhite;0,2;0,9;Acme\nblack;0,95;0,88;\n", "utf-8"
     )
     return Case.read(path).study()
 

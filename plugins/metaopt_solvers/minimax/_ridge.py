@@ -6,7 +6,8 @@ leads for the second time, at c after a, and goes on along c - a for as long as 
 A step that leaves the feasible region is projected back (LIM).
 
 The report's STEP, BACK and TEST 2 charts are lost. Here Δs is halved when a fresh direction fails
-to lower its own piece, or when `patience` directions in a row bring next to nothing.
+to lower its own piece, or when `patience` directions in a row bring next to nothing. In a
+narrow valley that comes too soon, so Δs starts over for as long as the last sweep made progress.
 """
 
 from dataclasses import dataclass
@@ -58,8 +59,16 @@ class Mrd(Stepper):
         while restoration.advance():
             yield
         here = restoration.here
-        visits, lowest, idle = {_leader(here): here}, here.cost, 0
-        while here.feasible and self.length >= self.options.smallest_step:
+        while here.feasible:
+            start, here = here, (yield from self._sweep(here))
+            steepness = np.linalg.norm(self.probe.slopes(here).pieces[_leader(here)])
+            if not here.cost < start.cost - WORTHWHILE * self.options.step * steepness:
+                return
+
+    def _sweep(self, here: Sample) -> Steps[Sample]:
+        """Descend with ever shorter steps."""
+        visits, lowest, idle, self.length = {_leader(here): here}, here.cost, 0, self.options.step
+        while self.length >= self.options.smallest_step:
             slopes = self.probe.slopes(here)
             worthwhile = WORTHWHILE * self.length * np.linalg.norm(slopes.pieces[_leader(here)])
             here = yield from self._slide(here, slopes)
@@ -72,6 +81,7 @@ class Mrd(Stepper):
                 visits.clear()
             visits[_leader(here)] = here
             yield
+        return here
 
     def _slide(self, start: Sample, slopes: Slopes) -> Steps[Sample]:
         """Go down the leading piece's gradient until another leads, or it stops falling."""
