@@ -42,8 +42,8 @@ SPECS = [
     _minimax("minimax-sqp", MinimaxSqp, prior=10, summary="Trust-region SQP on a minimax's pieces"),
     _minimax("mrd", Mrd, RidgeOptions, summary="Steepest descent on the largest piece"),
     _minimax("trend", Trend, RidgeOptions, summary="Steepest descent that follows valleys"),
-    _local("slsqp", Slsqp, SlsqpOptions, prior=10, needs=("constraints",), max_dim=300,
-           summary="Smooth problems with constraints, equalities above all"),
+    _local("slsqp", Slsqp, SlsqpOptions, prior=10, needs=("constraints",), uses=("jacobian",),
+           max_dim=300, summary="Smooth problems with constraints, equalities above all"),
     # The bank of nine in Gross 2017, section 4.1.
     _local("sd", _climbers.SteepestDescent, _climbers.Options,
            summary="Steepest descent, scaled by the Hessian's diagonal"),

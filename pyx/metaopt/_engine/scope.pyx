@@ -18,7 +18,7 @@ from metaopt._problem import outputs as layout
 cnp.import_array()
 
 cdef object WHOLE = layout.WHOLE
-cdef Py_ssize_t HEADER = layout.HEADER
+cdef Py_ssize_t OBJECTIVE = layout.OBJECTIVE, HEADER = layout.HEADER
 cdef Py_ssize_t INEQUALITIES = layout.INEQUALITIES, EQUALITIES = layout.EQUALITIES
 # A solver is ended after so many free points in a row that gain nothing.
 cdef Py_ssize_t STALE = 2000, STALE_PER_VARIABLE = 200
@@ -69,6 +69,35 @@ cdef class Scope:
             head = doubles(outputs) + (row + 1) * width - size
             memcpy(doubles(terms) + row * size, head, size * sizeof(double))
         return terms
+
+    def values(self, points):
+        """Return what `examine` does as one table, and the numbers of inequalities and equalities.
+
+        A row has the cost, the objective, the inequalities, the equalities and then the terms.
+        If all the points fail, each may be a lone infinite cost.
+        """
+        cdef cnp.ndarray rows = self.as_points(points)
+        cdef Py_ssize_t row, count = cnp.PyArray_DIM(rows, 0)
+        cdef cnp.ndarray costs = new_vector(count)
+        cdef cnp.ndarray outputs = self.send(WHOLE, doubles(rows), count, doubles(costs))
+        cdef cnp.ndarray sample = self._gate.sample
+        if outputs is None:
+            return np.column_stack((costs, costs)), 0, 0
+        cdef Py_ssize_t width = cnp.PyArray_DIM(outputs, 1)
+        if sample is None or width < HEADER:
+            return costs[:, None], 0, 0
+        if width != cnp.PyArray_SIZE(sample):
+            layout.split_outputs(outputs, sample)  # refuses the change, unless all have failed
+            return costs[:, None], 0, 0
+        cdef Py_ssize_t size = width - HEADER
+        cdef cnp.ndarray table = new_matrix(count, 2 + size)
+        cdef double *line
+        for row in range(count):
+            line = doubles(table) + row * (2 + size)
+            line[0], line[1] = doubles(costs)[row], doubles(outputs)[row * width + OBJECTIVE]
+            memcpy(line + 2, doubles(outputs) + row * width + HEADER, size * sizeof(double))
+        line = doubles(sample)
+        return table, <Py_ssize_t>line[INEQUALITIES], <Py_ssize_t>line[EQUALITIES]
 
     def _examine(self, points):
         cdef cnp.ndarray rows = self.as_points(points)

@@ -7,6 +7,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 import metaopt
 from metaopt import Variable
 
+pytestmark = pytest.mark.kernel
+
 BOX = [(-2, 3)] * 3
 BALL = NonlinearConstraint(lambda x: x @ x, -np.inf, 1)
 LOWEST_IN_BALL = -np.ones(3) / np.sqrt(3)
@@ -31,8 +33,8 @@ def test_hock_schittkowski_71(seed):
     assert result.nfev < 200
 
 
-@pytest.mark.parametrize("cost_scale", [1e-30, 1, 1e30])
-@pytest.mark.parametrize("limit_scale", [1e-20, 1, 1e20])
+@pytest.mark.parametrize("cost_scale", [1e-300, 1e-30, 1, 1e30, 1e300])
+@pytest.mark.parametrize("limit_scale", [1e-20, 1, 1e20, 1e200])
 def test_scale_does_not_matter(cost_scale, limit_scale):
     ball = NonlinearConstraint(lambda x: limit_scale * (x @ x - 1), -np.inf, 0)
     result = solve(lambda x: cost_scale * x.sum(), BOX, ball)
@@ -116,10 +118,80 @@ def test_a_long_run_is_cut_into_steps_that_repeat_no_evaluation():
         seen.append(x.tobytes())
         return rosen(x)
 
-    result = solve(cost, [(-2, 3)] * 8, LinearConstraint(np.ones(8), ub=20), x0=np.zeros(8))
+    limit = LinearConstraint(np.ones(8), ub=20)
+    result = solve(cost, [(-2, 3)] * 8, limit, x0=np.zeros(8), noisy=False)
     assert result.fun < 1e-10
     assert len(set(seen[1:501])) == 500
     assert max(turn.nfev for turn in result.history) < 500
+
+
+def test_an_inequality_of_minus_infinity_holds():
+    absent = NonlinearConstraint(lambda x: -np.inf if x[0] > -0.2 else -1 - x[0] ** 2, -np.inf, 0)
+    result = solve(np.sum, BOX, [absent, BALL], x0=[2, 1, 1])
+    assert result.x == pytest.approx(LOWEST_IN_BALL, abs=1e-5)
+
+
+def test_a_cusp_is_not_circled_for_long():
+    # Hock and Schittkowski's problem 13, whose minimum at (1, 0) has no multipliers.
+    cusp = NonlinearConstraint(lambda x: (1 - x[0]) ** 3 - x[1], 0, np.inf)
+    result = solve(lambda x: (x[0] - 2) ** 2 + x[1] ** 2, [(0, 3)] * 2, cusp)
+    assert result.x == pytest.approx([1, 0], abs=1e-5)
+    assert result.nfev < 1000
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_constraint_with_kinks(seed):
+    cube = NonlinearConstraint(lambda x: np.abs(x).max(), -np.inf, 1)
+    assert solve(np.sum, BOX, cube, rng=seed).fun == pytest.approx(-3, abs=1e-6)
+
+
+def test_differences_go_out_as_one_batch():
+    sizes = []
+
+    def cost(points):
+        sizes.append(len(points))
+        return points.sum(axis=1)
+
+    solve(cost, BOX, BALL, vectorized=True)
+    assert set(sizes) == {1, 3, 6}
+
+
+def test_a_run_of_one_iteration_is_started_again():
+    result = solve(np.sum, BOX, LinearConstraint(np.eye(3), lb=1), options={"iterations": 1})
+    assert result.x == pytest.approx([1, 1, 1])
+
+
+WEIGHTS = np.arange(1.0, 11)
+FORMS = {
+    "cost": (lambda x: np.sum((WEIGHTS * x) ** 2), lambda x: 2 * WEIGHTS**2 * x),
+    "residuals": (lambda x: WEIGHTS * x, lambda _: np.diag(WEIGHTS)),
+    "pieces": (
+        lambda x: np.array([-1, np.sum((WEIGHTS * x) ** 2)]),
+        lambda x: np.array([0 * x, 2 * WEIGHTS**2 * x]),
+    ),
+}
+
+
+def on_a_plane(form, jacobian):
+    problem = metaopt.Problem(
+        [(-2, 3)] * 10,
+        constraints=LinearConstraint(np.ones(10), lb=1),
+        jacobian=jacobian,
+        **{form: FORMS[form][0]},
+    )
+    result = metaopt.solve(problem, method="slsqp", rng=0)
+    assert result.fun == pytest.approx(1 / np.sum(WEIGHTS**-2), rel=1e-9)
+    return sum(turn.nfev for turn in result.history)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_jacobian_saves_evaluations_under_linear_constraints(form):
+    assert on_a_plane(form, FORMS[form][1]) < 0.6 * on_a_plane(form, None)
+
+
+@pytest.mark.parametrize("wrong", [lambda x: -x, np.zeros_like, lambda x: x * np.nan])
+def test_a_wrong_jacobian_does_not_change_the_answer(wrong):
+    on_a_plane("cost", wrong)
 
 
 def test_threads_and_nested_runs_do_not_disturb_each_other():

@@ -1,0 +1,23 @@
+/* A minimization over the continuous coordinates: runs of SQP, until one gains nothing. */
+#ifndef METAOPT_DESCENT_H
+#define METAOPT_DESCENT_H
+
+#include "section.h"
+
+typedef struct {
+    double reach;         /* the length of the first step */
+    double to_beat;       /* the descent is given up if a run ends at this cost or above */
+    ptrdiff_t iterations; /* the most in one run */
+} plan_t;
+
+/* Takes a start that has been evaluated. The state is one allocation, or NULL. */
+void *descent_new(const model_t *model, const plan_t *plan, const double *start, double cost,
+                  const double *values);
+
+/* Does a few iterations. Returns 1 if there are more to do, 0 if not, or -1 if the gate raised. */
+int descent_step(void *state);
+
+/* Writes the best point, in the cube, and returns its cost. */
+double descent_best(const void *state, double *point);
+
+#endif
