@@ -16,7 +16,7 @@ from metaopt._fit.residuals import coordinate_of
 from metaopt._fit.space import Space
 from metaopt._problem.variables import Variable
 
-SAME_COST = 1e-9
+SAME_COST = 1e-6
 
 
 class Reduced(Misfit):
@@ -53,14 +53,22 @@ class Reduced(Misfit):
         return point
 
     def upright(self, point: Array) -> Array:
-        """Turn a phase by half its period where that only makes an amplitude positive."""
-        for k, variable in enumerate(self.variables):
-            if variable.periodic and self.space.linear:
-                turned = point.copy()
-                turned[k] = (point[k] + 0.5) % 1
-                costs = np.square(self.residuals(np.array([point, turned]))).sum(axis=1)
-                signs = np.sign(self.expand(turned)) - np.sign(self.expand(point))
-                gain = signs.sum() - signs[self.space.searched[k]]
-                if gain > 0 and math.isclose(*costs, rel_tol=SAME_COST, abs_tol=self.floor):
-                    point = turned
-        return point
+        """Return the variables at a point, with each wave slid to its plainest equal.
+
+        That is within half a cycle of zero, and on the side that makes its amplitude positive.
+        """
+        x = self.expand(point)
+        for k, variable in enumerate(self.space.searched if self.space.shifts else ()):
+            half = self.space.half_period(variable, x)
+            if not 0 < half < math.inf or not math.isfinite(x[variable]):
+                continue
+            trials = np.tile(point, (3, 1))
+            values = sorted(x[variable] % half - np.array([0, half]), key=abs)
+            trials[:2, k] = [coordinate_of(self.space.knots[k], value) for value in values]
+            with np.errstate(all="ignore"):
+                costs = np.square(self.residuals(trials)).sum(axis=1)
+            equals = trials[np.isclose(costs, costs[2], SAME_COST, self.floor)]
+            others = np.arange(len(x)) != variable
+            point = max(equals, key=lambda u: np.sum(self.expand(u)[others] >= 0), default=point)
+            x = self.expand(point)
+        return x

@@ -9,9 +9,10 @@ from metaopt._base.types import Array
 from metaopt._fit.function import Function
 from metaopt._fit.task import Task
 from metaopt._formula.calculus import linear_names
+from metaopt._formula.curves import tabulate
 from metaopt._formula.guesses import KNOTS, Guess, guess_from_data, guess_from_formula
-from metaopt._formula.symmetry import phases, signless
-from metaopt._formula.tree import names_in
+from metaopt._formula.symmetry import phases, shifts, signless
+from metaopt._formula.tree import Node, names_in
 from metaopt._problem.variables import Variable
 
 TRUST_IN_START = 0.5  # beside a whole guess
@@ -22,6 +23,7 @@ class Space:
 
     searched: the variables that are searched. Each has a row of `knots`, its equally likely values.
     periodic: those of them that wrap.
+    shifts, phases, signless: the model's symmetries in the parameters that are free to use them.
     base: the variables, with fixed ones at their values and the others at zero.
     start: values to look near, or NaN.
     """
@@ -40,7 +42,10 @@ class Space:
         ]
         unhinted = {key for key in self.copies if self._is_unbounded(key)}
         unhinted -= {owners[k] for k in np.flatnonzero(np.isfinite(start)) if project}
-        self.phases, self.signless = self._symmetries(unhinted, linear)
+        self.shifts: dict[str, list[Node]] = {}
+        self.phases: dict[str, float] = {}
+        self.signless: set[str] = set()
+        self._find_symmetries(unhinted, linear)
         self.periodic = {
             k for k in self.searched if variables[k].periodic or owners[k] in self.phases
         }
@@ -64,14 +69,26 @@ class Space:
         ]
         return linear_names(model.outputs.values(), candidates)
 
-    def _symmetries(self, free: set[str], linear: list[str]) -> tuple[dict[str, float], set[str]]:
-        model = self.task.model
+    def _find_symmetries(self, free: set[str], linear: list[str]) -> None:
+        model, curved = self.task.model, sorted(free.difference(linear))
         if isinstance(model, Function):
-            return {}, set()
-        curved = free.difference(linear)
-        shifts = phases(model.roots, curved)
+            return
+        self.shifts = shifts(model.roots, curved, model.parameters)
+        self.phases = phases(self.shifts)
         linear = [key for key in linear if self._is_unbounded(key)]
-        return shifts, signless(model.roots, curved.difference(shifts), linear, list(shifts))
+        others = [key for key in curved if key not in self.shifts]
+        self.signless = signless(model.roots, others, linear, list(self.phases))
+
+    def half_period(self, variable: int, x: Array) -> float:
+        """Return how far a variable slides its slowest wave in half a cycle, or NaN."""
+        unknowns = self.task.unknowns
+        key = unknowns.owners[unknowns.variables[variable].name]
+        if not self.shifts.get(key):
+            return math.nan
+        places = unknowns.places[(unknowns.places == variable).any(axis=1)][0]
+        values = dict(zip(self.task.model.parameters, x[places].tolist(), strict=True))
+        slowest = float(np.abs(tabulate(self.shifts[key], {"": np.zeros(1)}, values)).min())
+        return math.pi / slowest if slowest else math.nan
 
     @cached_property
     def _guesses(self) -> dict[str, Guess]:

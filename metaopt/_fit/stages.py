@@ -129,7 +129,7 @@ class Stages:
         self.message = result.message
         self.is_stopped |= not result.success
         ends = [(result.x, result.fun), *((m.x, m.fun) for m in result.minima[1:])]
-        self.minima = [(reduced.expand(reduced.upright(u)), cost) for u, cost in ends[:MOST_MINIMA]]
+        self.minima = [(reduced.upright(u), cost) for u, cost in ends[:MOST_MINIMA]]
         if loss == "linear" and 0 < twins.evaluations(reduced) < self._spare():
             self._try_twins(reduced, is_final)
         return twins.preferred(self.minima, reduced.floor)
@@ -139,7 +139,7 @@ class Stages:
         for point in list(twins.swapped(reduced, *self.minima[0])):
             if self._spare():
                 twin = self._descend(reduced, point, self._spare(), is_final)
-                self.minima.append((reduced.expand(reduced.upright(twin.x)), twin.fun))
+                self.minima.append((reduced.upright(twin.x), twin.fun))
 
     def _reweigh(self, x: Array, sigma: list[Array]) -> tuple[Array, list[Array]]:
         """Alternate between the noise levels and the fit, which climbs the likelihood."""

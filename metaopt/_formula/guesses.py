@@ -117,7 +117,7 @@ def _add_wave(guess: Guess, wave: Wave, readings: Array, positive: float) -> Non
     """Keep below the highest frequency, so that no alias is taken for the answer."""
     highest, width = wave.highest, wave.resolution
     lowest = min(width, highest) / 100
-    rates = Guess().between(0.2, lowest, highest)
+    rates = Guess().between(0.2, lowest, min(highest, 2 * wave.nyquist))
     rates.parts.append((0.2, width * np.sinh(EVEN * math.asinh(highest / width)).clip(0.01)))
     for frequency, share in wave.peaks(readings):
         rates.between(0.6 * share, frequency - width, frequency + width)

@@ -1,38 +1,47 @@
 """Changes of parameters that leave a formula's curve as it was. A search need not try them."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from metaopt._formula.calculus import gradient
-from metaopt._formula.tree import Node, dependents, walk
+from metaopt._formula.tree import ZERO, Node, dependents, names_in, walk
 
 EVEN, NEITHER, ODD = 1, 0, -1
 WAVES = ("sin", "cos")
 _ODD_FUNCTIONS = "negative sin tan sinh tanh asin atan asinh atanh erf sign cbrt".split()  # noqa: SIM905
 
 
-def phases(roots: Sequence[Node], candidates: Collection[str]) -> dict[str, float]:
-    """Find the parameters that only shift waves, and the period of each."""
+def shifts(
+    roots: Sequence[Node], candidates: Collection[str], parameters: Collection[str]
+) -> dict[str, list[Node]]:
+    """Find the parameters that only slide waves along, with the rate at which they turn each."""
     nodes, found = walk(roots), {}
     waves = [node for node in nodes if node.operation in WAVES]
     others = [node for node in nodes if node.operation not in WAVES]
     for candidate in candidates if waves else ():
-        if not dependents(others, [candidate]).isdisjoint(roots):
-            continue
-        slopes = [gradient(wave.arguments[0], [candidate])[0] for wave in waves]
-        if all(slope.operation == "number" for slope in slopes):
-            sizes = {abs(slope.value) for slope in slopes} - {0.0}
-            if len(sizes) == 1:
-                found[candidate] = 2 * math.pi / sizes.pop()
+        rates = [gradient(wave.arguments[0], [candidate])[0] for wave in waves]
+        is_steady = all(each in parameters and each != candidate for each in names_in(rates))
+        if is_steady and dependents(others, [candidate]).isdisjoint(roots):
+            found[candidate] = [rate for rate in rates if rate is not ZERO]
     return found
 
 
+def phases(shifted: Mapping[str, Sequence[Node]]) -> dict[str, float]:
+    """Of some `shifts`, return those with one fixed period, and that period."""
+    return {
+        key: 2 * math.pi / abs(rates[0].value)
+        for key, rates in shifted.items()
+        if all(rate.operation == "number" for rate in rates)
+        and len({abs(rate.value) for rate in rates}) == 1
+    }
+
+
 def signless(
-    roots: Sequence[Node], candidates: Collection[str], linear: Sequence[str], shifts: Sequence[str]
+    roots: Sequence[Node], candidates: Collection[str], linear: Sequence[str], angles: Sequence[str]
 ) -> set[str]:
     """Find the parameters whose sign does not matter, as a width's or a frequency's.
 
-    The `linear` parameters and the phases, `shifts`, are free to change sign along with them.
+    The `linear` parameters and the phases, `angles`, are free to change sign along with them.
     """
     nodes, found = walk(roots), set()
     slopes = gradient(sum(roots[1:], roots[0]), linear) if linear else []
@@ -40,7 +49,7 @@ def signless(
     for candidate in candidates:
         own = [node.arguments[0] for node in nodes if node.operation in WAVES]
         own = [each for each in own if each in dependents(walk([each]), [candidate])]
-        flipped = {candidate} | {node.value for node in walk(own) if node.value in shifts}
+        flipped = {candidate} | {node.value for node in walk(own) if node.value in angles}
         parities = _parities(slope_nodes, flipped)
         flipped |= {key for key, slope in zip(linear, slopes, strict=True) if parities[slope] < 0}
         parities = _parities(nodes, flipped)

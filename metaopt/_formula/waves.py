@@ -17,7 +17,9 @@ PEAKS = 6
 OVERSAMPLING = 4
 BAND = 32 * OVERSAMPLING  # bins over which the background is taken as level
 MAX_BINS = 2**23
-BEYOND_NYQUIST = 4.0  # uneven times resolve frequencies above half their mean rate
+ON_A_LATTICE = 0.8  # the mean cosine of the gaps, which allows a jitter of 7%
+# Uneven readings are searched to a multiple of their Nyquist frequency, the further the fewer.
+UNEVEN_READINGS, BEYOND_NYQUIST = 5000, (4.0, 100.0)
 
 
 class Wave(NamedTuple):
@@ -27,11 +29,23 @@ class Wave(NamedTuple):
     is_period: bool
 
     @property
+    def nyquist(self) -> float:
+        """Half the usual rate of the readings."""
+        return math.pi / float(np.median(self._gaps()))
+
+    @property
     def highest(self) -> float:
-        """The frequency above which a wave has the same readings as a slower one."""
+        """Readings on a lattice have aliases above its Nyquist limit. Uneven ones see further."""
+        gaps = self._gaps()
+        furthest = self.nyquist * np.clip(UNEVEN_READINGS / len(gaps), *BEYOND_NYQUIST)
+        for spacing in np.quantile(gaps, [0.5, 0.25, 0.1, 0], method="lower"):
+            if np.cos(2 * math.pi * gaps / spacing).mean() > ON_A_LATTICE:
+                return float(min(math.pi / spacing, furthest))
+        return float(furthest)
+
+    def _gaps(self) -> Array:
         gaps = np.diff(np.unique(self.clock))
-        gaps = gaps[gaps > 1e-9 * gaps.mean()]
-        return math.pi / max(gaps.min(), np.median(gaps) / BEYOND_NYQUIST)
+        return gaps[gaps > 1e-9 * gaps.mean()]
 
     @property
     def resolution(self) -> float:

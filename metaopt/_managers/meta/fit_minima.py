@@ -38,16 +38,19 @@ class FitMinima(Minima):
         return "constraints" not in self.context.model.features and (few or likely)
 
     def wants_a_challenge(self) -> bool:
-        return self.hits >= tuning.UNANIMITY and self.withstood < self.era
+        return self.hits >= self._enough_hits() and self.withstood < self.era
 
-    def needs_polishing(self) -> bool:
-        """Hops have nothing to add when every fit over a growing horizon has ended alike."""
-        is_settled = self._has_a_horizon and self.hits == self.attempts
-        return self.withstood != self.era and not is_settled
+    def _enough_hits(self) -> int:
+        """A fit over a growing horizon is already the best of several starts, so fewer will do.
+
+        They still need the challenge: misleading first readings lead them all the same way.
+        """
+        is_staged = self._has_a_horizon and self.hits == self.attempts
+        return tuning.FEWEST_HITS if is_staged else tuning.UNANIMITY
 
     @property
     def _has_a_horizon(self) -> bool:
-        return any(block.times is not None for block in self.context.blocks)
+        return [block.times is not None for block in self.context.blocks] == [True]
 
     def _is_agreed(self) -> bool:
         if self.hits < tuning.FEWEST_HITS:
@@ -65,13 +68,13 @@ class FitMinima(Minima):
         is_unanimous = self.hits == self.attempts
         if len(self.context.blocks) > 1:
             return self.hits >= tuning.HITS_WITH_BLOCKS or (is_unanimous and not is_wrong)
-        if self._has_a_horizon and self.hits >= tuning.HITS_WITH_BLOCKS * (2 - is_unanimous):
-            return True
         # Ends that share a cost but no place lie on a plateau, where a term of the model is lost.
         counts = found.counts[excess <= same]
         repeats = counts[counts > 1].sum()
         if self.withstood < self.era:
             return False
+        if self._has_a_horizon:
+            return self.hits >= self._enough_hits()
         if is_unanimous:
             return repeats >= (tuning.UNANIMITY_IF_WRONG if is_wrong else tuning.UNANIMITY)
         return repeats >= tuning.UNANIMITY and 3 * self.hits >= self.attempts and not is_wrong

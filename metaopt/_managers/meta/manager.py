@@ -76,7 +76,7 @@ class Meta(Manager):
         return self.minima.reason_to_stop() if self.context.open_ended else None
 
     def _finish_polishing(self) -> None:
-        if isinstance(self.minima, FitMinima) and not self.minima.needs_polishing():
+        if isinstance(self.minima, FitMinima) and self.minima.withstood == self.minima.era:
             return
         for _ in range(tuning.CLOSING_TURNS):
             if not (arms := self._polishers()):
@@ -253,7 +253,7 @@ class Meta(Manager):
         return attempt
 
     def _turn(self, arm: Arm, shares: dict[str, float], quota: int | None = None) -> None:
-        quota = quota or self._quota(arm)
+        is_brief, quota = quota is not None, quota or self._quota(arm)
         attempt = self._attempt(arm, quota)
         search, began, paid = attempt.search, attempt.search.used, attempt.search.paid
         if not arm.spec.local:
@@ -265,7 +265,8 @@ class Meta(Manager):
                 attempt.run_slice(self.bank, self.minima, quota, ceiling)
                 overtime = tuning.FALLING_OVERTIME if attempt.falling else tuning.OVERTIME
                 # A fit by blocks shows nothing until its end, so it is not paused.
-                if search.used - began >= overtime * quota and not (arm.expert and search.blocks):
+                may_pause = is_brief or not (arm.expert and search.blocks)
+                if search.used - began >= overtime * quota and may_pause:
                     break
         used = search.used - began
         arm.spent += max(used, self.dim) - quota

@@ -13,7 +13,7 @@ from metaopt._formula.calculus import linear_names
 from metaopt._formula.curves import Curves, tabulate
 from metaopt._formula.functions import FUNCTIONS
 from metaopt._formula.parser import MAX_NESTING, as_text, parse_expression
-from metaopt._formula.symmetry import phases, signless
+from metaopt._formula.symmetry import phases, shifts, signless
 from metaopt._formula.system import Formula
 from metaopt._formula.tokens import MAX_LENGTH
 
@@ -225,6 +225,6 @@ def test_linear_parameters_are_found(text, linear):
 def test_symmetries_are_found_and_no_false_ones():
     text = "y = a * sin(w*x + p) + h * gaussian(x, m, s) / s + cos(x + q) * q + exp(k * x)"
     roots = Formula(text, ["x", "y"]).roots
-    assert phases(roots, list("wpmsqk")) == {"p": 2 * math.pi}
+    assert phases(shifts(roots, list("wpmsqk"), list("awphmsqk"))) == {"p": 2 * math.pi}
     assert signless(roots, list("wmsqk"), ["a", "h"], ["p"]) == {"w", "s"}
     assert signless(roots, list("wmsqk"), [], ["p"]) == set()
