@@ -14,6 +14,8 @@ from metaopt._problem import Block, Problem
 from metaopt._problem.variables import Variable
 
 MAX_JACOBIAN = 20_000_000  # numbers; past this, groups are differentiated only block by block
+MAX_AT_ONCE = 1_000_000  # points times rows
+POOR = 0.1
 
 
 class Layout(NamedTuple):
@@ -72,6 +74,8 @@ class Misfit:
     def residuals(self, points: Array) -> Array:
         if points.ndim == 1:
             return self.residuals(points[None])[0]
+        if len(points) > 1 and len(points) * len(self.task.lines) > MAX_AT_ONCE:
+            return np.vstack([self.residuals(half) for half in np.array_split(points, 2)])
         if len(self.parts) == 1:
             return self.parts[0](points)
         return np.hstack([part(points) for part in self.parts])
@@ -88,6 +92,15 @@ class Misfit:
     def confined(self, point: Array) -> Array:
         """Return the nearest point within the bounds."""
         return np.nan_to_num(point).clip(*np.transpose([(v.low, v.high) for v in self.variables]))
+
+    def is_poor(self, point: Array) -> bool:
+        """Say whether a point leaves much of some column's variance unexplained."""
+        readings = self.task.readings
+        values, weights = readings.joined("values"), np.concatenate(self.weights)
+        outputs, squares = readings.joined("outputs"), self.residuals(point) ** 2
+        means = np.bincount(outputs, weights**2 * values) / np.bincount(outputs, weights**2)
+        spreads = np.bincount(outputs, (weights * (values - means[outputs])) ** 2)
+        return bool((np.bincount(outputs, squares) > POOR * spreads + self.floor).any())
 
     @cached_property
     def floor(self) -> float:

@@ -10,7 +10,7 @@ from metaopt._fit.function import Function
 from metaopt._fit.task import Task
 from metaopt._formula.calculus import linear_names
 from metaopt._formula.curves import tabulate
-from metaopt._formula.guesses import KNOTS, Guess, guess_from_data, guess_from_formula
+from metaopt._formula.guesses import KNOTS, TAIL, Guess, guess_from_data, guess_from_formula
 from metaopt._formula.symmetry import phases, shifts, signless
 from metaopt._formula.tree import Node, names_in
 from metaopt._problem.variables import Variable
@@ -113,4 +113,7 @@ class Space:
         guess = self._guesses[key]
         if math.isfinite(start):
             guess = guess.near(start, TRUST_IN_START)
+        if key in self.shifts:  # the tails hold only the same waves again
+            low, high = np.quantile(guess.knots(), [TAIL, 1 - TAIL])
+            return guess.knots(min(low, -abs(high) / 10), max(high, abs(low) / 10))
         return guess.within(0.0 if key in self.signless else low, high)

@@ -1,6 +1,7 @@
 """The runs that make up one fit.
 
-1. Search the reduced problem, by least squares.
+1. Search the reduced problem, by least squares. Misleading first readings can lead every fit
+   over a growing horizon astray, so a poor fit of states is searched again without one.
 2. If the cost is something else, search again from there: without projection for counts or a
    robust loss, and with better weights for separate noise levels.
 3. Descend in all the variables, which gives the error bars.
@@ -35,6 +36,7 @@ from metaopt._run.run import run
 # Evaluations for the last descent. Without derivatives, as many again for each parameter.
 KEPT_BACK = 20
 MOST_MINIMA = 20
+WORTHWHILE = 1e-4
 MAX_REWEIGHTINGS = 50
 SETTLED_WEIGHTS = 1e-7
 LINEAR = "The model is linear in its parameters, so the least squares have only one minimum."
@@ -99,6 +101,9 @@ class Stages:
         kept = min(wanted, ((self.settings.max_evals or 2 * wanted) + 1) // 2)
         return 0 if self.is_stopped or monotonic() >= self.deadline else max(self._left() - kept, 0)
 
+    def _share(self, is_final: bool) -> float:
+        return self._spare() if is_final else max(self._spare() / 2, 1)
+
     def _searching(self, x0: Array | None, budget: float, **changes: Any) -> Settings:
         """Return the user's settings, with what is left of the limits."""
         seconds = max(self.deadline - monotonic(), 1e-6) if self.settings.max_time else None
@@ -119,20 +124,29 @@ class Stages:
         if not self._spare():
             self.message = self.message if self.is_stopped else CUT_SHORT
             return start if self.runs else reduced.expand(point)
-        settings = self._searching(
-            point if np.isfinite(start[reduced.space.searched]).any() else None,
-            self._spare() if is_final else max(self._spare() / 2, 1),
-            target=self.settings.target if is_final else None,
-            callback=self._callback(reduced),
-        )
-        result = self._run(reduced.problem(loss), settings, is_final)
-        self.message = result.message
-        self.is_stopped |= not result.success
-        ends = [(result.x, result.fun), *((m.x, m.fun) for m in result.minima[1:])]
-        self.minima = [(reduced.upright(u), cost) for u, cost in ends[:MOST_MINIMA]]
+        changes = {"callback": self._callback(reduced)} | ({} if is_final else {"target": None})
+        has_start = np.isfinite(start[reduced.space.searched]).any()
+        settings = self._searching(point if has_start else None, self._share(is_final), **changes)
+        problem = reduced.problem(loss)
+        result = self._run(problem, settings, is_final)
+        self._keep(reduced, result)
+        if self.task.model.states and self._spare() and reduced.is_poor(result.x):
+            timeless = replace(problem, blocks=[replace(b, times=None) for b in problem.blocks])
+            timeless = timeless if problem.blocks[1:] else replace(problem, blocks=())
+            settings = self._searching(result.x, self._share(is_final), **changes)
+            self._keep(reduced, self._run(timeless, settings, is_final))
         if loss == "linear" and 0 < twins.evaluations(reduced) < self._spare():
             self._try_twins(reduced, is_final)
         return twins.preferred(self.minima, reduced.floor)
+
+    def _keep(self, reduced: Reduced, result: Result) -> None:
+        """Add a search's minima to those known. It has the last word if its best is new."""
+        if not self.minima or result.fun < (1 - WORTHWHILE) * self.minima[0][1]:
+            self.message = result.message
+        self.is_stopped |= not result.success or result.fun <= (self.settings.target or -math.inf)
+        ends = [(result.x, result.fun), *((each.x, each.fun) for each in result.minima[1:])]
+        self.minima += [(reduced.upright(point), cost) for point, cost in ends[:MOST_MINIMA]]
+        self.minima.sort(key=lambda each: each[1])
 
     def _try_twins(self, reduced: Reduced, is_final: bool) -> None:
         self.probes += twins.evaluations(reduced)

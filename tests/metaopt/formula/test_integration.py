@@ -28,6 +28,16 @@ def integrate(text, values, times, inputs=None, *, by=(), fine=True):
     return model.integrate(points.astype(float), columns, len(times))
 
 
+@pytest.fixture(scope="module")
+def robertson():
+    def rates(t, s):
+        first, second = 0.04 * s[0] - 1e4 * s[1] * s[2], 3e7 * s[1] ** 2
+        return [-first, first - second, second]
+
+    times = np.append(0, np.logspace(-5, 6, 12))
+    return times, reference(rates, [1, 0, 0], times, "Radau", rtol=1e-8, atol=1e-18)
+
+
 def reference(rates, start, times, method, **options):
     options = {"rtol": 1e-11, "atol": 1e-14} | options
     return solve_ivp(rates, times[[0, -1]], start, method, times, **options).y
@@ -45,14 +55,9 @@ def test_predators_agree_with_dop853(fine, error):
 
 
 @pytest.mark.parametrize(("fine", "error"), [(True, 1e-7), (False, 1e-5)])
-def test_robertson_agrees_with_radau(fine, error):
-    def rates(t, s):
-        first, second = 0.04 * s[0] - 1e4 * s[1] * s[2], 3e7 * s[1] ** 2
-        return [-first, first - second, second]
-
-    times = np.append(0, np.logspace(-5, 6, 12))
+def test_robertson_agrees_with_radau(robertson, fine, error):
+    times, expected = robertson
     table, steps = integrate(ROBERTSON, {"a": 0.04, "b": 3e7, "c": 1e4}, times, fine=fine)
-    expected = reference(rates, [1, 0, 0], times, "Radau", rtol=1e-8, atol=1e-18)
     np.testing.assert_allclose(table[0, 0], expected, rtol=error)
     assert 0 < steps[1] < sum(steps) < 3000
 

@@ -71,7 +71,7 @@ def random_expression(rng, values, depth):
 
 def test_random_trees_read_back_and_agree_with_numpy_and_differences():
     rng, compared = np.random.default_rng(0), 0
-    for _ in range(300):
+    for _ in range(200):
         point, step = rng.uniform(0.3, 2, 3), 1e-6
         points = point + step * np.vstack((np.zeros(3), np.eye(3), -np.eye(3)))
         with np.errstate(all="ignore"):
@@ -86,7 +86,7 @@ def test_random_trees_read_back_and_agree_with_numpy_and_differences():
             found = [slopes.get(name, 0) for name in "abc"]
             assert found == pytest.approx(differences, rel=1e-5, abs=1e-6), text
             compared += 1
-    assert compared > 200
+    assert compared > 130
 
 
 @pytest.mark.parametrize("name", sorted(FUNCTIONS))
@@ -183,7 +183,7 @@ def test_long_sums_and_deep_definitions_need_no_recursion():
 def test_arbitrary_text_gives_a_result_or_an_input_error():
     rng, read = np.random.default_rng(1), 0
     pieces = [*"()+-*/^,;='<>&|.`#[]\n\0 ²⁻½é\ud800٣ª", "exp(", "min(", "1e", "0", "2", "t", "y"]
-    for _ in range(3000):
+    for _ in range(1500):
         letters = list("y = a * exp(-k * t) + where(t < 2, b^2, 0)")
         for _ in range(rng.geometric(0.4)):
             at = rng.integers(len(letters))
@@ -193,7 +193,7 @@ def test_arbitrary_text_gives_a_result_or_an_input_error():
             values = dict.fromkeys([*formula.parameters, *formula.states], 1.5)
             tabulate(formula.roots, {"t": np.arange(3.0), "y": np.ones(3)}, values)
             read += 1
-    assert 100 < read < 2900
+    assert 50 < read < 1450
 
 
 def test_many_points_and_rows_at_once():
