@@ -52,7 +52,8 @@ void linear_project(ptrdiff_t count, int size, int others, double *table) {
 }
 
 /* Reduce r and B to a triangle: a row of `size` parts for each column, and a last one for r. */
-static void triangulate(ptrdiff_t count, int size, double *residuals, double *basis, double *parts) {
+static void triangulate(ptrdiff_t count, int size, double *residuals, double *basis,
+                        double *parts) {
     memset(parts, 0, sizeof(double) * (size_t)(size * (size + 1)));
     for (int k = 0; k < size; k++)
         parts[k * size + k] = orthonormalize(count, k, basis, parts + k * size);

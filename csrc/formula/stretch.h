@@ -1,4 +1,4 @@
-/* Maps 0..1 through equally spaced, ascending knots by a monotone cubic (Fritsch and Butland 1984). */
+/* Maps 0..1 through evenly spaced, rising knots by a monotone cubic (Fritsch and Butland 1984). */
 #ifndef METAOPT_FORMULA_STRETCH_H
 #define METAOPT_FORMULA_STRETCH_H
 

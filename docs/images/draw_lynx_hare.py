@@ -15,7 +15,7 @@ def main() -> None:
     stream = io.BytesIO()
     figure.savefig(stream, format="png", dpi=100)
     # A small palette keeps the file small.
-    picture = Image.open(stream).convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE)
+    picture = Image.open(stream).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT)
     picture.save(Path(__file__).with_name("lynx-hare.png"), optimize=True)
 
 

@@ -88,7 +88,7 @@ class Root(NamedTuple):
 
 def keep_root(result: Fields, root: Root | None) -> None:
     """It is no key, so a pickle keeps it and JSON does not."""
-    vars(result)["_root"] = root
+    object.__setattr__(result, "_root", root)
 
 
 def root_of(result: Fields) -> Root | None:

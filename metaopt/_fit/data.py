@@ -101,7 +101,7 @@ def as_column(values: Any, where: str) -> Array:
             raise InputError(f"{where}: fit the real and imaginary parts as two columns")
         if kind == "O" and hasattr(values, "to_numpy"):
             values = values.to_numpy(dtype=float, na_value=np.nan)
-        column = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        column: Array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError) as error:

@@ -87,8 +87,8 @@ class Predictor:
         """Return [value or error, curve, row] for one group."""
         model = self.task.model
         if not model.states:
-            columns = np.reshape([given[key] for key in model.inputs], (len(model.inputs), count))
-            return self._evaluate(k, columns)
+            inputs = np.reshape([given[key] for key in model.inputs], (len(model.inputs), count))
+            return self._evaluate(k, inputs)
         times, own = given[model.inputs[0]], self.task.readings.groups[k].columns
         if times.min() < (start := self.task.readings.start_time(k)):
             raise InputError(f"{model.inputs[0]}: {times.min():g} is before the start, {start:g}")
@@ -120,10 +120,10 @@ class Predictor:
         groups, column = self.task.readings.groups, self.task.group
         if len(groups) == 1:
             return 0
-        if column not in given:
+        if column is None or column not in given:
             raise InputError(f"predict: say which group, as in {column}={groups[0].label!r}")
         index = {group.label: k for k, group in enumerate(groups)}
-        labels = np.array(given[column], dtype=object)
+        labels = np.array(given[column], dtype=np.object_)
         for label in set(map(label_text, labels.flat)).difference(index):
             raise unknown_name("group", label, index)
         return np.reshape([index[label_text(each)] for each in labels.flat], labels.shape)

@@ -33,7 +33,8 @@ class FitResult(Result):
     @classmethod
     def of(cls, result: Result, task: Task) -> "FitResult":
         fit = cls(result, model=task.model.text)
-        vars(fit).update(vars(result), _task=task)
+        for key, value in (vars(result) | {"_task": task}).items():
+            object.__setattr__(fit, key, value)  # these are no keys
         return fit
 
     def __getstate__(self) -> dict[str, Any]:

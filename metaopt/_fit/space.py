@@ -25,11 +25,11 @@ class Space:
     periodic: those of them that wrap.
     shifts, phases, signless: the model's symmetries in the parameters that are free to use them.
     base: the variables, with fixed ones at their values and the others at zero.
-    start: values to look near, or NaN.
+    starts: one or more rows of values to look near, or NaN.
     """
 
-    def __init__(self, task: Task, start: Array, project: bool = True) -> None:
-        self.task, variables = task, task.unknowns.variables
+    def __init__(self, task: Task, starts: Array, project: bool = True) -> None:
+        self.task, variables, starts = task, task.unknowns.variables, np.atleast_2d(starts)
         self.copies: dict[str, list[Variable]] = {key: [] for key in task.model.parameters}
         for each in variables:
             self.copies[task.unknowns.owners[each.name]].append(each)
@@ -41,7 +41,7 @@ class Space:
             k for k, v in enumerate(variables) if v.low < v.high and owners[k] not in self.linear
         ]
         unhinted = {key for key in self.copies if self._is_unbounded(key)}
-        unhinted -= {owners[k] for k in np.flatnonzero(np.isfinite(start)) if project}
+        unhinted -= {owners[k] for k in np.flatnonzero(np.isfinite(starts).any(axis=0)) if project}
         self.shifts: dict[str, list[Node]] = {}
         self.phases: dict[str, float] = {}
         self.signless: set[str] = set()
@@ -49,7 +49,7 @@ class Space:
         self.periodic = {
             k for k in self.searched if variables[k].periodic or owners[k] in self.phases
         }
-        rows = [self._knots(variables[k], owners[k], start[k]) for k in self.searched]
+        rows = [self._knots(variables[k], owners[k], starts[:, k]) for k in self.searched]
         self.knots = np.array(rows).reshape(-1, KNOTS)
 
     def _is_unbounded(self, key: str) -> bool:
@@ -100,7 +100,7 @@ class Space:
         hints = {key: guess.near(value, TRUST_IN_START) for key, value in model.defaults.items()}
         return dict.fromkeys(model.parameters, guess) | hints
 
-    def _knots(self, variable: Variable, key: str, start: float) -> Array:
+    def _knots(self, variable: Variable, key: str, starts: Array) -> Array:
         low, high = variable.low, variable.high
         if variable.integer:
             return np.full(KNOTS, np.nan)
@@ -111,8 +111,8 @@ class Space:
         if variable.log and high < math.inf:
             return np.geomspace(low, high, KNOTS)
         guess = self._guesses[key]
-        if math.isfinite(start):
-            guess = guess.near(start, TRUST_IN_START)
+        for start in starts[np.isfinite(starts)]:
+            guess = guess.near(start, TRUST_IN_START / len(starts))
         if key in self.shifts:  # the tails hold only the same waves again
             low, high = np.quantile(guess.knots(), [TAIL, 1 - TAIL])
             return guess.knots(min(low, -abs(high) / 10), max(high, abs(low) / 10))

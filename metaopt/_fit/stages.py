@@ -25,6 +25,7 @@ from metaopt._engine.settings import Settings
 from metaopt._estimation.refit import problem_of
 from metaopt._estimation.rivals import add_minima
 from metaopt._fit import noise, twins
+from metaopt._fit.function import Function
 from metaopt._fit.misfit import Misfit
 from metaopt._fit.reduced import Reduced
 from metaopt._fit.space import Space
@@ -53,11 +54,13 @@ class Stages:
     def __init__(
         self, task: Task, settings: Settings, constraints: Any = (), inputs: Sequence[Path] = ()
     ) -> None:
+        if settings.noisy is None and not isinstance(task.model, Function):
+            settings = replace(settings, noisy=False)
         self.task, self.settings, self.inputs = task, settings, inputs
         if settings.known is not None:
             raise InputError("known: `fit` searches several derived problems; use least_squares")
         self.constraints = constraints
-        self.start = task.unknowns.start(settings.x0)
+        self.starts = task.unknowns.starts(settings.x0)
         self.rng = None if settings.rng is None else settings.seed()
         self.deadline = monotonic() + (settings.max_time or math.inf)
         self.runs: list[tuple[Result, bool]] = []
@@ -68,7 +71,7 @@ class Stages:
     def solve(self) -> Result:
         task, sigma = self.task, noise.first_sigma(self.task)
         is_plain = task.noise == "alike" and task.loss == "linear"
-        x = self._search(Reduced(Space(task, self.start), sigma), self.start, is_plain)
+        x = self._search(Reduced(Space(task, self.starts), sigma), self.starts, is_plain)
         if task.noise == "separate":
             x, sigma = self._reweigh(x, sigma)
             x, sigma = self._reweigh(self._search(Reduced(Space(task, x), sigma), x, False), sigma)
@@ -112,21 +115,23 @@ class Stages:
         if journal is not None and self.searches > 1:  # each search is a problem of its own
             journal = journal.with_stem(f"{journal.stem}-{self.searches}")
         changes |= {"max_evals": _count(budget), "max_time": seconds, "journal": journal}
+        changes.setdefault("known", None)  # they are points of the whole problem
         return replace(self.settings, x0=x0, rng=self.rng, **changes)
 
     def _search(
-        self, reduced: Reduced, start: Array, is_final: bool, loss: str = "linear"
+        self, reduced: Reduced, starts: Array, is_final: bool, loss: str = "linear"
     ) -> Array:
         """Return the best variables that a global search finds."""
-        point, self.minima = reduced.locate(start), []
+        starts, self.minima = np.atleast_2d(starts), []
+        points = np.array([reduced.locate(start) for start in starts])
         if not reduced.variables:
-            return reduced.expand(point)
+            return reduced.expand(points[0])
         if not self._spare():
             self.message = self.message if self.is_stopped else CUT_SHORT
-            return start if self.runs else reduced.expand(point)
+            return starts[0] if self.runs else reduced.expand(points[0])
         changes = {"callback": self._callback(reduced)} | ({} if is_final else {"target": None})
-        has_start = np.isfinite(start[reduced.space.searched]).any()
-        settings = self._searching(point if has_start else None, self._share(is_final), **changes)
+        has_start = np.isfinite(starts[:, reduced.space.searched]).any()
+        settings = self._searching(points if has_start else None, self._share(is_final), **changes)
         problem = reduced.problem(loss)
         result = self._run(problem, settings, is_final)
         self._keep(reduced, result)
@@ -166,12 +171,12 @@ class Stages:
         return x, sigma
 
     def _finish(self, misfit: Misfit, x: Array, share: float) -> Result:
-        """Descend to the answer. Constraints may move it anywhere, so with them this is a search."""
+        """Descend to the answer. Constraints may move it anywhere, so they call for a search."""
         is_cut = any(result.interrupted for result, _ in self.runs)
         budget = 1 if is_cut else max(share * self._left(), 1)
         if not self.constraints:
             return self._descend(misfit, x, budget, True, self.task.loss)
-        settings = self._searching(misfit.confined(x), budget)
+        settings = self._searching(misfit.confined(x), budget, known=self.settings.known)
         result = self._run(misfit.problem(self.task.loss, self.constraints), settings, True)
         self.message, self.minima = result.message, []
         return result
@@ -180,7 +185,9 @@ class Stages:
         self, misfit: Misfit, x: Array, budget: float, is_final: bool = False, loss: str = "linear"
     ) -> Result:
         settings = Settings(misfit.confined(x), "lm", max_evals=_count(budget), rng=self.rng)
-        settings.on_error = self.settings.on_error
+        settings.on_error, settings.noisy = self.settings.on_error, self.settings.noisy
+        if is_final and not isinstance(misfit, Reduced):
+            settings.known = self.settings.known
         return self._run(misfit.problem(loss), settings, is_final)
 
     def _run(self, problem: Problem, settings: Settings, is_final: bool) -> Result:
@@ -209,9 +216,9 @@ class Stages:
         history, traces, count = [], [], 0
         failures: Counter[str] = Counter()
         for result, is_final in self.runs:
-            costs = {} if is_final else {"before": math.inf, "after": math.inf}
+            costs: dict[str, Any] = {} if is_final else {"before": math.inf, "after": math.inf}
             history += [replace(t, start=t.start + count, **costs) for t in result.history]
-            traces.append(result.trace[: None if is_final else 0] + [count, 0])
+            traces.append(np.add(result.trace[: None if is_final else 0], [count, 0]))
             failures.update(result.failures)
             count += result.nfev
         first = self.runs[0][0]

@@ -109,7 +109,7 @@ class Task:
         if any(each.columns[0, 0] > readings.first_time for each in readings.groups):
             self.doubts.append(
                 f"Every group starts at {model.time} = {readings.first_time:g}, though some have "
-                f"no row until later. To start each at its first row, add the line t0 = {model.time}."
+                f"no row until later. To start each at its first row, add t0 = {model.time}."
             )
 
 

@@ -1,7 +1,7 @@
 """Minima that are twins of the best, with two parameters in each other's places.
 
-Rates of absorption and elimination are the classic case. The search cannot tell twins apart by their
-cost, and may stop with one unseen, so each swap is tried.
+Rates of absorption and elimination are the classic case. The search cannot tell twins apart by
+their cost, and may stop with one unseen, so each swap is tried.
 """
 
 import itertools

@@ -45,8 +45,13 @@ class Unknowns:
             for each in variables
         )
 
-    def start(self, x0: Any) -> Array:
-        """Return the starting values that were given, with NaN for the others."""
+    def starts(self, x0: Any) -> Array:
+        """Return a row for each start, with NaN for the values that were not given."""
+        is_list = (isinstance(x0, list | tuple) and x0) or np.ndim(x0) > 1
+        has_rows = is_list and not isinstance(x0[0], numbers.Number)
+        return np.array([self._start(each) for each in (x0 if has_rows else [x0])])
+
+    def _start(self, x0: Any) -> Array:
         if x0 is not None and not hasattr(x0, "keys"):
             if np.shape(x0) != (len(self.owners),):
                 raise InputError(f"x0: give values by name, for any of {', '.join(self.owners)}")

@@ -142,3 +142,9 @@ def test_a_constraint_joins_parameters():
     equal = {"type": "eq", "fun": lambda p: p[0] - p[1]}
     fit = metaopt.fit("y = a + b * t", DATA, constraints=equal, max_evals=300, rng=0)
     assert fit.x == pytest.approx([(1 + T) @ DATA["y"] / np.sum((1 + T) ** 2)] * 2, rel=1e-3)
+
+
+def test_several_starts_are_tried_first():
+    starts = [{"k": 90.0}, {"k": 0.5}]
+    fit = metaopt.fit(DECAY, DATA, x0=starts, max_evals=5, rng=0)
+    assert fit.x == pytest.approx([3, 0.5], rel=0.01)

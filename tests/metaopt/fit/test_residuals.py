@@ -18,7 +18,7 @@ T = np.linspace(0, 4, 9)
 
 def reduced(formula, data, as_counts=False, **keywords):
     task = Task(formula, data, **keywords)
-    return Reduced(Space(task, task.unknowns.start(None), not as_counts), None, as_counts)
+    return Reduced(Space(task, task.unknowns.starts(None), not as_counts), None, as_counts)
 
 
 def differences(problem, point):
