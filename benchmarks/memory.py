@@ -11,17 +11,18 @@ from pathlib import Path
 import numpy as np
 
 import metaopt
+from metaopt.toolkit import Array
 
 
-def rosenbrock(x):
+def rosenbrock(x: Array) -> float:
     return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
 
 
-def bowl(x):
+def bowl(x: Array) -> float:
     return float(np.sum((x - 0.7) ** 2))
 
 
-def ripples(x):
+def ripples(x: Array) -> float:
     return float(np.sum((x - 1) ** 2 + 1 - np.cos(3 * (x - 1))))
 
 
@@ -35,20 +36,24 @@ NOISY = {
 }
 
 
-def resume(seeds):
+def resume(seeds: range) -> None:
     box, rows = [(-5, 5)] * 10, []
     for seed in seeds:
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             warnings.simplefilter("ignore", metaopt.JournalWarning)
             journal = Path(folder) / "run.db"
             half = metaopt.minimize(rosenbrock, box, max_evals=300, rng=seed, journal=journal)
-            rest = metaopt.minimize(rosenbrock, box, max_evals=600, rng=~seed % 2**31, journal=journal)
-        rows.append((half.fun, rest.fun, metaopt.minimize(rosenbrock, box, max_evals=600, rng=seed).fun))
+            rest = metaopt.minimize(
+                rosenbrock, box, max_evals=600, rng=~seed % 2**31, journal=journal
+            )
+        rows.append(
+            (half.fun, rest.fun, metaopt.minimize(rosenbrock, box, max_evals=600, rng=seed).fun)
+        )
     half, rest, unbroken = np.median(rows, axis=0)
-    print(f"Medians: {half:.3g} halfway, {rest:.3g} resumed with another seed, {unbroken:.3g} unbroken")
+    print(f"Medians: {half:.3g} halfway, {rest:.3g} with a new seed, {unbroken:.3g} unbroken")
 
 
-def noise(seeds):
+def noise(seeds: range) -> None:
     print(f"{'':32}{'bias / noise':>14}{'within 1.96':>13}{'regret / noise':>16}")
     for name, (function, size, whole, level, budget) in NOISY.items():
         rows, least = [], function(np.ones(size)) * whole
@@ -70,7 +75,9 @@ def noise(seeds):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--first", type=int, default=1000, help="seeds below 1000 served for tuning")
+    parser.add_argument(
+        "--first", type=int, default=1000, help="seeds below 1000 served for tuning"
+    )
     parser.add_argument("--only", choices=["resume", "noise"])
     arguments = parser.parse_args()
     for part in (resume, noise):

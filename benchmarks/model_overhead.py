@@ -60,7 +60,8 @@ def measure(name: str, run: Callable[..., metaopt.Result], *functions: Any, **bu
         own += fastest(lambda seen=points: [f(x) for x in seen for f in functions])
         calls += len(points)
     print(
-        f"{name:34}{calls / len(SEEDS):8,.0f} evaluations, {own / calls * 1e6:5.1f} µs in the model, "
+        f"{name:34}{calls / len(SEEDS):8,.0f} evaluations, "
+        f"{own / calls * 1e6:5.1f} µs in the model, "
         f"{whole / calls * 1e6:5.1f} µs in all: {whole / own:.2f}×"
     )
 

@@ -146,11 +146,13 @@ class AskTell:
             row = self._run.model(WHOLE, point[None]) if self._told.any else FAILED_ROW
             if np.isfinite(row[0, 0]) and row.shape[1] != (width := width or row.shape[1]):
                 raise InputError("tell: the number of residuals must be the same for every point")
-            mark = hash((point + 0.0).tobytes() + row.tobytes())
+            mark = hash((point + 0.0).tobytes())
             if index is not None:
                 answers[index] = row
-            elif mark in self._heard or mark in heard:
-                raise InputError(f"tell: {point} is not waiting for a value; it has been told once")
+            elif (mark in self._heard or mark in heard) and not self._run.settings.noisy:
+                raise InputError(
+                    f"tell: {point} is not waiting for a value; a repeat needs noisy=True"
+                )
             else:
                 unasked.append((point, row[0]))
             heard.add(mark)

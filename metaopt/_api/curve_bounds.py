@@ -2,14 +2,13 @@
 
 import inspect
 import numbers
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
-from metaopt._base.errors import InputError, unknown_name
+from metaopt._base.errors import InputError, unknown_name, warn_caller
 from metaopt._problem.variables import Variable
 
 
@@ -26,7 +25,7 @@ def bounds_and_start(f: Callable[..., Any], given: Any, p0: Any) -> tuple[Any, A
                 f"curve_fit reads [{low:g}, {high:g}] as the bounds of every parameter. If it is a "
                 f"start, give it as p0; if bounds, as scipy.optimize.Bounds({low:g}, {high:g})"
             )
-            warnings.warn(message, OptimizeWarning, stacklevel=4)
+            warn_caller(message, OptimizeWarning)
     if given is None:
         if p0 is None and not names:
             raise InputError("f does not name its parameters, so give p0 or bounds for each")

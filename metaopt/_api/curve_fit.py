@@ -1,6 +1,5 @@
 """`curve_fit`: SciPy's interface for fitting a curve, with no starting guess."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Unpack
@@ -13,7 +12,7 @@ from scipy.optimize import OptimizeWarning
 from metaopt._api.curve_bounds import bounds_and_start
 from metaopt._api.functions import least_squares
 from metaopt._api.keywords import front_end
-from metaopt._base.errors import InputError, ModelError, unknown_name
+from metaopt._base.errors import InputError, ModelError, unknown_name, warn_caller
 from metaopt._base.types import Array, Mask
 from metaopt._base.values import as_numbers
 from metaopt._engine.settings import RunKeywords
@@ -80,9 +79,9 @@ def curve_fit(
         raise ModelError(f"Optimal parameters not found: {fit.message}")
     if not np.isfinite(fit.stderr).all():
         message = f"Covariance of the parameters could not be estimated. {' '.join(fit.warnings)}"
-        warnings.warn(message, OptimizeWarning, stacklevel=3)
+        warn_caller(message, OptimizeWarning)
     elif fit.warnings:
-        warnings.warn(" ".join(fit.warnings), OptimizeWarning, stacklevel=3)
+        warn_caller(" ".join(fit.warnings), OptimizeWarning)
     if not full_output:
         return fit.x, fit.cov
     fit.fvec = fit.residuals

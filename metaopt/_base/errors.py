@@ -1,6 +1,8 @@
 """The exceptions and warnings that metaopt raises."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -39,3 +41,11 @@ def listed(items: Sequence[Any]) -> str:
     """Join the first few items for a sentence."""
     more = f" and {len(items) - MOST_NAMED} more" if len(items) > MOST_NAMED else ""
     return ", ".join(map(str, items[:MOST_NAMED])) + more
+
+
+def warn_caller(message: str, category: type[Warning]) -> None:
+    """Warn at the line outside metaopt that led here, by whichever front end."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("metaopt."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -26,6 +26,7 @@ class Gate:
     best_output: Array | None
     sample: Array | None
     archive: Archive
+    has_values: bool
     has_answer: bool
     guard: Callable[[Array], Array | None] | None
     reason: str | None

@@ -127,7 +127,11 @@ class Search(Scope):
     def examine(self, points: ArrayLike) -> Outcome:
         """Evaluate points, and return their residuals or pieces and their constraints too."""
         costs, outputs = self._examine(points)
-        return Outcome(costs, *split_outputs(outputs, self._context.gate.sample))
+        context = self._context
+        outcome = Outcome(costs, *split_outputs(outputs, context.gate.sample))
+        if context.gate.has_values or context.model.kind == "cost" or not (costs < np.inf).any():
+            return outcome
+        return outcome._replace(terms=np.full((len(costs), 1), np.nan))  # only violations are known
 
     def archive(self, terms: bool = True) -> tuple[Array, Outcome]:
         """Return the points that the run remembers, oldest first, and what is known of them.

@@ -154,7 +154,7 @@ def _look_closer(
     axes = np.flatnonzero(is_live & ~jumping)
     is_sound = not is_noisy and jumping.any() and (jacobian.bends[axes] < BENT).all()
     better = None if is_sound else second_look.look_again(probe, jacobian, axes, deviation, noise)
-    size = f"{noise / deviation:.2g} times the noise of one reading"
+    size = f"{noise / max(deviation, 1e-300):.2g} times the noise of one reading"
     if better is None and is_noisy:
         result.warnings.append(
             f"There are no standard errors: the model's own numerical noise, {size}, hides its "

@@ -6,7 +6,6 @@ When it asks for a different point, a new seeded run starts at the next free num
 and inherits the points before it. What lies outside that order has a negative number.
 """
 
-import warnings
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -16,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._base.errors import InputError
+from metaopt._base.errors import InputError, warn_caller
 from metaopt._base.types import Array
 from metaopt._engine.context import Context
 from metaopt._execution.failures import Failure, FailureCounter, Report, Source
@@ -123,13 +122,12 @@ class Journal:
         self._pending = []
         assert self.last is not None
         if not quietly:
-            warnings.warn(
+            warn_caller(
                 f"{self.path}: at evaluation {number + 1} the run departs from the record (made "
                 f"by metaopt {self.last.version} with method {self.last.method}, seed "
                 f"{self.last.seed} and batch {self.last.batch}). It goes on from all the "
                 f"{self._count():,} stored points, which count toward the budget.",
                 JournalWarning,
-                stacklevel=8,
             )
 
     def repeats_last_call(self) -> bool:

@@ -14,7 +14,7 @@ REPEATS, DEVIATIONS = 6, 12.0
 
 
 def contradiction(reader: Reader, source: Source, feasible_only: bool) -> str | None:
-    """Describe a stored value that the model no longer gives, if it is so at an early or the best."""
+    """Try an early point and the best, and describe a value that the model no longer gives."""
     # An early point says most about the data, except for the very first, which is often round.
     safe = " AND violation <= 0" * feasible_only
     conditions = f"{ANSWERED} AND number > 0{safe}", f"task = 'whole' AND failure IS NULL{safe}"

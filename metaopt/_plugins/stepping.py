@@ -75,7 +75,7 @@ class Runner:
             self._solver = self.spec.factory(search, self.options)
         step = self._solver.step
         while search.used < goal and gate.reason is None and gate.error is None:
-            if gate.nfev >= context.noise_due and context.noise_checks:
+            if gate.nfev >= context.noise_due and not is_manager(self.spec):  # its solvers do it
                 check_noise(search)
             search.tighten()
             count = gate.nfev + search.used

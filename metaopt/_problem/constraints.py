@@ -38,7 +38,7 @@ class Constraints(ConstraintRows):
     ) -> None:
         if not isinstance(given, list | tuple):
             given = [] if given is None else [given]
-        smooth = ~np.array(discrete or [False] * size)
+        smooth = ~np.array(discrete or [False] * size, dtype=bool)
         self.limits = [_limits(one, f"constraints[{k}]", smooth) for k, one in enumerate(given)]
         self.tolerance = tolerance
         if not self.limits:

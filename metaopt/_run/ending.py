@@ -41,7 +41,8 @@ def fault(context: Context, violation: float, first_error: str | None, reason: s
     count = context.gate.nfev
     if context.feasible_cost() < math.inf:
         return None
-    if context.gate.best_cost < math.inf:
+    is_all_nan = context.gate.failed and not context.gate.has_values
+    if context.gate.best_cost < math.inf and not is_all_nan:
         return f"no feasible point was found (violation {violation:.3g}); {reason}"
     if first_error is not None:
         return f"all {count} evaluations failed; {reason}. The first error: {first_error}"

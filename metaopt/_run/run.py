@@ -1,7 +1,6 @@
 """One run from a Problem and Settings to a Result."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metaopt._base.errors import listed
+from metaopt._base.errors import listed, warn_caller
 from metaopt._base.fields import Minimum
 from metaopt._engine.context import Context
 from metaopt._engine.gate import cost_of
@@ -132,12 +131,12 @@ class Run:
                         f"{path}: the run keeps the journal's batch of {last.batch}, so workers "
                         f"may stand idle; give batch={self.batch} to go on from its points"
                     )
-                    warnings.warn(message, JournalWarning, stacklevel=9)
+                    warn_caller(message, JournalWarning)
                 self.batch = last.batch
         return self.journal
 
     def _depart(self, number: int) -> None:
-        """Prepare to go on from a journal that replay cannot follow, unless its run had finished."""
+        """Prepare to go on from a journal that replay cannot follow, unless it is finished."""
         journal = self.journal
         assert journal is not None and journal.last is not None
         if ending.is_finished(journal.last.message) and journal.repeats_last_call():
@@ -162,7 +161,7 @@ class Run:
             if self.stored_message is None and gate.reason in (None, "exhausted"):
                 verdict = drive(context, self.spec, self.options)
         if journal is not None and journal.replaying:
-            if gate.reason in (None, "exhausted", "barren"):
+            if gate.reason in ("exhausted", "barren") or (verdict and not gate.reason):
                 raise Departure(journal.position)
             journal.adopt_best()
         return verdict

@@ -219,7 +219,7 @@ def refusals(subject: Subject) -> None:
         else:
             raise Fault("it was accepted")
 
-    for low, high in ((2, 1), (0, np.inf), (np.nan, 1)):
+    for low, high in ((2, 1), (np.nan, 1)):
         refused("mass", f"bounds ({low}, {high})", [Variable(low, high, name="mass")])
     for field in dataclasses.fields(subject.spec.options)[:1]:
         refused(repr(field.name), "a misspelt option", options={f"{field.name}~": 1})

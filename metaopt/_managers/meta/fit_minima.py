@@ -23,7 +23,7 @@ class FitMinima(Minima):
         self._judged: tuple[int, bool] = -1, False
 
     def notice_gain(self) -> bool:
-        if not self._freedom and (output := self.gate.sample) is not None:
+        if not self._freedom and self.gate.has_values and (output := self.gate.sample) is not None:
             count = split_outputs(output[None], output)[1].size - len(self.gate.omitted)
             self._freedom = count - self.context.cube.dim or -1
         if gained := super().notice_gain():

@@ -152,9 +152,10 @@ class Meta(Manager):
         if self.gate.issued > tuning.STARTS_SHARE * self.context.planned_budget():
             return None
         arms = [arm for arm in self.arms if arm.start is Start.FRESH and arm.spec.local]
-        return next(
-            (a for a in arms if a.spec.name in self.bank.specs and not self.paused[a]), None
-        )
+        arms = [arm for arm in arms if arm.spec.name in self.bank.specs]
+        # The first of the trusted descents scans whole axes, and so would leave the start's basin.
+        trusted = [arm for arm in arms if arm.trust == 1]
+        return next((arm for arm in arms if arm.expert), (trusted or arms or [None])[-1])
 
     def _opening_of_fit(self) -> Arm | None:
         """While a fit may have just one basin, test that by descents alone, the cheapest way."""

@@ -10,6 +10,7 @@ Departures from Kraft's SLSQP:
 - The objective and each constraint are scaled by their gradients, and redundant equalities dropped.
 - It starts again from its best point, with central differences, until that gains nothing. These
   later runs use the tolerance of the equalities where that lowers the cost.
+- A start that has constraint values but no objective is first moved inside the constraints.
 - Each run ends with Newton steps to a point that is strictly feasible.
 - Integers are held during a run. They are then moved one at a time, with a run after each move.
 
@@ -23,6 +24,7 @@ import numpy as np
 from metaopt import Search
 from metaopt.toolkit import Array, check_range
 from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
+from metaopt_solvers.constrained._entry import enter
 from metaopt_solvers.constrained._kernel import Descent
 
 
@@ -46,7 +48,10 @@ class Slsqp(Stepper):
     def _solve(self) -> Steps[None]:
         search = self.search
         leader = yield from self._settle(search.best)
-        for _ in range(MAX_FAILED_STARTS):
+        is_outside = leader.best_cost == np.inf and search.best_cost < np.inf
+        if is_outside and (inside := (yield from enter(search, search.best))) is not None:
+            leader = yield from self._settle(inside)
+        for _ in range(0 if is_outside else MAX_FAILED_STARTS):
             if leader.best_cost < np.inf:
                 break
             leader = yield from self._settle(search.rng.random(search.dim))

@@ -9,7 +9,7 @@ cdef class Gate:
     cdef readonly Py_ssize_t size, nfev, issued, failed, improved_at
     cdef readonly object best_output, sample, reason, error
     cdef readonly Archive archive
-    cdef readonly bint has_answer
+    cdef readonly bint has_values, has_answer
     cdef public Py_ssize_t limit, held_back, group, pulse, gaps_allowed
     cdef public double target, deadline
     cdef public bint frozen
@@ -22,6 +22,7 @@ cdef class Gate:
     cdef set pending
 
     cdef bint offer(self, const double *x, const double *output, Py_ssize_t width) except -1
+    cdef int take_sample(self, const double *output, Py_ssize_t width) except -1
     cdef int extend_trace(self) except -1
     cdef Py_ssize_t admit(self, Py_ssize_t count) except -1
     cdef int settle(self, bint complete) except -1

@@ -42,8 +42,8 @@ cdef class Gate:
 
     evaluator: runs the model, unless a plain `function` or the `model` is set, to be called here.
     guard: returns the row for a point at which the model must not be called, or else None.
-    sample: a row of a whole evaluation that did not fail, which gives the others their shape.
-    has_answer: an evaluation made through this gate has had a finite objective.
+    sample: a row that gives failed ones their shape. It may lack its terms until `has_values`.
+    has_values, has_answer: some point has had a finite objective; one evaluated here has.
     pending, barren: the points that are under way, and how many in a row needed no evaluation.
     held_back: how much of the limit is kept for after the search.
     omitted: the residuals that are left out of every task.
@@ -125,13 +125,19 @@ cdef class Gate:
     cdef bint offer(self, const double *x, const double *output, Py_ssize_t width) except -1:
         """Make a point that was not counted the best, if it is. Return whether it is."""
         cdef double cost = rank(output, width)
-        if self.sample is None and cost < INFINITY and isfinite(output[0]):
-            self.sample = copied(output, width)
+        if cost < INFINITY and not self.has_values:
+            self.take_sample(output, width)
         if self.frozen or not cost < self.best_cost:
             return False
         memcpy(doubles(self._best), x, self.size * sizeof(double))
         self.best_cost, self.best_output = cost, copied(output, width)
         return True
+
+    cdef int take_sample(self, const double *output, Py_ssize_t width) except -1:
+        self.has_values = isfinite(output[0])
+        if self.has_values or (self.sample is None and width > 2):
+            self.sample = copied(output, width)
+        return 0
 
     cdef int extend_trace(self) except -1:
         cdef Py_ssize_t length = len(self.trace)
@@ -311,8 +317,10 @@ cdef class Gate:
             self.gaps_allowed -= width > 1 and not isfinite(output[0]) and not isnan(output[1])
         elif not isfinite(output[0]):
             self.failed += 1
-        elif not self.has_answer:
-            self.has_answer, self.sample = True, copied(output, width)
+        else:
+            self.has_answer = True
+        if cost < INFINITY and not self.has_values:
+            self.take_sample(output, width)
         if self.improved_at == self.nfev:
             self.best_output = copied(output, width)
         if not self.frozen:

@@ -57,7 +57,7 @@ cdef class Scope:
         cdef cnp.ndarray costs = new_vector(count), sample
         cdef cnp.ndarray outputs = self.send(WHOLE, doubles(rows), count, doubles(costs))
         sample = self._gate.sample
-        if sample is None or outputs is None:
+        if outputs is None or not self._gate.has_values:
             return np.full((count, 1), np.nan)
         cdef Py_ssize_t width = cnp.PyArray_SIZE(sample)
         if cnp.PyArray_DIM(outputs, 1) != width:

@@ -1,5 +1,7 @@
 """Answers that do not depend on the box."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,7 +17,7 @@ CENTRE = np.array([1.3, 2.7, -0.4])
 
 def rosenbrock(x):
     x = x.tolist()
-    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in zip(x, x[1:], strict=False))
+    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in pairwise(x))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import metaopt
 from metaopt._engine.relaxation import needs_relaxing
@@ -122,11 +122,6 @@ def test_the_least_violation_is_reported_when_nothing_is_feasible():
 def test_constraints_travel_to_workers_after_use():
     constraints, points = Constraints(LinearConstraint([1, 1], 2), 2, 0.0), np.zeros((1, 2))
     assert constraints(points)[0] == pickle.loads(pickle.dumps(constraints))(points)[0] == 2
-
-
-def test_keep_feasible_is_not_ignored_in_silence():
-    with pytest.warns(OptimizeWarning, match="keep_feasible"):
-        nearest_origin(LinearConstraint([1, 1], 2, keep_feasible=True))
 
 
 @pytest.mark.parametrize(

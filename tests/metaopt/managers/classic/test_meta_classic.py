@@ -121,7 +121,7 @@ def test_tuning_runs_two_trials_of_1000_before_the_deployment(install):
             self.search.evaluate(self.search.rng.normal(self.search.best, self.radius, (50, 3)))
 
     install("cloud", Cloud, Options)
-    run(options={"solvers": ["cloud"], "tuning_rate": 1}, max_evals=3000)
+    run(options={"solvers": ["cloud"], "tuning_rate": 1}, max_evals=3000, noisy=False)
     old, new, deployment = runs
     assert (old.search.used, new.search.used) == (1000, 1000)
     assert old.radius == 0.1 != new.radius
