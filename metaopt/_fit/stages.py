@@ -19,7 +19,6 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 from metaopt._engine.settings import Settings
 from metaopt._estimation.refit import problem_of
@@ -57,8 +56,6 @@ class Stages:
         if settings.noisy is None and not isinstance(task.model, Function):
             settings = replace(settings, noisy=False)
         self.task, self.settings, self.inputs = task, settings, inputs
-        if settings.known is not None:
-            raise InputError("known: `fit` searches several derived problems; use least_squares")
         self.constraints = constraints
         self.starts = task.unknowns.starts(settings.x0)
         self.rng = None if settings.rng is None else settings.seed()
