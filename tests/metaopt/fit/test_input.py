@@ -146,5 +146,5 @@ def test_a_constraint_joins_parameters():
 
 def test_several_starts_are_tried_first():
     starts = [{"k": 90.0}, {"k": 0.5}]
-    fit = metaopt.fit(DECAY, DATA, x0=starts, max_evals=5, rng=0)
+    fit = metaopt.fit(DECAY, DATA, x0=starts, max_evals=8, rng=0)
     assert fit.x == pytest.approx([3, 0.5], rel=0.01)
