@@ -11,6 +11,7 @@ from metaopt._fit.function import Function
 from metaopt._fit.residuals import Residuals
 from metaopt._fit.task import Task
 from metaopt._problem import Block, Problem
+from metaopt._problem.definition import WatchedBlock
 from metaopt._problem.variables import Variable
 
 MAX_JACOBIAN = 20_000_000  # numbers; past this, groups are differentiated only block by block
@@ -134,7 +135,7 @@ class Misfit:
         if not has_states and all(np.array_equal(each, self.touched[0]) for each in self.touched):
             return []
         return [
-            Block(
+            WatchedBlock(
                 len(group.values),
                 self.touched[k].tolist(),
                 times=group.columns[0, group.positions] if has_states else None,

@@ -37,6 +37,10 @@ class Block:
     jacobian: Callable[[Array, int], ArrayLike] | None = None
 
 
+class WatchedBlock(Block):
+    """A time series whose owner knows the readings, and searches again if the fit is poor."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Bounds, and exactly one of `cost`, `residuals` and `pieces`.

@@ -13,6 +13,7 @@ from metaopt._engine.context import Context
 from metaopt._engine.scatter import MAD_TO_SIGMA, serial_correlation
 from metaopt._managers.meta import tuning
 from metaopt._managers.meta.minima import Minima
+from metaopt._problem.definition import WatchedBlock
 from metaopt._problem.outputs import split_outputs
 
 
@@ -33,6 +34,8 @@ class FitMinima(Minima):
 
     def may_be_simple(self) -> bool:
         """Say whether the descents so far leave it open that there is only one real basin."""
+        if self._is_misled():
+            return False
         few = self.attempts < tuning.OPENING_ATTEMPTS
         likely = self.attempts <= tuning.MOST_OPENING and 3 * self.hits >= self.attempts
         return "constraints" not in self.context.model.features and (few or likely)
@@ -51,6 +54,12 @@ class FitMinima(Minima):
     @property
     def _has_a_horizon(self) -> bool:
         return [block.times is not None for block in self.context.blocks] == [True]
+
+    def _is_misled(self) -> bool:
+        """Say whether staged fits agree on what looks wrong, so that other solvers must try."""
+        if not self._has_a_horizon or isinstance(self.context.problem.blocks[0], WatchedBlock):
+            return False
+        return self.hits >= tuning.FEWEST_HITS and self._looks_wrong()
 
     def _is_agreed(self) -> bool:
         if self.hits < tuning.FEWEST_HITS:
@@ -74,7 +83,7 @@ class FitMinima(Minima):
         if self.withstood < self.era:
             return False
         if self._has_a_horizon:
-            return self.hits >= self._enough_hits()
+            return self.hits >= self._enough_hits() and not self._is_misled()
         if is_unanimous:
             return repeats >= (tuning.UNANIMITY_IF_WRONG if is_wrong else tuning.UNANIMITY)
         return repeats >= tuning.UNANIMITY and 3 * self.hits >= self.attempts and not is_wrong
