@@ -31,9 +31,10 @@ from metaopt._journal.identity import (
     identity,
 )
 from metaopt._journal.inheritance import inherit, retell, story
+from metaopt._journal.lock import sole_writer
 from metaopt._journal.probe import contradiction
 from metaopt._journal.replay import Replay, recalled
-from metaopt._journal.store import NOTES, Call, Reader, Record, Writer, sole_writer
+from metaopt._journal.store import NOTES, Call, Reader, Record, Writer
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import Task
 from metaopt._result import Result
@@ -194,6 +195,10 @@ class Journal:
         self._lowest -= 1
         task = f"{TOLD}{self._number + during}"
         self._enter().add([as_row(self._lowest, task, x.tobytes(), output.tobytes(), time())])
+
+    def forget_failures(self, after: int) -> None:
+        """Have the next call try again what failed after so many evaluations of this search."""
+        self._enter().forget_failures(self.origin + max(0, after))
 
     def finish(self, result: Result) -> None:
         self._message = result.message

@@ -13,6 +13,8 @@ from zlib import crc32
 from metaopt._base.errors import InputError
 from metaopt._journal import JournalError
 from metaopt._journal.append_log import Row, as_entry, rows_of
+from metaopt._journal.files import beside, choose_mode, connect, fold_in_log, is_local
+from metaopt._journal.lock import has_writer, is_written_here
 
 APPLICATION_ID = int.from_bytes(b"MOPT")
 FORMAT = 2
@@ -43,9 +45,10 @@ CREATE TEMP VIEW evaluations AS SELECT * FROM main.evaluations
 UNION ALL SELECT * FROM appended WHERE number NOT IN (SELECT number FROM main.evaluations)
 """
 ANSWERED = "number >= 0 AND abs(objective) < 1e999 AND violation < 1e999"
+FAILED = "failure IS NOT NULL OR (task = 'whole' AND NOT ifnull(abs(objective) < 1e999, 0))"
+LAST_CALL = "SELECT max(rowid) FROM calls"
 BYTES_AT_ONCE = 1 << 19
 SECONDS_BETWEEN_SYNCS = 5.0
-SECONDS_FOR_A_READER = 0.25
 
 
 class Call(NamedTuple):
@@ -83,7 +86,7 @@ class Reader:
     def __init__(self, path: Path) -> None:
         self.path = path
         # An immutable connection takes no locks and makes no files beside a stranger's database.
-        with self._reading(), closing(_connect(path, "mode=ro&immutable=1")) as glance:
+        with self._reading(), closing(connect(path, "mode=ro&immutable=1")) as glance:
             glance.execute("PRAGMA writable_schema = ON")  # a file cut short is still ours
             (application,) = glance.execute("PRAGMA application_id").fetchone()
             (version,) = glance.execute("PRAGMA user_version").fetchone()
@@ -95,7 +98,7 @@ class Reader:
                 f"upgrade metaopt"
             )
         with self._reading():
-            self._database = _connect(path, "mode=ro")
+            self._database = _open_to_read(path)
             self._database.execute("PRAGMA writable_schema = ON")
             if rows := _read_log(path):
                 self._database.execute("PRAGMA temp_store = MEMORY")
@@ -177,16 +180,11 @@ class Writer:
     """Adds to a journal. A kill cannot leave any of its methods half done."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._synced = path, time.monotonic()
+        self.path, self._synced, self._is_displaced = path, time.monotonic(), False
         try:
-            self._database = _connect(path, "mode=rw")
-            (mode,) = self._database.execute("PRAGMA journal_mode").fetchone()
-            if mode != "wal":
-                # Leaving by way of MEMORY makes no rollback file, which a reader could not undo.
-                self._database.executescript("PRAGMA journal_mode=MEMORY; PRAGMA journal_mode=WAL")
-            self._database.executescript(
-                "PRAGMA synchronous=NORMAL; PRAGMA wal_autocheckpoint=4000"
-            )
+            self._database = connect(path, "mode=rw")
+            self._has_wal = choose_mode(self._database, path)
+            self._last_call = self._database.execute(LAST_CALL).fetchone()
         except sqlite3.Error as error:
             raise _unwritable(path, error) from None
         self._log: FileIO | None = None
@@ -197,13 +195,15 @@ class Writer:
     @classmethod
     def create(cls, path: Path, problem: dict[str, Any], call: Call) -> "Writer":
         """Make a journal under another name, so that it appears complete or not at all."""
-        draft = _beside(path, "draft")
+        draft = beside(path, "draft")
         try:
-            for stale in (draft, *(_beside(path, suffix) for suffix in ("wal", "shm", "tail"))):
-                stale.unlink(missing_ok=True)
-            with closing(_connect(draft, "mode=rwc")) as database:
+            for suffix in ("draft", "wal", "shm", "journal", "tail"):
+                beside(path, suffix).unlink(missing_ok=True)
+            with closing(connect(draft, "mode=rwc")) as database:
                 database.executescript(SCHEMA)
-                _enter(database, problem, call)
+                with database:
+                    database.execute("BEGIN")
+                    _enter(database, problem, call)
             draft.replace(path)
         except (OSError, sqlite3.Error) as error:
             with suppress(OSError):
@@ -213,10 +213,17 @@ class Writer:
 
     def enter(self, problem: dict[str, Any], call: Call | None, message: str | None) -> None:
         """Bring the problem up to date, add a call if given, and say how the last one ended."""
-        try:
+        with self._writing():
             _enter(self._database, problem, call, message)
-        except sqlite3.Error as error:
-            raise _unwritable(self.path, error) from None
+            last_call = self._database.execute(LAST_CALL).fetchone()
+        self._last_call = last_call
+
+    def forget_failures(self, since: int) -> None:
+        """Remove the failures from this number on, and those outside the order of the search."""
+        self.add()
+        with self._writing():
+            chosen = f"(number >= ? OR number < 0) AND ({FAILED})"
+            self._database.execute(f"DELETE FROM evaluations WHERE {chosen}", [since])
 
     def append(self, row: Row) -> None:
         """Put a row in the append log, until the next `add`."""
@@ -224,7 +231,7 @@ class Writer:
         entry = as_entry(row)
         try:
             if self._log is None:
-                self._log = FileIO(_beside(self.path, "tail"), "a")
+                self._log = FileIO(beside(self.path, "tail"), "a")
                 self._log.truncate(0)
             while entry:
                 entry = entry[self._log.write(entry) :]
@@ -233,15 +240,14 @@ class Writer:
 
     def add(self, rows: Sequence[Row] = ()) -> None:
         """Commit the append log and these rows."""
+        with self._writing():
+            self._database.executemany(INSERT, [*self._unsettled, *rows])
         try:
-            with self._database:
-                self._database.execute("BEGIN")
-                self._database.executemany(INSERT, [*self._unsettled, *rows])
             if self._unsettled and self._log is not None:
                 self._log.truncate(0)
             self._unsettled.clear()
             # A commit survives the death of the process; this, that of the machine.
-            if time.monotonic() > self._synced + SECONDS_BETWEEN_SYNCS:
+            if self._has_wal and time.monotonic() > self._synced + SECONDS_BETWEEN_SYNCS:
                 self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
                 self._synced = time.monotonic()
         except (OSError, sqlite3.Error) as error:
@@ -252,48 +258,37 @@ class Writer:
         if self._log is not None:
             self._log.close()
         with suppress(OSError, sqlite3.Error):
-            if not self._unsettled:
-                _beside(self.path, "tail").unlink(missing_ok=True)
+            if not (self._unsettled or self._is_displaced):
+                beside(self.path, "tail").unlink(missing_ok=True)
             self._database.executescript("PRAGMA busy_timeout=0; PRAGMA journal_mode=MEMORY")
         self._database.close()
 
-
-@contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Hold the lock on a journal. The system lifts it if this process dies."""
-    file = _beside(path, "lock")
-    try:
-        lock = _connect(file, "mode=rwc", SECONDS_FOR_A_READER)
-    except sqlite3.Error:
-        cause = "cannot write in" if path.parent.is_dir() else "there is no folder"
-        raise InputError(f"journal {path}: {cause} {path.parent}") from None
-    with closing(lock):
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Make one commit, unless another run has got past the lock and added its call."""
         try:
-            lock.executescript("PRAGMA journal_mode=MEMORY; BEGIN EXCLUSIVE")
-            if not file.exists():  # its last holder took it away while we waited
-                lock.close()
-                with sole_writer(path):
-                    yield
-                return
+            with self._database:
+                self._database.execute("BEGIN IMMEDIATE")
+                if self._database.execute(LAST_CALL).fetchone() != self._last_call:
+                    self._is_displaced = True
+                    raise JournalError(
+                        f"{self.path}: another run has begun to write the journal, so this one "
+                        f"stops. Was the lock file removed, or do locks not reach other machines?"
+                    )
+                yield
         except sqlite3.Error as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise InputError(f"journal {path}: cannot lock {file}: {error}") from None
-            raise InputError(f"{path}: the journal is in use by another run") from None
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                file.unlink()
+            raise _unwritable(self.path, error) from None
 
 
-def has_writer(path: Path) -> bool:
-    """Say whether a run holds the journal's lock now."""
-    try:
-        with closing(_connect(_beside(path, "lock"), "mode=ro", 0)) as lock:
-            lock.execute("PRAGMA user_version")
-    except sqlite3.Error as error:
-        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-    return False
+def _open_to_read(path: Path) -> sqlite3.Connection:
+    is_ours = is_written_here(path)
+    if not is_ours and has_writer(path):
+        # The writer may have lost SQLite's locks, and then we would reset its shared memory.
+        return connect(path, "mode=ro" + "&readonly_shm=1" * beside(path, "shm").exists())
+    if is_ours and beside(path, "wal").exists() and not is_local(path):
+        fold_in_log(path)
+    # A commit that a kill cut short has to be undone before anything can be read.
+    return connect(path, "mode=rw" if beside(path, "journal").exists() else "mode=ro")
 
 
 def _enter(
@@ -302,33 +297,18 @@ def _enter(
     call: Call | None,
     message: str | None = None,
 ) -> None:
-    with database:
-        database.execute("BEGIN")
-        database.execute(f"PRAGMA user_version = {FORMAT}")
-        entries = [(key, json.dumps(value)) for key, value in problem.items()]
-        database.executemany("REPLACE INTO problem VALUES (?, ?)", entries)
-        if call is not None:
-            database.execute("INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", call)
-        if message is not None:
-            last = "SELECT max(rowid) FROM calls"
-            database.execute(f"UPDATE calls SET message = ? WHERE rowid = ({last})", [message])
-
-
-def _connect(path: Path, how: str, patience: float = 30.0) -> sqlite3.Connection:
-    address = f"{path.resolve().as_uri()}?{how}"
-    return sqlite3.connect(
-        address, patience, isolation_level=None, check_same_thread=False, uri=True
-    )
-
-
-def _beside(path: Path, suffix: str) -> Path:
-    real = path.resolve()
-    return real.with_name(f"{real.name}-{suffix}")
+    database.execute(f"PRAGMA user_version = {FORMAT}")
+    entries = [(key, json.dumps(value)) for key, value in problem.items()]
+    database.executemany("REPLACE INTO problem VALUES (?, ?)", entries)
+    if call is not None:
+        database.execute("INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", call)
+    if message is not None:
+        database.execute(f"UPDATE calls SET message = ? WHERE rowid = ({LAST_CALL})", [message])
 
 
 def _read_log(path: Path) -> list[Row]:
     try:
-        return rows_of(_beside(path, "tail").read_bytes())
+        return rows_of(beside(path, "tail").read_bytes())
     except FileNotFoundError:
         return []
 

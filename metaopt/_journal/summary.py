@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from metaopt._execution.failures import KINDS
-from metaopt._journal.store import ANSWERED, Reader, Record, has_writer
+from metaopt._journal.lock import has_writer
+from metaopt._journal.store import ANSWERED, Reader, Record
 
 
 def summarize(reader: Reader) -> dict[str, Any]:
