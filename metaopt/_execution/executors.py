@@ -117,6 +117,7 @@ class ExecutorWorkers:
         self, executor: Any, pickled: PickledModel, timeout: float | None, batch: int
     ) -> None:
         self.executor, self.pickled, self.timeout, self.batch = executor, pickled, timeout, batch
+        # An executor has no public size. The tests watch this name in the usual ones.
         self.size: int = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         self._copy = WorkerCopy(pickled)
         self._running: dict[Future[Any], Job] = {}
@@ -134,6 +135,8 @@ class ExecutorWorkers:
             future = self._ended.get(timeout=TICK)
         except queue.Empty:
             return []
+        if future not in self._running:  # it was withdrawn
+            return []
         job, answer = self._running.pop(future), self.outcome(future)
         if answer is None:
             self._start(job, 2**62)
@@ -143,6 +146,11 @@ class ExecutorWorkers:
         else:
             return [(job, answer)]
         return []
+
+    def withdraw(self) -> int:
+        count = len(self._running)
+        self._running = {each: job for each, job in self._running.items() if not each.cancel()}
+        return count - len(self._running)
 
     def close(self) -> None:
         for future in self._running:

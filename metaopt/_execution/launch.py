@@ -9,6 +9,7 @@ that overran breaks every evaluation under way. The standard fork server runs th
 again in each worker, and is one to a process, so a run cannot set its workers' thread limits.
 """
 
+import math
 import multiprocessing
 import os
 import signal
@@ -57,8 +58,19 @@ def is_running(pid: int) -> bool:
         return False
 
 
-def kill_family(*heads: int) -> None:
-    """Kill processes, their descendants, and orphans left in the sessions or groups they lead."""
+def start_time(pid: int) -> float:
+    """Return when a process started, or infinity if it is gone."""
+    try:
+        return psutil.Process(pid).create_time()
+    except psutil.Error:
+        return math.inf
+
+
+def kill_family(*heads: int, started: float = math.inf) -> None:
+    """Kill processes, their descendants, and orphans left in the sessions or groups they lead.
+
+    started: when the heads started, which can no longer be asked of one that has died.
+    """
     family, children = list(heads), defaultdict(list)
     for pid in psutil.pids() if heads else ():
         with suppress(psutil.Error, OSError):
@@ -69,7 +81,13 @@ def kill_family(*heads: int) -> None:
             else:
                 children[psutil.Process(pid).ppid()].append(pid)
     for member in family:
-        family += children.pop(member, [])
+        # On Windows an orphan keeps its parent's id, which a later process may be given.
+        since = min(start_time(member), started if member in heads else math.inf)
+        family += [
+            child
+            for child in children.pop(member, [])
+            if sys.platform != "win32" or since <= start_time(child)
+        ]
     # Parents go first, so that they start no more, except for the one that is doing this.
     for member in sorted(family, key=os.getpid().__eq__):
         with suppress(psutil.Error):
@@ -86,18 +104,19 @@ class Spawner:
         self.serve = serve
         threads = os.environ.get("OMP_NUM_THREADS", str(threads_each(workers)))
         self.env = {name: os.environ.get(name, threads) for name in THREAD_VARIABLES}
-        self._processes: dict[int, Any] = {}
+        self._processes: dict[int, tuple[Any, float]] = {}
 
     def start(self, connection: Connection) -> int:
         """Start a worker on its end of a pipe, and return its process id."""
         process = self._interpreter(_live, self.serve, connection, os.getpid())
-        self._processes[process.pid] = process
+        self._processes[process.pid] = process, start_time(process.pid)
         return process.pid
 
     def end(self, pid: int) -> int | None:
         """Kill a worker and its family, and return its exit code if that is known."""
-        kill_family(pid)
-        process = self._processes.pop(pid)
+        process, started = self._processes[pid]
+        kill_family(pid, started=started)
+        del self._processes[pid]
         process.join()
         return process.exitcode
 
@@ -106,7 +125,7 @@ class Spawner:
             self.end(pid)
 
     def _interpreter(self, target: Callable[..., None], *args: Any) -> Any:
-        from loky.backend import get_context
+        from loky.backend import get_context  # not in loky's manual, so a test watches it
 
         process = get_context("loky").Process(target=target, args=args, env=self.env, daemon=True)
         with _fit_to_be_a_parent():

@@ -1,6 +1,7 @@
 """The two Sources that run a model: in the calling thread, or on workers."""
 
 from collections import deque
+from time import monotonic
 from typing import NamedTuple, Protocol
 
 from metaopt._base.types import Array
@@ -11,6 +12,9 @@ from metaopt._problem.outputs import Task
 MAX_TRIES = 3
 # The longest that any wait goes without looking for a signal or a dead process, in seconds.
 TICK = 0.2
+# Error bars are evaluated after the deadline. Each answer may then take this many seconds, and this
+# many times the longest wait so far.
+GRACE, SLOWER = 2.0, 3.0
 
 
 class Job(NamedTuple):
@@ -35,6 +39,9 @@ class Workers(Protocol):
 
     def collect(self) -> list[tuple[Job, Answer]]:
         """Wait up to a TICK, and return the jobs that have ended."""
+
+    def withdraw(self) -> int:
+        """Take back the jobs that might never start, and return how many there were."""
 
     def close(self) -> None:
         """Abandon what is running, and free everything."""
@@ -68,20 +75,29 @@ class CallingThread:
 class Pool:
     """Shares each request among workers, and tries a point again when its worker dies."""
 
-    def __init__(self, model: Model, workers: Workers, skip: bool) -> None:
-        self.model, self.workers = model, workers
+    def __init__(self, model: Model, workers: Workers, skip: bool, deadline: float) -> None:
+        self.model, self.workers, self.deadline = model, workers, deadline
         self.skipped = Exception if skip else ()
+        self._longest_wait = 0.0
 
     def __call__(self, task: Task, points: Array, report: Report) -> None:
         share = -(-len(points) // self.workers.size) if self.model.takes_many(task) else 1
         waiting = deque(Job(task, k, points[k : k + share]) for k in range(0, len(points), share))
-        running, wanted = 0, True
+        running, wanted, heard = 0, True, monotonic()
+        is_late = heard > self.deadline
         while running or (waiting and wanted):
             while waiting and wanted and self.workers.offer(waiting[0]):
                 waiting.popleft()
                 running += 1
             # Answers first, so that they are stored before an exception ends the run.
-            for job, answer in sorted(self.workers.collect(), key=_failures_last):
+            ended = sorted(self.workers.collect(), key=_failures_last)
+            now = monotonic()
+            if ended:
+                self._longest_wait, heard = max(self._longest_wait, now - heard), now
+            elif now > (heard + GRACE + SLOWER * self._longest_wait if is_late else self.deadline):
+                withdrawn = self.workers.withdraw()
+                running, wanted = running - withdrawn, wanted and not withdrawn
+            for job, answer in ended:
                 running -= 1
                 if not isinstance(answer, Failure):
                     wanted &= report(job.first, answer, None)

@@ -19,6 +19,9 @@ from metaopt._execution.pickled_model import PickledModel, Unloadable
 from metaopt._execution.pool import MAX_TRIES, TICK, Answer, Job, attempt
 
 HELLO, READY = "hello", "ready"
+# Windows can wait on 63 handles at most.
+MOST_AWAITED = 60 if sys.platform == "win32" else sys.maxsize
+SECONDS_BETWEEN_LOOKS = 0.002
 
 
 @dataclass(eq=False)
@@ -55,7 +58,7 @@ class Processes:
         now = time.monotonic()
         patience = min(TICK, *(worker.deadline - now for worker in self._workers.values()))
         ended: list[tuple[Job, Answer]] = []
-        for connection in wait(list(self._workers), max(patience, 0)):
+        for connection in _ready(list(self._workers), max(patience, 0)):
             ended += self._listen(self._workers[connection])
         now = time.monotonic()
         # A dead worker's pipe stays open while a child that it forked lives on.
@@ -68,6 +71,9 @@ class Processes:
             if (overdue or gone) and not worker.connection.poll():
                 ended += self._bury(worker, overdue and not gone)
         return ended
+
+    def withdraw(self) -> int:
+        return 0  # a job is only taken by a worker that is free
 
     def close(self) -> None:
         self._launcher.close()
@@ -124,6 +130,19 @@ def describe_exit(code: int | None) -> str:
     if code < 0 and -code in set(signal.Signals):
         return f"was killed by {signal.Signals(-code).name}"
     return f"ended with exit status {code}"
+
+
+def _ready(connections: list[Connection], seconds: float) -> list[Any]:
+    """Wait until some of the connections can be read, however many there are."""
+    if len(connections) <= MOST_AWAITED:
+        return wait(connections, seconds)
+    groups = [connections[k : k + MOST_AWAITED] for k in range(0, len(connections), MOST_AWAITED)]
+    end = time.monotonic() + seconds
+    while True:
+        ready = [connection for group in groups for connection in wait(group, 0)]
+        if ready or time.monotonic() >= end:
+            return ready
+        time.sleep(SECONDS_BETWEEN_LOOKS)
 
 
 def _serve(connection: Connection, owner: int) -> None:

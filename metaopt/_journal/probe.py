@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metaopt._base.errors import ModelError
 from metaopt._base.types import Array
 from metaopt._execution.failures import Failure, Source
 from metaopt._journal.store import ANSWERED, Reader, Record
@@ -57,4 +58,6 @@ def _ask_again(source: Source, record: Record) -> Array:
         return True
 
     source(WHOLE, np.frombuffer(record.x)[None].copy(), keep)
+    if not answers:
+        raise ModelError("max_time ran out before a worker could check the journal's values")
     return answers[0]

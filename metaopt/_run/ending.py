@@ -10,6 +10,7 @@ REASONS = {
     "time": "the time limit was reached",
     "callback": "the callback asked to stop",
     "hopeless": "the run was stopped early",
+    "outage": "the model stopped working",
     "unbounded": "the cost has no minimum within the bounds",
     "gaps": "the run was stopped early",
     "interrupted": "the run was interrupted",
@@ -17,7 +18,9 @@ REASONS = {
     "barren": "no new point could be found to evaluate",
 }
 # A run that ended so had more to do, and goes on when it is called again.
-UNFINISHED = [REASONS[reason] for reason in ("target", "time", "callback", "interrupted", "gaps")]
+UNFINISHED = [
+    REASONS[reason] for reason in ("target", "time", "callback", "interrupted", "gaps", "outage")
+]
 
 
 def reason_for_ending(context: Context, verdict: str | None, signal: str | None) -> str:
@@ -49,6 +52,13 @@ def fault(context: Context, violation: float, first_error: str | None, reason: s
     if count:
         return f"the function was NaN or infinite at all {count} points tried; {reason}"
     return f"no point was evaluated; {reason}"
+
+
+def outage(streak: int, cause: str) -> str:
+    return (
+        f"{REASONS['outage']}: the last {streak:,} evaluations failed, even at a point that had "
+        f"worked. The last error: {cause}"
+    )
 
 
 def sentence(message: str, method: str) -> str:

@@ -20,9 +20,10 @@ from metaopt._estimation.averaging import average
 from metaopt._estimation.criteria import add_criteria
 from metaopt._estimation.describe import describe_fit, reserve
 from metaopt._estimation.likelihood import describe_likelihood
-from metaopt._execution import open_source
+from metaopt._execution import checked_batch, open_source
 from metaopt._execution.failures import KINDS, FailureCounter, Source
 from metaopt._execution.interrupts import Interrupts
+from metaopt._execution.outages import OutageWatch, unexplained_failures
 from metaopt._execution.pool import CallingThread
 from metaopt._journal import Departure, JournalWarning
 from metaopt._plugins.driver import drive
@@ -54,6 +55,7 @@ class Run:
 
     context: Context
     counter: FailureCounter
+    watch: OutageWatch
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
@@ -61,7 +63,7 @@ class Run:
         self.options = make_options(self.spec, settings.options)
         self.seed, self.starts = settings.seed(), settings.starts(model.problem.variables)
         self.known, self.doubts = known_rows(settings.known, model)
-        self.batch = settings.batch or 1
+        self.batch = checked_batch(settings.batch or 1, len(model.problem.variables))
         self.journal: Journal | None = None
         self.stored_message: str | None = None
         self.interrupts = Interrupts()
@@ -89,7 +91,7 @@ class Run:
 
     def open(self, inputs: Sequence[Path], stack: ExitStack) -> Source:
         """Return where the run's outputs come from."""
-        source, size = open_source(self.model, self.settings, stack)
+        source, size = open_source(self.model, self.settings, stack, self.deadline)
         self.batch = self.settings.batch or size
         return self.journalled(source, inputs, stack)
 
@@ -152,7 +154,8 @@ class Run:
         context = self.context = Context(self.model, seed, guide, self.batch)
         suitable(self.spec, context)
         self._set_limits()
-        self.counter, gate, verdict = FailureCounter(context, source), context.gate, None
+        self.watch = OutageWatch(context, source, self.settings)
+        self.counter, gate, verdict = FailureCounter(context, self.watch), context.gate, None
         with self.interrupts.armed(gate):
             self._recall()
             self._connect(source)
@@ -235,6 +238,7 @@ class Run:
         reason = ending.reason_for_ending(context, verdict, self.interrupts.caught)
         interrupted = bool(self.interrupts.caught) or gate.reason == "interrupted"
         success = not interrupted and gate.reason != "unbounded"
+        stopped_by = gate.reason
         trace, error = context.feasible_trace(), self._average()
         interrupted |= gate.reason == "interrupted"
         result = self.snapshot()
@@ -259,10 +263,30 @@ class Run:
         if is_fit and math.isfinite(result.fun):
             self._describe_fit(result)
             result.fun_stderr = math.nan if result.get("model_noise") else error
+        self._settle_outage(result, stopped_by)
         failures = {kind: self.counter.counts[kind] for kind in KINDS}
         result.failures = {"nan": max(0, gate.failed - self.counter.whole), **failures}
+        for kind, count in self.watch.failed_checks.items():
+            result.failures[kind] += count
         result.first_error = self.counter.first
         return result
+
+    def _settle_outage(self, result: Result, stopped_by: str | None) -> None:
+        """Deny success if the model stopped working, and leave those failures to be redone."""
+        context, gate, watch = self.context, self.context.gate, self.watch
+        by_itself = stopped_by in (None, "budget", "exhausted", "barren") and not result.interrupted
+        if by_itself and watch.needs_last_check(stopped_by == "exhausted"):
+            self._reopen(self.settings.max_evals or 2**62)
+            with self.interrupts.armed(gate):
+                watch.check()
+            result.nfev = gate.nfev
+        if watch.outage is None:
+            result.warnings += unexplained_failures(context)
+            return
+        message = ending.sentence(ending.outage(watch.streak, watch.outage), self.spec.name)
+        result.update(success=False, message=message)
+        if self.journal is not None:
+            self.journal.forget_failures(watch.sound_until - context.inherited)
 
     def _average(self) -> float:
         """Under noise, settle on the point that is best on average. Return its cost's error."""
@@ -287,7 +311,7 @@ class Run:
     def _reopen(self, limit: int) -> None:
         self.context.gate.reopen(limit)
         if self.journal is not None:
-            self.counter.source = self.journal.for_error_bars()
+            self.watch.source = self.journal.for_error_bars()
 
     def _minima(self, result: Result) -> list[Minimum]:
         context = self.context

@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 import time
 
 import numpy as np
@@ -97,3 +98,67 @@ def test_the_scheduler_flag(client, capsys):
         return json.loads(capsys.readouterr().out)["parameters"]
 
     assert run("--batch=2", "--scheduler", client.scheduler.address) == run("--batch=2")
+
+
+def test_an_executor_still_has_the_private_name_of_its_client(client):
+    assert getattr(client.get_executor(), "_client", None) is client, "mend Cluster.client"
+
+
+@pytest.fixture
+def empty(tmp_path):
+    """A client of a cluster that has no worker."""
+    with (
+        distributed.LocalCluster(
+            n_workers=0,
+            threads_per_worker=2,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            local_directory=tmp_path,
+            silence_logs=50,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("batch", [None, 3])
+def test_an_adaptive_cluster_is_given_a_reason_to_grow(empty, batch):
+    empty.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+    result = metaopt.minimize(np.sum, BOX, workers=empty, batch=batch, max_evals=6, max_time=60)
+    assert (result.nfev, result.batch) == (6, batch or 2)
+
+
+def test_max_time_ends_the_wait_for_a_worker(empty, wait_until):
+    for batch in (None, 3):
+        result = metaopt.minimize(np.sum, BOX, workers=empty, batch=batch, max_time=0.2)
+        assert (result.success, result.nfev) == (False, 0)
+        assert "time limit" in result.message
+        wait_until(lambda: not empty.cluster.scheduler.tasks)
+
+
+def test_max_time_ends_the_wait_for_a_silent_scheduler(empty, monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr("metaopt._execution.cluster.SECONDS_TO_ANSWER", 0.05)
+    for name in ("nthreads", "register_plugin", "unregister_worker_plugin"):
+        monkeypatch.setattr(empty, name, lambda *_: release.wait(60))
+    result = metaopt.minimize(np.sum, BOX, workers=empty, batch=2, max_time=0.3)
+    release.set()
+    assert "time limit" in result.message
+
+
+def test_a_fit_returns_when_its_workers_leave_for_good(empty, monkeypatch):
+    def leave(state):
+        if state.fun < np.inf and empty.cluster.workers:
+            empty.cluster.scale(0)
+            while empty.nthreads():
+                time.sleep(0.01)
+
+    monkeypatch.setattr("metaopt._execution.pool.GRACE", 0.1)
+    empty.cluster.scale(1)
+    empty.wait_for_workers(1)
+    how = {"workers": empty, "callback": leave, "max_time": 1, "method": "lm"}
+    result = metaopt.least_squares(lambda x: np.append(x, 1), BOX, **how)
+    assert "time limit" in result.message
