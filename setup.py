@@ -6,6 +6,7 @@ Each .pyx names its own C files in a "# sources:" comment, which may hold wildca
 import os
 import re
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 WINDOWS = sys.platform == "win32"
+# Free-threaded Python has no limited API, so each of its versions needs a build of its own.
+LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")
+MACROS = [("Py_LIMITED_API", "0x030B0000") if LIMITED_API else ("Py_GIL_DISABLED", "1")]
 NUMPY = Path(np.__file__).parent
 # No fused multiply-add unless the code asks for it, so every vector path rounds alike.
 FLAGS = ["/O2"] if WINDOWS else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
@@ -29,12 +33,9 @@ def extension(source: Path) -> Extension:
         include_dirs=["csrc", np.get_include()],
         library_dirs=[str(NUMPY / "random" / "lib")],
         libraries=["npyrandom"] if WINDOWS else ["npyrandom", "m"],
-        define_macros=[
-            ("Py_LIMITED_API", "0x030B0000"),
-            ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
-        ],
+        define_macros=[*MACROS, ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS + os.environ.get("METAOPT_CFLAGS", "").split(),
-        py_limited_api=True,
+        py_limited_api=LIMITED_API,
     )
 
 
@@ -54,7 +55,7 @@ setup(
         },
     ),
     options={
-        "bdist_wheel": {"py_limited_api": "cp311"},
+        "bdist_wheel": {"py_limited_api": "cp311"} if LIMITED_API else {},
         "build_ext": {"parallel": os.cpu_count()},
     },
 )

@@ -90,9 +90,9 @@ def examples(scratch: Path) -> None:
 
 
 def lowest(scratch: Path) -> None:
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    extras = project["optional-dependencies"]
-    declared = [*project["dependencies"], *extras["plot"], *extras["xlsx"], *extras["dask"]]
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    needs, extras = (settings["project"][key] for key in ("dependencies", "optional-dependencies"))
+    declared = [*needs, *extras["plot"], *extras["xlsx"], *extras["dask"], *extras["esatan"]]
     # The first release of some series has no wheel for this Python, so only these two are exact.
     exact = "numpy", "scipy"
     pins = [
@@ -101,10 +101,8 @@ def lowest(scratch: Path) -> None:
     environment = Environment(scratch)
     environment.install_wheel("test", *pins)
     # A copy of the tests, so that nothing can be imported from the checkout.
-    for name in ("tests", "docs", "examples", "benchmarks"):
-        shutil.copytree(ROOT / name, scratch / name)
-    for name in ("pyproject.toml", "README.md", "CONTRIBUTING.md", "LICENSE"):
-        shutil.copy(ROOT / name, scratch)
+    for name in settings["tool"]["cibuildwheel"]["test-sources"]:
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, scratch / name)
     environment.variables["PATH"] += f":{os.environ['PATH']}"  # some tests compile an objective
     environment.run("pytest", "-q", "-n", "auto", "--ignore=tests/install")
 
