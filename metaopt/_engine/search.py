@@ -16,6 +16,7 @@ from metaopt._engine.scope import Scope
 from metaopt._problem.outputs import INEQUALITIES, Task, split_outputs
 
 WHOLE_BOX = 0.3  # about the standard deviation of a uniform coordinate
+CROWDED = 1e-3
 SAME_FIT = 1e-4  # of the cost
 
 
@@ -113,9 +114,9 @@ class Search(Scope):
         count = int(self.best_cost < np.inf)
         if count and self.earlier > 1 and self._population is None:
             known, outcome = self.archive(terms=False)
-            order = outcome.cost.argsort(kind="stable")[: min(size, self.earlier)]
-            count = max(1, len(order := order[outcome.cost[order] < np.inf]))
+            order = _best_apart(known, outcome.cost, min(size, self.earlier))
             points[: len(order)], costs[: len(order)] = known[order], outcome.cost[order]
+            count = max(1, len(order))
         fresh = slice(count, None)
         outcome = self.examine(points[fresh])
         costs[fresh] = outcome.cost
@@ -190,6 +191,16 @@ class Search(Scope):
         flat = self._perform(Task("block-jacobian", block, count), point, count * len(variables))
         columns = np.searchsorted(variables, cube.free[coordinates])
         return flat.reshape(count, -1)[:, columns] * slopes[coordinates]
+
+
+def _best_apart(points: Array, costs: Array, count: int) -> list[int]:
+    """Choose the best rows, passing over those that crowd a chosen one, as a descent's would."""
+    left, chosen = np.flatnonzero(costs < np.inf), list[int]()
+    left = left[costs[left].argsort(kind="stable")]
+    while len(left) and len(chosen) < count:
+        chosen.append(int(left[0]))
+        left = left[np.abs(points[left] - points[left[0]]).max(axis=1) > CROWDED]
+    return chosen
 
 
 class ManagedSearch(Search):

@@ -238,11 +238,12 @@ class Journal:
 
         def source(task: Task, points: Array, report: Report) -> None:
             name, missing = _name(task), []
-            for index, point in enumerate(points):
-                if records := stored.get((name, point.tobytes())):
-                    report(index, *recalled(records.popleft()))  # a noisy point is asked again
+            # A noisy point has many records. Numbers fall from one request to the next.
+            for index in reversed(range(len(points))):
+                if records := stored.get((name, points[index].tobytes())):
+                    report(index, *recalled(records.popleft()))
                 else:
-                    missing.append(index)
+                    missing.insert(0, index)
             if missing:
                 self._lowest -= len(points)
                 self._evaluate(task, name, points, missing, self._lowest, report)

@@ -97,12 +97,12 @@ class Run:
 
     def snapshot(self) -> Result:
         """Return the best point so far."""
-        gate = self.context.gate
+        gate, guard = self.context.gate, self.context.guard
         state = Result(x=gate.best_x, fun=gate.best_cost)
         state.update(nfev=gate.nfev, maxcv=0.0)
         if gate.best_cost == math.inf:
             state.fun = math.nan
-        elif (guard := self.context.guard) and np.size(gate.best_output) < HEADER:
+        elif guard and gate.best_output is not None and len(gate.best_output) < HEADER:
             state.update(fun=math.nan, maxcv=guard.missed_by(gate.best_x))
         elif gate.best_output is not None and gate.function is None:
             _, _, inequalities, equalities = split_outputs(gate.best_output[None], gate.best_output)

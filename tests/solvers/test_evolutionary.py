@@ -156,7 +156,7 @@ def test_a_weak_penalty_draws_the_population_outside(method, options, balance):
 
 def test_stopping_options():
     def spent(method, **options):
-        return metaopt.minimize(bowl, BOX, method=method, options=options, rng=0).nfev
+        return metaopt.minimize(bowl, BOX, method=method, options=options, noisy=False, rng=0).nfev
 
     assert spent("mga", population=20, children=6, generations=25) == 20 + 6 * 25
     assert spent("gmga", accuracy=0.1, window=100) < spent("gmga", accuracy=1e-4, window=100)

@@ -56,6 +56,7 @@ def population_sizes(restarts):
         options={"restarts": restarts},
         vectorized=True,
         max_evals=6000,
+        noisy=False,
         rng=0,
     )
     return [size for size, before in zip(sizes[:-1], [0, *sizes], strict=False) if size != before]
@@ -74,6 +75,7 @@ def test_l_shade_shrinks_linearly_from_eighteen_per_variable_to_four():
         method="l-shade",
         vectorized=True,
         max_evals=30_000,
+        noisy=False,
         rng=0,
     )
     spent = np.cumsum(sizes)

@@ -66,7 +66,7 @@ def test_log_periodic_and_fixed_variables():
 def test_each_integer_gets_an_equal_share_of_its_axis():
     points = (np.arange(500)[:, None] + 0.5) / 500
     values, counts = np.unique(
-        seen_at(points, [Variable(-2.5, 2, integer=True)], noisy=True), return_counts=True
+        seen_at(points, [Variable(-2.5, 2, integer=True)], noisy=True)[:500], return_counts=True
     )
     assert values.tolist() == [-2, -1, 0, 1, 2]
     assert counts.tolist() == [100] * 5

@@ -205,14 +205,14 @@ def test_a_strangers_solver_resumes_and_a_new_version_of_it_departs(path, rastri
 
         return metaopt.SolverSpec("walk", Walk, prior=0)
 
-    cost = Counted(rastrigin)
+    cost, steady = Counted(rastrigin), {"journal": path, "noisy": False}
     try:
         metaopt.register(walker(np.inf))
         for budget in (40, 60):
-            old = metaopt.minimize(cost, BOX, method="walk", max_evals=budget, journal=path)
+            old = metaopt.minimize(cost, BOX, method="walk", max_evals=budget, **steady)
         metaopt.register(walker(30))
         with pytest.warns(metaopt.JournalWarning, match="at evaluation 31"):
-            new = metaopt.minimize(cost, BOX, method="walk", max_evals=90, journal=path)
+            new = metaopt.minimize(cost, BOX, method="walk", max_evals=90, **steady)
     finally:
         metaopt.unregister("walk")
     assert len(set(cost.points)) == len(cost.points) == 90
