@@ -237,7 +237,7 @@ class Journal:
             stored[record.task, record.x].append(record)
 
         def source(task: Task, points: Array, report: Report) -> None:
-            name, missing = _name(task), []
+            name, missing = _name(task), list[int]()
             # A noisy point has many records. Numbers fall from one request to the next.
             for index in reversed(range(len(points))):
                 if records := stored.get((name, points[index].tobytes())):

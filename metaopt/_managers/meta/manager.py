@@ -154,8 +154,8 @@ class Meta(Manager):
         arms = [arm for arm in self.arms if arm.start is Start.FRESH and arm.spec.local]
         arms = [arm for arm in arms if arm.spec.name in self.bank.specs]
         # The first of the trusted descents scans whole axes, and so would leave the start's basin.
-        trusted = [arm for arm in arms if arm.trust == 1]
-        return next((arm for arm in arms if arm.expert), (trusted or arms or [None])[-1])
+        trusted = [arm for arm in reversed(arms) if arm.trust == 1]
+        return next(iter([arm for arm in arms if arm.expert] or trusted or arms), None)
 
     def _opening_of_fit(self) -> Arm | None:
         """While a fit may have just one basin, test that by descents alone, the cheapest way."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import INFEASIBLE, Array
+from metaopt.toolkit import INFEASIBLE, Array, Indices
 
 WIDEST_DIFFERENCE = 1e-3
 LOOK_BACK = 100  # points between a difference's centre and its stencil: a line search, and more
@@ -28,7 +28,7 @@ def earlier_descent(search: Search) -> list[tuple[Array, float, Array]]:
     return iterates[first : last + 1] if is_near and stride else []
 
 
-def _differences(points: Array, costs: Array, axes: Array) -> list[tuple[Array, float, Array]]:
+def _differences(points: Array, costs: Array, axes: Indices) -> list[tuple[Array, float, Array]]:
     """Find the runs of points that each leave one centre a little way along the next axis."""
     moved, found = points[1:] != points[:-1], []
     opens = moved[:, axes[0]] & moved[:, axes[1]] & (moved.sum(axis=1) == 2)
