@@ -29,7 +29,7 @@ from metaopt._base.values import as_cost
 cnp.import_array()
 
 # Infeasible costs span 1e80 to 1e140, so that solvers can still square them. Past a knee, costs
-# grow only with the logarithm, so that the largest floats fit below the next range and stay in order.
+# grow only with the logarithm, so that the largest floats stay in order below the next range.
 cdef double LOWEST_INFEASIBLE = 1e80, PER_VIOLATION = 1e110
 cdef double OBJECTIVE_KNEE = 1e77, VIOLATION_KNEE = 1e27
 # Compiled costs return to the interpreter about this often, in seconds, to notice Ctrl-C.

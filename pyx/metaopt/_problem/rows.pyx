@@ -32,7 +32,7 @@ cdef struct Side:
 
 
 cdef class ConstraintRows:
-    """sizes: how many values each constraint gives. sides: the inequalities, then the equalities."""
+    """sizes: how many values each constraint gives. sides: inequalities, then equalities."""
 
     def row(self, point, double objective):
         """Return the gate's row for a point, short of any residuals or pieces."""
@@ -97,11 +97,14 @@ cdef class ModelRows:
         return self.vectorized if kind == "whole" else kind == "block"
 
     def __call__(self, task, points):
-        cdef cnp.ndarray rows = cnp.PyArray_FROMANY(points, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_CARRAY_RO)
+        cdef cnp.ndarray rows = cnp.PyArray_FROMANY(
+            points, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_CARRAY_RO
+        )
         cdef Py_ssize_t k, count = cnp.PyArray_DIM(rows, 0)
         if self.takes_many(task):
             return self.many(task, rows)
-        return stacked([(k, self.one(task, doubles(rows) + k * self.size)) for k in range(count)], count)
+        parts = [(k, self.one(task, doubles(rows) + k * self.size)) for k in range(count)]
+        return stacked(parts, count)
 
     def weigh(self, task, values, Py_ssize_t offset):
         """Weigh rows of residuals, or of their derivatives, that begin at the residual `offset`."""
@@ -128,7 +131,8 @@ cdef class ModelRows:
             return self.derivatives(task, point)
         value = self.function(point, *self.args) if self.args else self.function(point)
         if self.form == COST:
-            return self.limits.write(x, self.size, value if PyFloat_Check(value) else as_cost(value))
+            value = value if PyFloat_Check(value) else as_cost(value)
+            return self.limits.write(x, self.size, value)
         return self.whole(task, x, 1, value)
 
     cdef cnp.ndarray many(self, task, cnp.ndarray points):
@@ -186,13 +190,13 @@ cdef class ModelRows:
                 row[VIOLATION] = outputs.MASKED if np.isfinite(value).all() else 0
         return output
 
-    cdef cnp.ndarray weighted(self, task, cnp.ndarray values, Py_ssize_t count, Py_ssize_t offset):
+    cdef cnp.ndarray weighted(self, task, cnp.ndarray raw, Py_ssize_t count, Py_ssize_t offset):
+        cdef cnp.ndarray values = raw
         cdef Py_ssize_t k, j, terms = cnp.PyArray_SIZE(values) // count
-        cdef const double *given = doubles(values)
+        cdef const double *given = doubles(raw)
         cdef const double *sigma
-        cdef cnp.ndarray divided
         if self.sigma is not None:
-            values, divided = new_matrix(count, terms), values  # the second keeps `given` alive
+            values = new_matrix(count, terms)
             sigma = doubles(self.sigma)
             if cnp.PyArray_NDIM(self.sigma) == 0:
                 for k in range(count * terms):

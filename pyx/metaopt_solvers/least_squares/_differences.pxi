@@ -177,7 +177,9 @@ cdef class Differences:
         for j in range(self.dim):
             axis = self.axes + j
             if axis.chosen:
-                doubles(points)[place[axis.group] * self.dim + j] += axis.other if other else axis.move
+                doubles(points)[place[axis.group] * self.dim + j] += (
+                    axis.other if other else axis.move
+                )
         cdef cnp.ndarray moved = self.window.nearby(points, self.point, self.residuals)
         cdef bint failed = cnp.PyArray_DIM(moved, 1) != self.rows
         cdef double *column
@@ -188,7 +190,9 @@ cdef class Differences:
             axis = self.axes + j
             if axis.chosen:
                 column, before = self.column(table, axis), doubles(self.residuals) + axis.first
-                after = before if failed else doubles(moved) + place[axis.group] * self.rows + axis.first
+                after = before
+                if not failed:
+                    after = doubles(moved) + place[axis.group] * self.rows + axis.first
                 factor = NAN if failed else 1 / (axis.other if other else axis.move)
                 for i in range(axis.count):
                     column[i] = (after[i] - before[i]) * factor
@@ -370,4 +374,6 @@ cdef class Differences:
             self.resize(axis, max(fabs(x[j]), telling, 0.3 * axis.size))
             if not self.is_central:
                 step = FIRST_STEP * axis.reach
-                axis.step = min(max(SLIGHT_CHANGE * scatter / norms[j], SHORTEST_FORWARD * step), step)
+                axis.step = min(
+                    max(SLIGHT_CHANGE * scatter / norms[j], SHORTEST_FORWARD * step), step
+                )

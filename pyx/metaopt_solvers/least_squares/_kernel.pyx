@@ -83,10 +83,16 @@ def head_residuals(search, list heads, cnp.ndarray points, Py_ssize_t width, ori
         for i in range(rows):
             point, j = doubles(points) + i * dim, 0
             if origin is not None:
-                while j < cnp.PyArray_SIZE(coordinates) and point[own[j]] == doubles(origin)[own[j]]:
+                while (
+                    j < cnp.PyArray_SIZE(coordinates) and point[own[j]] == doubles(origin)[own[j]]
+                ):
                     j += 1
             if origin is not None and j == cnp.PyArray_SIZE(coordinates):
-                memcpy(doubles(table) + i * width + first, doubles(known) + first, count * sizeof(double))
+                memcpy(
+                    doubles(table) + i * width + first,
+                    doubles(known) + first,
+                    count * sizeof(double),
+                )
             else:
                 memcpy(doubles(chosen) + moved * dim, point, dim * sizeof(double))
                 place[moved], moved = i, moved + 1

@@ -2,7 +2,7 @@
 #
 # A step s minimizes |r + J s|² + μ |r|² |s / reach|². Tying the damping to |r|² (Yamashita and
 # Fukushima 2001) makes it free of the residuals' scale, and keeps a step within 1/(2√μ) of each
-# reach. Linear coordinates need little damping. A coordinate that would pass its bound is held there,
+# reach. Linear coordinates need little damping. One that would pass its bound is held there,
 # an integer at its nearest value, and the others are solved for again.
 #
 # Where a step gains less than predicted, the linear coordinates are solved for anew at its end, as
@@ -31,7 +31,8 @@ cdef class Stepping(Differences):
 
     def __init__(self, window, point, double damping, residuals=None):
         Differences.__init__(self, window, point, residuals)
-        self.damping, self._vectors, self._changes = damping, zeros(6, self.dim), zeros(2, self.rows)
+        self.damping = damping
+        self._vectors, self._changes = zeros(6, self.dim), zeros(2, self.rows)
         self.low, self.change = doubles(self._vectors), doubles(self._changes)
         self.high, self.step = self.low + self.dim, self.low + 2 * self.dim
         self.bent, self.weights = self.low + 3 * self.dim, self.low + 4 * self.dim
@@ -185,7 +186,9 @@ cdef class Stepping(Differences):
                 residuals = self.shifted
         arrow_times(&self.arrow, self.step, self.change)
         residuals = doubles(self.residuals)
-        return -2 * dot(self.change, residuals, self.rows) - dot(self.change, self.change, self.rows)
+        return -(
+            2 * dot(self.change, residuals, self.rows) + dot(self.change, self.change, self.rows)
+        )
 
     cdef bint refit_linear(self, cnp.ndarray residuals) except -1:
         """Solve for the linear coordinates at the last trial, and move there if that is better."""
@@ -200,7 +203,8 @@ cdef class Stepping(Differences):
             self.window, vector(self.dim, self.spare), 0, vector(self.rows, doubles(residuals))
         )
         for j in range(self.dim):
-            trial.axes[j].moving = trial.axes[j].linear = self.axes[j].moving and self.axes[j].linear
+            trial.axes[j].linear = self.axes[j].moving and self.axes[j].linear
+            trial.axes[j].moving = trial.axes[j].linear
             trial.axes[j].size, trial.axes[j].reach = self.axes[j].size, self.axes[j].reach
         trial.is_linearized = True
         trial.linearize(False, False)
