@@ -22,6 +22,7 @@ from metaopt._plugins.hooks import hookimpl
 from metaopt._plugins.registry import list_problems, list_solvers, register, unregister
 from metaopt._plugins.specs import Peer, Suite
 from metaopt._problem import Block, Problem
+from metaopt._problem.choices import Choice
 from metaopt._problem.variables import Variable
 from metaopt._result import Result
 from metaopt._version import __version__
@@ -29,6 +30,7 @@ from metaopt._version import __version__
 __all__ = [
     "AskTell",
     "Block",
+    "Choice",
     "Estimate",
     "InputError",
     "JournalError",

@@ -20,7 +20,7 @@ from metaopt._engine.settings import Settings, whole_number
 from metaopt._estimation.refit import descend, positions
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
-from metaopt._problem.variables import Variable, as_variables
+from metaopt._problem.variables import ChoiceVariable, Variable, as_variables
 
 __all__ = ["Basin", "Section", "Survey", "cross_section", "survey"]
 
@@ -198,5 +198,8 @@ def _swept(variable: Variable, span: Any) -> Variable:
 
 
 def _axis(variable: Variable, count: int) -> Array:
+    if isinstance(variable, ChoiceVariable):
+        last = len(variable.levels) - 1
+        return variable.levels[np.unique(np.linspace(0, last, count).round().astype(int))]
     values = (np.geomspace if variable.log else np.linspace)(variable.low, variable.high, count)
     return np.unique(values.round()) if variable.integer else values

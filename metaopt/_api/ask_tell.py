@@ -19,7 +19,7 @@ from metaopt._execution.failures import FAILED_ROW
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import WHOLE
-from metaopt._problem.variables import BoundsLike, as_variables
+from metaopt._problem.variables import BoundsLike, as_keywords, as_variables, is_discrete
 from metaopt._result import Result
 
 NEAR = 0.01  # of a variable's range: a point that was rounded by more is another point
@@ -37,6 +37,7 @@ class AskTell:
     residuals: each value is a vector of residuals, and the result is that of `least_squares`.
     constraints: functions that the optimizer can call itself, as for `minimize`.
     inequalities, equalities: how many constraint values come with each point, to `tell`.
+    by_name: each point is a dict of the variables' names and values, in place of a row.
     batch: the most points that `ask` returns. With none, as many as the solver offers.
     The other keywords are those of `minimize` and `least_squares`.
     """
@@ -55,6 +56,7 @@ class AskTell:
         equalities: int = 0,
         equality_tolerance: float = 1e-6,
         integrality: ArrayLike | None = None,
+        by_name: bool = False,
         **settings: Unpack[SearchKeywords],
     ) -> None:
         if (inequalities or equalities) and settings.get("known") is not None:
@@ -70,6 +72,7 @@ class AskTell:
             loss=loss,
             constraints=[*constraints, *told.constraints()],
             equality_tolerance=equality_tolerance,
+            by_name=by_name,
         )
         self._run = SuspendedRun(Model(problem), Settings(x0, **settings))
         self._width: int | None = None
@@ -92,18 +95,19 @@ class AskTell:
         self._run.wait()
         return self._run.interim() if self._run.result is None else self._run.result
 
-    def ask(self) -> Array:
+    def ask(self) -> Any:
         """Return the points of the batch whose values have not been told, a row for each.
 
         There are none once the run is over.
         """
         self._run.wait()
-        size = len(self._run.model.problem.variables)
-        return np.array(list(self._run.waiting.values())).reshape(-1, size)
+        problem = self._run.model.problem
+        points = np.array(list(self._run.waiting.values())).reshape(-1, len(problem.variables))
+        return [as_keywords(problem.variables, x) for x in points] if problem.by_name else points
 
     def tell(
         self,
-        points: ArrayLike,
+        points: Any,
         values: Any,
         *,
         inequalities: ArrayLike | None = None,
@@ -117,7 +121,7 @@ class AskTell:
         """
         if self.done:
             raise InputError("tell: the run is over")
-        rows = as_numbers(points, "tell: points", "be")
+        rows = as_numbers(self._unnamed(points), "tell: points", "be")
         given = {"values": values, "inequalities": inequalities, "equalities": equalities}
         if rows.ndim == 1:
             rows, given = rows[None], {k: None if v is None else [v] for k, v in given.items()}
@@ -160,6 +164,17 @@ class AskTell:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _unnamed(self, points: Any) -> Any:
+        """Turn points that are given by name into rows."""
+        if isinstance(points, list | tuple) and any(isinstance(p, Mapping) for p in points):
+            return [self._unnamed(point) for point in points]
+        if not isinstance(points, Mapping):
+            return points
+        try:
+            return Settings(points).start(self._run.model.problem.variables)
+        except InputError as error:
+            raise InputError(str(error).replace("x0", "tell: points", 1)) from None
+
     def _place(self, point: Array, taken: Mapping[int, Array]) -> int | None:
         """Return the point's index in the request, or None for a point of the user's own."""
         for index in self._run.places.get((point + 0.0).tobytes(), ()):
@@ -169,6 +184,7 @@ class AskTell:
         if point.shape != (len(variables),) or not in_space(point[None], variables)[0]:
             raise InputError(f"tell: {point} is not a point within the bounds")
         reach = np.minimum(_last_digits(point), [NEAR * (v.high - v.low) for v in variables])
+        reach[[is_discrete(variable) for variable in variables]] = 0
         if any(
             (abs(point - x) <= reach).all() and (point != x).any()
             for x in self._run.waiting.values()
@@ -205,7 +221,7 @@ class _ToldValues:
             if self.any and (size := np.size(self.numbers.get(name, ()))) != count:
                 raise InputError(f"tell: {size} {name} for a point, where {count} were declared")
 
-    def value(self, x: Array) -> Array:
+    def value(self, /, *x: Array, **named: Any) -> Array:
         return self.numbers["values"]
 
     def constraints(self) -> list[dict[str, Any]]:

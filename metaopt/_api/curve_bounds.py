@@ -9,12 +9,13 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
 from metaopt._base.errors import InputError, unknown_name, warn_caller
+from metaopt._problem.choices import Choice
 from metaopt._problem.variables import Variable
 
 
-def bounds_and_start(f: Callable[..., Any], given: Any, p0: Any) -> tuple[Any, Any]:
+def bounds_and_start(f: Callable[..., Any], given: Any, p0: Any, by_name: bool) -> tuple[Any, Any]:
     """Return bounds in the order of f's parameters, and the start."""
-    names, required = signature = _parameter_names(f)
+    names, required = signature = _parameter_names(f, by_name)
     if p0 is None and _is_flat(given):
         pair = not hasattr(given, "keys") and np.size(given) == 2 and given[0] < given[1]
         if not (pair and names):
@@ -42,14 +43,15 @@ def _is_flat(given: Any) -> bool:
     return bool(list(given)) and all(isinstance(entry, numbers.Real) for entry in given)
 
 
-def _parameter_names(f: Callable[..., Any]) -> tuple[list[str], int | None]:
+def _parameter_names(f: Callable[..., Any], by_name: bool) -> tuple[list[str], int | None]:
     """Return the names after `xdata`, and how many must be given; None if any number will do."""
     try:
         parameters = list(inspect.signature(f).parameters.values())
     except (TypeError, ValueError):
         return [], None
     named = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][1:]
-    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
+    named += [p for p in parameters if by_name and p.kind is p.KEYWORD_ONLY]
+    if any(p.kind is (p.VAR_KEYWORD if by_name else p.VAR_POSITIONAL) for p in parameters):
         return [], None
     return [p.name for p in named], sum(p.default is p.empty for p in named)
 
@@ -81,7 +83,7 @@ def _as_bounds(bounds: Any, signature: tuple[list[str], int | None]) -> Any:
 
 def _is_by_side(bounds: Any) -> bool:
     """Tell SciPy's (lower, upper) from two (low, high) pairs."""
-    if len(bounds) != 2 or any(isinstance(entry, Variable) for entry in bounds):
+    if len(bounds) != 2 or any(isinstance(entry, Variable | Choice) for entry in bounds):
         return False
     if any(np.shape(entry) != (2,) for entry in bounds):
         return True

@@ -25,6 +25,7 @@ class CurveKeywords(RunKeywords, total=False):
     constraints: Any
     equality_tolerance: float
     integrality: ArrayLike | None
+    by_name: bool
 
 
 @front_end
@@ -56,13 +57,13 @@ def curve_fit(
     full_output: also return `infodict, mesg, ier`. `infodict` is the `least_squares` result,
         with SciPy's `fvec`.
 
-    Every other keyword, such as `loss`, `max_evals` or `rng`, is as for `least_squares`.
+    Every other keyword, such as `loss`, `by_name` or `rng`, is as for `least_squares`.
     """
     if not callable(f):
         raise InputError(f"f: expected a function f(xdata, *parameters), got {f!r:.80}")
     if maxfev is not None:
         settings["max_evals"] = maxfev
-    bounds, p0 = bounds_and_start(f, bounds, p0)
+    bounds, p0 = bounds_and_start(f, bounds, p0, settings.get("by_name", False))
     xdata, y, kept = _as_data(xdata, ydata, check_finite, nan_policy)
     curve = _Curve(f, jac, xdata, y, _whitener(sigma, kept))
     if (known := settings.get("known")) is not None:
@@ -102,10 +103,10 @@ class _Curve:
     y: Array
     root: Array
 
-    def residuals(self, parameters: Array) -> Array:
+    def residuals(self, parameters: Any = (), /, **named: Any) -> Array:
         # A search of the whole box meets overflows that a good guess would never have met.
         with np.errstate(all="ignore"):
-            return self._misfit(self.f(self.x, *parameters), "f")
+            return self._misfit(self.f(self.x, *parameters, **named), "f")
 
     def as_residuals(self, known: Any) -> Any:
         """Turn the values of `known`, which are those of f, into residuals."""
@@ -120,10 +121,10 @@ class _Curve:
             raise InputError(f"{source} returned {shapes}")
         return self._whitened((values.ravel() - self.y.ravel())[:, None])[:, 0]
 
-    def jacobian(self, parameters: Array) -> Array:
-        shape = rows, columns = self.y.size, len(parameters)
+    def jacobian(self, parameters: Any = (), /, **named: Any) -> Array:
+        shape = rows, columns = self.y.size, len(parameters) + len(named)
         with np.errstate(all="ignore"):
-            values = self._numbers(self.jac(self.x, *parameters), "jac")
+            values = self._numbers(self.jac(self.x, *parameters, **named), "jac")
             if values.size != rows * columns or (values.ndim > 1 and values.shape[-1] != columns):
                 raise InputError(f"jac returned shape {values.shape}, not {shape}")
             return self._whitened(values.reshape(shape))

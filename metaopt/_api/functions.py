@@ -25,6 +25,7 @@ def minimize(
     equality_tolerance: float = 1e-6,
     integrality: ArrayLike | None = None,
     vectorized: bool = False,
+    by_name: bool = False,
     likelihood: bool = False,
     **settings: Unpack[RunKeywords],
 ) -> Result:
@@ -32,8 +33,8 @@ def minimize(
 
     fun: a Python function of an array, or a compiled `double fun(int n, double *x)` as a
         `scipy.LowLevelCallable`, a Numba cfunc or a ctypes pointer. NaN means "not evaluable".
-    bounds: (low, high) pairs or `Variable`s, in a sequence or by name; or `scipy.optimize.Bounds`.
-        None or infinity is no bound.
+    bounds: (low, high) pairs, `Variable`s or `Choice`s, in a sequence or by name; or
+        `scipy.optimize.Bounds`. None or infinity is no bound.
     x0: a point to evaluate first, or a row for each of several. None is needed.
     known: `(points, values)` from earlier work. They are not evaluated again, and not counted.
     noisy: whether a repeated point gives another value; None finds out. Under noise `fun` is an
@@ -47,6 +48,7 @@ def minimize(
         Without `max_evals` the run also stops when more effort has stopped paying.
     rng: a seed or a `numpy.random.Generator`.
     vectorized: `fun` takes a row for each point and returns a cost for each.
+    by_name: `fun` gets each variable as a keyword, and the value itself for a `Choice`.
     likelihood: `fun` is a negative log-likelihood, −ln L and not twice that. The result then has
         `stderr`, `cov` and `corr`, and `profile_intervals` takes it.
     workers: how many processes evaluate at once (-1 for every CPU), an Executor, or a Dask client.
@@ -66,6 +68,7 @@ def minimize(
         cost=fun,
         args=args,
         vectorized=vectorized,
+        by_name=by_name,
         likelihood=likelihood,
         constraints=constraints,
         equality_tolerance=equality_tolerance,
@@ -90,6 +93,7 @@ def least_squares(
     equality_tolerance: float = 1e-6,
     integrality: ArrayLike | None = None,
     vectorized: bool = False,
+    by_name: bool = False,
     **settings: Unpack[RunKeywords],
 ) -> Result:
     """Find the parameters that minimize the sum of `(residuals(x, *args) / sigma) ** 2`.
@@ -109,6 +113,7 @@ def least_squares(
         channels=channels,
         args=args,
         vectorized=vectorized,
+        by_name=by_name,
         constraints=constraints,
         equality_tolerance=equality_tolerance,
     )

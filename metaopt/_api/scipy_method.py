@@ -14,7 +14,7 @@ from metaopt._api.functions import solve
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._engine.settings import Settings
 from metaopt._problem import Problem
-from metaopt._problem.variables import as_variables
+from metaopt._problem.variables import ChoiceVariable, as_variables
 from metaopt._result import Result
 
 SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "seed": "rng"}
@@ -46,14 +46,18 @@ def scipy_method(
         bounds = [(bounds.lb.item(), bounds.ub.item())] * start.size
     variables = as_variables(bounds, options.pop("integrality", None))
     if start.size == len(variables):  # SciPy's bounded methods move a start inside
-        start = np.clip(start, [v.low for v in variables], [v.high for v in variables])
+        start = np.clip(start, [v.low for v in variables], [v.high for v in variables]) + 0.0
+        for j, variable in enumerate(variables):
+            if isinstance(variable, ChoiceVariable):
+                start[j] = variable.nearest(start[j])
+    described = ("vectorized", "by_name", "equality_tolerance")
     problem = Problem(
         variables,
         cost=fun,
         jacobian=jac if callable(jac) else None,
         args=args,
         constraints=constraints,
-        **{key: options.pop(key) for key in ("vectorized", "equality_tolerance") if key in options},
+        **{key: options.pop(key) for key in described if key in options},
     )
     watcher = None if callback is None else _Watcher(callback)
     result = solve(problem, x0=start, callback=watcher, **_settings(options))

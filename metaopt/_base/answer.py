@@ -30,9 +30,12 @@ def rounded(result: Fields, multiple: float = 1.0) -> list[tuple[str, str]]:
     """Write each value, and a multiple of its standard error or else why it has none."""
     on_bound = set(listed_under(result, "at_bound", str))
     errors = result.get("stderr", np.full(len(result.x), np.nan))
+    choices = given if isinstance(given := result.get("choices"), dict) else {}
     digits = 6 if "stderr" in result else 8
 
     def texts(name: str, value: float, error: float, bounds: Limits | None) -> tuple[str, str]:
+        if name in choices:
+            return str(choices[name]), "on a bound" * (name in on_bound)
         if name in on_bound:
             remark = "on a bound"
         elif 0 < error < math.inf:

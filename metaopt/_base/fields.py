@@ -77,6 +77,7 @@ class Fields(OptimizeResult):
     units: list[str]
     bounds: Array
     at_bound: list[str]
+    choices: dict[str, Any]  # only if the problem has any
     local: list[str]
     fun: float
     cost_name: str

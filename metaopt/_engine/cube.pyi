@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from metaopt._base.types import Array, Indices, Mask
@@ -12,6 +13,8 @@ class Cube:
     dim: int
     free: Indices
     periodic: Mask
+    unordered: Mask
+    levels: dict[int, Array]
     scalable: Mask
     logarithmic: Mask
     cell: Array
@@ -22,6 +25,7 @@ class Cube:
     start: Array
     def __init__(self, variables: Sequence[Variable], guide: Array | None = None) -> None: ...
     def at(self, x: Array) -> Cube: ...
+    def shuffled(self, rng: Generator) -> Cube: ...
     def around(self, x: Array, widths: Array) -> Cube: ...
     def unscaled(self) -> Cube: ...
     def to_unit(self, x: ArrayLike) -> Array: ...

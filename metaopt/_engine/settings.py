@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import Array
-from metaopt._problem.variables import Variable
+from metaopt._problem.variables import Variable, is_value_of, with_choices_as_numbers
 from metaopt._result import Result
 
 MAX_WORKERS = 512
 ON_ERROR = ("raise", "skip")
 
-Start = ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]] | None
+Start = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 
 class SearchKeywords(TypedDict, total=False):
@@ -120,7 +120,9 @@ class Settings:
             rows = []
         lengths = {len(r) if hasattr(r, "__len__") and not isinstance(r, str) else 0 for r in rows}
         is_column = lengths == {1} and len(rows) == len(variables) > 1
-        if not rows or is_column or 0 in lengths:
+        # The value of a choice may be a sequence itself.
+        is_picks = len(rows) == len(variables) and all(map(is_value_of, variables, rows))
+        if not rows or is_column or is_picks or 0 in lengths:
             return [] if (start := self.start(variables)) is None else [start]
         found = {}
         for index, row in enumerate(rows):
@@ -145,6 +147,10 @@ class Settings:
             if strays := set(map(str, labels)) ^ names:
                 raise InputError(f"x0: its names differ from the variables' in {sorted(strays)}")
             given = [given[variable.name] for variable in variables]
+        try:
+            given = with_choices_as_numbers(variables, given, isinstance(self.x0, Mapping))
+        except InputError as error:
+            raise InputError(f"x0: {error}") from None
         try:
             start = np.array(given, dtype=float).reshape(len(variables))
         except (TypeError, ValueError):

@@ -82,7 +82,7 @@ def _shifted(problem: Problem, shift: Array) -> Problem:
 
     blocks = [replace(block, residuals=None, jacobian=None) for block in problem.blocks]
     sigma = model.sigma_for(len(shift), True)
-    return replace(problem, residuals=residuals, blocks=blocks, sigma=sigma)
+    return replace(problem, residuals=residuals, blocks=blocks, sigma=sigma, by_name=False)
 
 
 def _summary(problem: Problem, fit: Result, points: Array, level: float, nfev: int) -> Result:

@@ -42,7 +42,7 @@ def describe_fit(context: Context, result: Result) -> None:
     residuals, omitted = np.array(unsoften(terms, problem.loss)), list(context.gate.omitted)
     remember_problem(result, problem)
     probe = Probe(context, residuals, np.concatenate((inequalities, equalities)))
-    on_face = (probe.point == probe.low) | (probe.point == probe.high)
+    on_face = ((probe.point == probe.low) | (probe.point == probe.high)) & ~cube.unordered
     residuals[omitted] = np.nan
     result.update(
         chi2=result.fun if problem.loss == "linear" else float(np.nansum(residuals**2)),

@@ -31,7 +31,8 @@ def add_errors(
     smooth = np.flatnonzero(cube.cell == 0)
     if len(smooth) < cube.dim:
         held = listed(list(names[cube.cell > 0]))
-        result.warnings.append(f"The errors take these integers as known: {held}.")
+        kinds = "choices and integers" if cube.levels else "integers"
+        result.warnings.append(f"The errors take these {kinds} as known: {held}.")
     if not smooth.size:
         return
     residuals, equalities = probe.centre[: probe.count], jacobian.limits[len(inequalities) :]

@@ -8,16 +8,18 @@ For a negative log-likelihood, s² is 1/2.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
-from metaopt._base.errors import ModelError
+from metaopt._base.errors import InputError, ModelError
 from metaopt._base.values import check_level
 from metaopt._estimation.refit import positions, problem_of, refit
 from metaopt._estimation.robust import cost_per_chi2
 from metaopt._problem import Problem
+from metaopt._problem.variables import ChoiceVariable, is_unordered
 from metaopt._result import Result
 
 PRECISION, NOISY_PRECISION = 1e-3, 0.2
@@ -37,13 +39,13 @@ def profile_intervals(
     An end that equals the parameter's bound means that the data set no limit on that side.
 
     fit: a result of `least_squares`, or of `minimize` with `likelihood=True`.
-    parameters: names or indices; by default all that are not fixed.
+    parameters: names or indices; by default all that are not fixed and have an order.
     problem: needed only for a fit that was saved and loaded.
     """
     problem = problem_of(fit, problem)
     check_level(level)
     if parameters is None:
-        parameters = [v.name for v in problem.variables if v.low < v.high]
+        parameters = [v.name for v in problem.variables if v.low < v.high and not is_unordered(v)]
     if problem.likelihood:
         allowance = ndtri((1 + level) / 2) ** 2 / 2
     elif problem.sigma is not None and problem.loss == "linear":
@@ -55,6 +57,8 @@ def profile_intervals(
         allowance = variance * stdtrit(fit.dof, (1 + level) / 2) ** 2
     intervals = {}
     for index in positions(problem, parameters, "parameters"):
+        if is_unordered(problem.variables[index]):
+            raise InputError(f"parameters: {problem.names[index]} has no order, so no interval")
         low, high = (_Profile(problem, fit, index, allowance).end(side) for side in (-1, 1))
         intervals[problem.names[index]] = low, high
     return intervals
@@ -77,6 +81,9 @@ class _Profile:
             bound = centre + side * span / 2
         if self.allowance in (0, np.inf):
             return bound if self.allowance else centre
+        if isinstance(variable, ChoiceVariable):
+            beyond = variable.levels[side * variable.levels > side * centre][::side].tolist()
+            return [centre, *takewhile(lambda value: self._ratio(value) <= 1, beyond)][-1]
         stderr = self.fit.stderr[self.index]
         distance = min(stderr, span / 10) if 0 < stderr < np.inf else self.size / 1000
         inside = centre

@@ -17,7 +17,7 @@ def fit(
     *,
     y: str | None = None,
     bounds: Mapping[str, Any] | None = None,
-    x0: Mapping[str, float] | None = None,
+    x0: Mapping[str, Any] | None = None,
     sigma: Any = None,
     noise: Literal["alike", "separate", "poisson"] = "alike",
     loss: str = "linear",
@@ -25,6 +25,7 @@ def fit(
     group: str | None = None,
     local: Sequence[str] = (),
     constraints: Any = (),
+    by_name: bool = True,
     **settings: Unpack[RunKeywords],
 ) -> FitResult:
     """Fit a model to a table, with no start and no bounds needed.
@@ -32,7 +33,8 @@ def fit(
     model: a formula such as "y = a * exp(-k * t)", in which `x' = ...` makes x a state. Or a
         function whose arguments name columns and parameters, with `y` the column to fit.
     data: a path, a mapping of columns or a DataFrame. An empty cell is a missed reading.
-    bounds: for any of the parameters, a (low, high) pair, a `Variable`, or a number that fixes it.
+    bounds: for any of the parameters, a (low, high) pair, a `Variable`, a `Choice`, or a number
+        that fixes it.
     x0: for any of the parameters, a value to look near.
     sigma: the readings' standard deviation: a number, a column's name, or a mapping of fitted
         columns to those. Without it the noise is estimated from the residuals.
@@ -42,6 +44,7 @@ def fit(
     group, local: the column that sorts rows into groups, and the parameters that each group has
         its own copy of. With states, each group is a trajectory.
     constraints: SciPy's constraints on the parameters, in the order of the result's `names`.
+    by_name: it has no effect here, since a function always gets its parameters by name.
 
     Every other keyword is as for `minimize`. The result is that of `least_squares`, and can also
     `predict` and `plot`.

@@ -10,6 +10,7 @@ import numpy as np
 from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
+from metaopt._problem.variables import ChoiceVariable
 
 
 def arguments_of(function: Any) -> dict[str, float | None]:
@@ -43,6 +44,7 @@ class Function:
         if y in arguments:
             raise InputError(f"y: {y} is also an argument of the function")
         self.text = f"{y} = {getattr(function, '__name__', 'model')}({', '.join(arguments)})"
+        self.choices: dict[str, ChoiceVariable] = {}
         self.states: list[str] = []
         self.inputs = [key for key in arguments if key in columns]
         self.parameters = [key for key in arguments if key not in columns]
@@ -52,9 +54,11 @@ class Function:
         count = columns.shape[1]
         table = np.empty((len(points), 1, 1, count))
         for row, point in zip(table, points, strict=True):
-            given = zip((*self.inputs, *self.parameters), (*columns.copy(), *point), strict=True)
+            names = *self.inputs, *self.parameters
+            given = dict(zip(names, (*columns.copy(), *point), strict=True))
+            given |= {key: each.value_at(given[key]) for key, each in self.choices.items()}
             with np.errstate(all="ignore"):  # a search tries wild values
-                curve = as_numbers(self.function(**dict(given)), "the function")
+                curve = as_numbers(self.function(**given), "the function")
             if curve.size not in (1, count):
                 raise InputError(f"model: it returned {curve.size} values for {count} rows")
             row[0, 0] = curve.ravel()

@@ -14,7 +14,7 @@ from metaopt._base.types import Array
 from metaopt._fit.misfit import Layout, Misfit
 from metaopt._fit.residuals import coordinate_of
 from metaopt._fit.space import Space
-from metaopt._problem.variables import Variable
+from metaopt._problem.variables import ChoiceVariable, Variable, is_discrete
 
 SAME_COST = 1e-6
 
@@ -27,7 +27,9 @@ class Reduced(Misfit):
     ) -> None:
         self.space, variables = space, space.task.unknowns.variables
         own = [
-            each if each.integer else Variable(0, 1, name=each.name, periodic=k in space.periodic)
+            each
+            if is_discrete(each)
+            else Variable(0, 1, name=each.name, periodic=k in space.periodic)
             for k, each in ((k, variables[k]) for k in space.searched)
         ]
         layout = Layout(own, space.searched, space.knots, space.base, space.linear)
@@ -45,7 +47,9 @@ class Reduced(Misfit):
         point = np.full(len(self.variables), 0.5)
         for k, value in enumerate(x[self.space.searched]):
             each, knots = self.variables[k], self.space.knots[k]
-            if each.integer:
+            if isinstance(each, ChoiceVariable):
+                point[k] = each.nearest(np.nan_to_num(value))
+            elif each.integer:
                 point[k] = np.clip(np.nan_to_num(value).round(), each.low, each.high)
             elif not math.isnan(value):
                 value = knots[0] + (value - knots[0]) % np.ptp(knots) if each.periodic else value

@@ -13,7 +13,7 @@ from metaopt._formula.curves import tabulate
 from metaopt._formula.guesses import KNOTS, TAIL, Guess, guess_from_data, guess_from_formula
 from metaopt._formula.symmetry import phases, shifts, signless
 from metaopt._formula.tree import Node, names_in
-from metaopt._problem.variables import Variable
+from metaopt._problem.variables import Variable, is_discrete
 
 TRUST_IN_START = 0.5  # beside a whole guess
 
@@ -65,7 +65,7 @@ class Space:
             key
             for key in (unknowns.local if len(unknowns.places) > 1 else model.parameters)
             if key not in dynamic
-            and not any(v.integer or v.periodic or v.low == v.high for v in self.copies[key])
+            and not any(is_discrete(v) or v.periodic or v.low == v.high for v in self.copies[key])
         ]
         return linear_names(model.outputs.values(), candidates)
 
@@ -102,7 +102,7 @@ class Space:
 
     def _knots(self, variable: Variable, key: str, starts: Array) -> Array:
         low, high = variable.low, variable.high
-        if variable.integer:
+        if is_discrete(variable):
             return np.full(KNOTS, np.nan)
         if key in self.phases:
             return np.linspace(-0.5, 0.5, KNOTS) * self.phases[key]

@@ -14,6 +14,7 @@ from metaopt._fit.misfit import Misfit
 from metaopt._fit.result import FitResult
 from metaopt._fit.stages import Stages
 from metaopt._fit.task import Task
+from metaopt._problem.choices import Choice
 from metaopt._problem.variables import Variable
 from metaopt._result import Result
 from metaopt.cases import Case, Findings
@@ -33,6 +34,16 @@ class _Range(BaseModel):
         return Variable(self.min, self.max, **self.model_dump(exclude={"min", "max"}))
 
 
+class _Choices(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    choices: list[float]
+    unit: str = ""
+
+    def variable(self) -> Choice:
+        return Choice(self.choices, unit=self.unit)
+
+
 class _Keys(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
@@ -40,7 +51,7 @@ class _Keys(BaseModel):
     data: str
     y: str | None = None
     bounds: dict[
-        str, Annotated[list[float], Field(min_length=2, max_length=2)] | _Range | float
+        str, Annotated[list[float], Field(min_length=2, max_length=2)] | _Range | _Choices | float
     ] = {}
     sigma: float | str | dict[str, float | str] | None = None
     noise: str = "alike"
@@ -79,7 +90,9 @@ class FitStudy:
 
 def load(case: Case) -> FitStudy:
     keys = case.parse(_Keys)
-    bounds = {k: v.variable() if isinstance(v, _Range) else v for k, v in keys.bounds.items()}
+    bounds = {
+        k: v.variable() if isinstance(v, _Range | _Choices) else v for k, v in keys.bounds.items()
+    }
     others = keys.model_dump(exclude={"model", "data", "bounds"})
     path = case.file(keys.data, "data")
     try:

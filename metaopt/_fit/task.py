@@ -56,6 +56,11 @@ class Task:
         labels = [each.label for each in self.readings.groups]
         units = {f"{x}0": self.units[x] for x in self.model.states if x in self.units}
         self.unknowns = Unknowns(self.model.parameters, local, labels, bounds, units)
+        choices = self.unknowns.choices()
+        if isinstance(self.model, Function):
+            self.model.choices = choices
+        elif unordered := [key for key, each in choices.items() if not each.ordered]:
+            raise InputError(f"bounds of {unordered[0]}: a formula can only choose among numbers")
         self.axis = self.model.inputs[0] if self.model.states else time
         self.doubts = doubts(self.model, table, {*local, *map(str, bounds or ())})
         self._add_doubts()

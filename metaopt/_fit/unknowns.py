@@ -11,7 +11,7 @@ import numpy as np
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import Array
 from metaopt._formula.tokens import plain_name
-from metaopt._problem.variables import Variable, as_variables
+from metaopt._problem.variables import ChoiceVariable, Variable, as_variables
 
 
 class Unknowns:
@@ -45,10 +45,19 @@ class Unknowns:
             for each in variables
         )
 
+    def choices(self) -> dict[str, ChoiceVariable]:
+        """Return the model's parameters that are choices."""
+        found = {self.owners[v.name]: v for v in self.variables if isinstance(v, ChoiceVariable)}
+        for each in self.variables:
+            first = found.get(self.owners[each.name])
+            if first and getattr(each, "values", None) is not first.values:
+                raise InputError(f"bounds of {each.name}: every group must have the same Choice")
+        return found
+
     def starts(self, x0: Any) -> Array:
         """Return a row for each start, with NaN for the values that were not given."""
         is_list = (isinstance(x0, list | tuple) and x0) or np.ndim(x0) > 1
-        has_rows = is_list and not isinstance(x0[0], numbers.Number)
+        has_rows = is_list and not isinstance(x0[0], numbers.Number | str)
         return np.array([self._start(each) for each in (x0 if has_rows else [x0])])
 
     def _start(self, x0: Any) -> Array:
@@ -60,6 +69,11 @@ class Unknowns:
         for k, each in enumerate(self.variables):
             if (value := given.get(each.name)) is None:
                 continue
+            if isinstance(each, ChoiceVariable):
+                try:
+                    value = each.number_of(value, is_named=True, strict=True)
+                except InputError as error:
+                    raise InputError(f"x0: {error}") from None
             if not (isinstance(value, numbers.Real) and math.isfinite(value)):
                 raise InputError(f"x0: {each.name} must be a finite number, not {value!r}")
             if not each.low <= float(value) <= each.high:

@@ -15,14 +15,15 @@ import sysconfig
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path, PurePath
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from metaopt._problem.choices import label_of
 from metaopt._problem.model import Model
+from metaopt._problem.variables import ChoiceVariable, Variable
 
 BOX = "low", "high", "periodic", "log"
 CASE = "the case file"
@@ -38,18 +39,24 @@ Fingerprint = dict[str, str | None]
 def identity(model: Model) -> dict[str, Any]:
     problem = model.problem
     limits = [(limit.low, limit.high) for limit in model.constraints.limits]
-    variables = [asdict(variable) for variable in problem.variables]
-    for variable in variables:
-        del variable["unit"]  # a label is no part of the problem
-        variable.update({flag: bool(variable[flag]) for flag in ("integer", "log", "periodic")})
     return {
-        "variables": variables,
+        "variables": [_declared(variable) for variable in problem.variables],
         "kind": model.kind,
         "constraints": digest_of((limits, float(problem.equality_tolerance))) if limits else None,
         "sigma": None if problem.sigma is None else digest_of(problem.sigma),
         "loss": problem.loss,
         "blocks": [block.size for block in problem.blocks],
     }
+
+
+def _declared(variable: Variable) -> dict[str, Any]:
+    """A unit is only a label, and so no part of the problem."""
+    keys: dict[str, Any] = {"low": variable.low, "high": variable.high, "name": variable.name}
+    keys |= {flag: bool(getattr(variable, flag)) for flag in ("integer", "log", "periodic")}
+    if isinstance(variable, ChoiceVariable):
+        labels = variable.levels.tolist() if variable.ordered else map(label_of, variable.values)
+        keys["choices"] = list(labels)
+    return keys
 
 
 def difference(stored: dict[str, Any], now: dict[str, Any], same_case: bool) -> str | None:
@@ -61,9 +68,9 @@ def difference(stored: dict[str, Any], now: dict[str, Any], same_case: bool) -> 
     if len(theirs) != len(ours):
         return f"it has {len(theirs)} variables, not {len(ours)}"
     for their, our in zip(theirs, ours, strict=True):
-        for key in our:
-            if their.get(key) != our[key] and not (same_case and key in BOX):
-                return f"its {their.get('name')} has {key} = {their.get(key)}, not {our[key]}"
+        for key in dict.fromkeys(("choices", *our)):
+            if their.get(key) != our.get(key) and not (same_case and key in BOX):
+                return f"its {their.get('name')} has {key} = {their.get(key)}, not {our.get(key)}"
     return next((f"it differs in its {key}" for key in now if stored.get(key) != now[key]), None)
 
 
@@ -73,6 +80,9 @@ def fingerprint(model: Model, inputs: Sequence[Path]) -> Fingerprint:
     survey.add("jacobian", problem.jacobian)
     for index, value in enumerate(problem.args):
         survey.add(f"args[{index}]", value)
+    for variable in problem.variables:
+        if isinstance(variable, ChoiceVariable) and not variable.ordered:
+            survey.add(f"choices of {variable.name}", variable.values)
     for limit in model.constraints.limits:
         survey.add(limit.where, limit.function)
         survey.add(f"{limit.where}.args", limit.args)

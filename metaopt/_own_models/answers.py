@@ -12,7 +12,7 @@ from metaopt._base.errors import InputError, ModelError
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
 from metaopt._own_models.curve import Readings
-from metaopt._problem.variables import Variable
+from metaopt._problem.variables import Variable, as_keywords
 
 # A point's constraints are asked for right after its function, by the same thread.
 _latest = threading.local()
@@ -43,9 +43,8 @@ class OwnModel:
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         raise NotImplementedError
 
-    def by_name(self, x: Array) -> dict[str, float]:
-        pairs = zip(self.variables, x.tolist(), strict=True)
-        return {v.name: round(value) if v.integer else value for v, value in pairs}
+    def by_name(self, x: Array) -> dict[str, Any]:
+        return as_keywords(self.variables, x)
 
     def read(self, answer: Any, who: str) -> tuple[Array, Array]:
         """Take apart an answer: numbers, or a mapping of names to numbers."""

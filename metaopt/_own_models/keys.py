@@ -3,9 +3,11 @@
 import math
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from metaopt._base.errors import InputError
 from metaopt._own_models.program import STDOUT
+from metaopt._problem.choices import Choice
 
 
 class _Strict(BaseModel):
@@ -19,6 +21,20 @@ class Range(_Strict):
     log: bool = False
     periodic: bool = False
     unit: str = ""
+
+
+class Choices(_Strict):
+    choices: list[bool | int | float | str] = Field(min_length=1)
+    unit: str = ""
+
+    @field_validator("choices")
+    @classmethod
+    def _check(cls, values: list[Any]) -> list[Any]:
+        try:
+            Choice(values)
+        except InputError as error:
+            raise ValueError(str(error).removeprefix("Choice: ")) from None
+        return values
 
 
 class _Limit(_Strict):
@@ -40,7 +56,7 @@ class DataKeys(_Strict):
 
 
 class Keys(_Strict):
-    parameters: dict[str, Range | int | float] = Field(min_length=1)
+    parameters: dict[str, Range | Choices | int | float] = Field(min_length=1)
     returns: Literal["cost", "residuals", "curve"] = "cost"
     likelihood: bool = False
     cost_label: str = ""

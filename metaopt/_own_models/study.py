@@ -16,9 +16,10 @@ from metaopt._base.errors import InputError, unknown_name
 from metaopt._own_models.answers import OwnModel
 from metaopt._own_models.curve import Curve, Readings
 from metaopt._own_models.function import Function
-from metaopt._own_models.keys import CommandKeys, Keys, PythonKeys, Range
+from metaopt._own_models.keys import Choices, CommandKeys, Keys, PythonKeys, Range
 from metaopt._own_models.program import PARAMETERS, PLACEHOLDER, STDERR, STDOUT, Program
 from metaopt._problem import Problem
+from metaopt._problem.choices import Choice
 from metaopt._problem.variables import Variable, as_variables
 from metaopt._result import Result
 from metaopt.cases import Case, Findings
@@ -153,6 +154,8 @@ def _variables(case: Case, keys: Keys) -> tuple[Variable, ...]:
     bounds = {
         name: Variable(entry.min, entry.max, **entry.model_dump(exclude={"min", "max"}))
         if isinstance(entry, Range)
+        else Choice(entry.choices, unit=entry.unit)
+        if isinstance(entry, Choices)
         else Variable(entry, entry, integer=isinstance(entry, int))
         for name, entry in keys.parameters.items()
     }

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError, listed, unknown_name
 from metaopt._base.types import Array
+from metaopt._problem.by_name import check_names, named_constraints, named_function, named_if_able
 from metaopt._problem.losses import LOSSES
 from metaopt._problem.variables import BoundsLike, Variable, as_variables
 
@@ -51,6 +52,8 @@ class Problem:
     jacobian: `jacobian(x, *args)` differentiates whichever of the three was given, a column for
         each variable.
     vectorized: the function takes one row for each point and answers row by row.
+    by_name: the function gets each variable as a keyword, in place of `x`. So do `jacobian` and
+        the constraints, if they take those names.
     constraints: SciPy's constraint objects or dicts. They always get one point at a time.
     equality_tolerance: how far an equality may be missed at a feasible point.
     sigma: the residuals' known standard deviations; 1 if they are already weighted.
@@ -84,6 +87,7 @@ class Problem:
     likelihood: bool = False
     cost_label: str = ""
     constraint_labels: Sequence[str] = ()
+    by_name: bool = False
     variables: tuple[Variable, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -92,6 +96,10 @@ class Problem:
             object.__setattr__(self, "args", (self.args,))
         if sum(part is not None for part in (self.cost, self.residuals, self.pieces)) != 1:
             raise InputError("give exactly one function: cost, residuals or pieces")
+        if self.by_name not in (True, False):
+            raise InputError(f"by_name: expected True or False, got {self.by_name!r:.80}")
+        if self.by_name:
+            self._call_by_name()
         if not 0 <= self.equality_tolerance < np.inf:
             raise InputError(f"equality_tolerance: {self.equality_tolerance} is not zero or more")
         if self.nan_policy not in NAN_POLICIES:
@@ -116,6 +124,16 @@ class Problem:
         indices = {name: index for index, name in enumerate(self.names)}
         blocks = tuple(_checked_block(b, k, indices) for k, b in enumerate(self.blocks))
         object.__setattr__(self, "blocks", blocks)
+
+    def _call_by_name(self) -> None:
+        """Wrap the functions, so that all else in metaopt can give them an array."""
+        variables, count = self.variables, len(self.args)
+        check_names(variables)
+        for kind in ("cost", "residuals", "pieces"):
+            if (function := getattr(self, kind)) is not None:
+                object.__setattr__(self, kind, named_function(function, variables, count))
+        object.__setattr__(self, "jacobian", named_if_able(self.jacobian, variables, count))
+        object.__setattr__(self, "constraints", named_constraints(self.constraints, variables))
 
     @property
     def names(self) -> list[str]:

@@ -13,6 +13,7 @@ from metaopt._problem.constraints import Constraints
 from metaopt._problem.definition import Problem
 from metaopt._problem.outputs import Deliver, Task
 from metaopt._problem.rows import ModelRows
+from metaopt._problem.variables import is_discrete
 
 
 class Model(ModelRows):
@@ -27,7 +28,7 @@ class Model(ModelRows):
             problem.constraints,
             len(problem.variables),
             problem.equality_tolerance,
-            [v.integer or v.low == v.high for v in problem.variables],
+            [is_discrete(v) or v.low == v.high for v in problem.variables],
         )
         function = as_callable(getattr(problem, self.kind), problem)
         super().__init__(problem, self.kind, function, self.constraints)

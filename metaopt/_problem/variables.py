@@ -1,17 +1,20 @@
 """Variables, and the forms in which users give their bounds."""
 
 import math
+import numbers
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from metaopt._base.errors import InputError
+from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import Array
+from metaopt._problem.choices import Choice, are_numbers, are_same, label_of
 
 MAX_VARIABLES = 100_000
 HUGE = 1e90
@@ -35,6 +38,86 @@ class Variable:
     log: bool = False
     periodic: bool = False
     unit: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChoiceVariable(Variable):
+    """What a Choice becomes. If it has no order, it is an integer: the index of its value."""
+
+    values: tuple[Any, ...]
+
+    @property
+    def ordered(self) -> bool:
+        return not self.integer
+
+    @cached_property
+    def _by_number(self) -> dict[float, Any]:
+        keys = self.values if self.ordered else range(len(self.values))
+        return dict(zip(map(float, keys), self.values, strict=True))
+
+    @cached_property
+    def levels(self) -> Array:
+        """The numbers that `x` may hold, ascending."""
+        return np.array(sorted(key for key in self._by_number if self.low <= key <= self.high))
+
+    def nearest(self, number: float) -> float:
+        return float(self.levels[np.abs(self.levels - number).argmin()])
+
+    def value_at(self, number: float) -> Any:
+        """Return the value that a number in `x` stands for, or else the nearest one."""
+        return self._by_number[number if number in self._by_number else self.nearest(number)]
+
+    def number_of(self, given: Any, is_named: bool, strict: bool) -> float:
+        """Return what `x` holds for a value. In an array, a number is what `x` holds already.
+
+        strict: a number that is not among the levels is refused, and not returned as it is.
+        """
+        is_number = isinstance(given, numbers.Real | np.bool_)
+        if not self.ordered and (is_named or not is_number):
+            for key, value in self._by_number.items():
+                if are_same(value, given):
+                    return key
+        if is_number and math.isclose(self.nearest(float(given)), given, rel_tol=1e-9):
+            return self.nearest(float(given))
+        if is_number and not strict:
+            return float(given)
+        raise unknown_name(f"value of {self.name}:", label_of(given), map(label_of, self.values))
+
+
+def is_discrete(variable: Variable) -> bool:
+    return variable.integer or isinstance(variable, ChoiceVariable)
+
+
+def is_unordered(variable: Variable) -> bool:
+    return isinstance(variable, ChoiceVariable) and not variable.ordered
+
+
+def is_value_of(variable: Variable, given: Any) -> bool:
+    return isinstance(variable, ChoiceVariable) and any(are_same(v, given) for v in variable.values)
+
+
+def as_keywords(variables: Sequence[Variable], x: Array) -> dict[str, Any]:
+    """Return a point as `by_name` passes it: an integer is an int, and a choice is its value."""
+    return {
+        v.name: v.value_at(n) if isinstance(v, ChoiceVariable) else round(n) if v.integer else n
+        for v, n in zip(variables, x.tolist(), strict=True)
+    }
+
+
+def with_choices_as_numbers(
+    variables: Sequence[Variable], point: Any, is_named: bool, strict: bool = True
+) -> Any:
+    """Put in place of each choice's value in a point what `x` holds for it."""
+    has_choices = any(isinstance(variable, ChoiceVariable) for variable in variables)
+    point = [point] if has_choices and (isinstance(point, str) or not np.iterable(point)) else point
+    if not has_choices or len(point) != len(variables):
+        return point
+    return [
+        variable.number_of(given, is_named, strict)
+        if isinstance(variable, ChoiceVariable)
+        else given
+        for variable, given in zip(variables, point, strict=True)
+    ]
 
 
 BoundsLike: TypeAlias = Sequence[Any] | Mapping[str, Any] | Bounds | Array
@@ -77,6 +160,12 @@ def _entries(bounds: BoundsLike) -> list[tuple[str, Any]]:
 
 
 def _as_variable(entry: Any, name: str, index: int) -> Variable:
+    if isinstance(entry, Choice):
+        values, ordered = tuple(entry.values), are_numbers(entry.values)
+        low, high = (min(values), max(values)) if ordered else (0, len(values) - 1)
+        entry = ChoiceVariable(
+            low, high, values=values, integer=not ordered, name=entry.name, unit=entry.unit
+        )
     if isinstance(entry, Variable):
         return replace(entry, name=name or entry.name or f"x[{index}]")
     name = name or f"x[{index}]"
@@ -111,6 +200,11 @@ def _checked(variable: Variable, integer: bool) -> Variable:
         raise InputError(f"unit of {variable.name}: expected text, got {variable.unit!r}")
     if low > high:
         raise fault("low is above high")
+    if isinstance(variable, ChoiceVariable):
+        variable = replace(variable, low=low, high=high)
+        if not variable.levels.size:
+            raise fault("none of its values lies between them")
+        return replace(variable, low=float(variable.levels[0]), high=float(variable.levels[-1]))
     integer = integer or variable.integer
     if integer:
         low, high = float(np.ceil(low)) + 0.0, float(np.floor(high))

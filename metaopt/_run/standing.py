@@ -12,9 +12,10 @@ from scipy.optimize import LinearConstraint
 from metaopt._base.fields import ConstraintValue
 from metaopt._base.types import Array
 from metaopt._problem import Problem
+from metaopt._problem.choices import label_of
 from metaopt._problem.constraint_values import recovered_values
 from metaopt._problem.model import Model
-from metaopt._problem.variables import Variable
+from metaopt._problem.variables import ChoiceVariable, Variable
 from metaopt._result import Result
 
 # Shares of a limit's own size. Solvers clip to a bound, but only creep up to a constraint.
@@ -38,8 +39,17 @@ def describe_standing(result: Result, model: Model, output: Array | None) -> Non
     )
     if is_sound and model.constraints and output is not None:
         result.constraints = list(_constraints(model, output, result.x))
-    pairs = zip(problem.variables, result.x.tolist(), strict=True)
+    pairs = list(zip(problem.variables, result.x.tolist(), strict=True))
+    if choices := {v.name: _chosen(v, x) for v, x in pairs if isinstance(v, ChoiceVariable)}:
+        result.choices = choices
     result.at_bound = [v.name for v, x in pairs if is_sound and _is_on_a_bound(v, x)]
+
+
+def _chosen(variable: ChoiceVariable, number: float) -> Any:
+    """A result must pickle and go into JSON, so any but a plain value is given as text."""
+    value = variable.value_at(number)
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if type(value) in (str, int, float, bool) else label_of(value)
 
 
 def _name_and_unit(label: str) -> tuple[str, str]:
@@ -59,6 +69,9 @@ def _is_on_a_bound(variable: Variable, value: float) -> bool:
     span = variable.high - variable.low
     if variable.periodic or span <= variable.integer:  # fixed, or a switch with no other place
         return False
+    if isinstance(variable, ChoiceVariable):
+        has_middle = variable.ordered and len(variable.levels) > 2
+        return has_middle and value in (variable.low, variable.high)
     return any(
         abs(value - bound) <= ON_BOUND * min(abs(bound) or 1.0, span) * (not variable.integer)
         for bound in (variable.low, variable.high)

@@ -40,6 +40,8 @@ def explain(error: ValidationError, schema: type[BaseModel], data: Any) -> tuple
                 return _key(location[:-1]), str(unknown_name("key", location[-1], valid))
     first = faults[0][0]
     related = [(at, fault) for at, fault in faults if at[: len(first)] == first]
+    # A key that one form of a union lacks is no fault if another form has something to say of it.
+    related = [pair for pair in related if pair[1]["type"] != "extra_forbidden"] or related
     location, fault = max(related, key=lambda pair: (len(pair[0]), not _kind(pair[1])))
     given = fault["input"]
     if _kind(fault):

@@ -59,6 +59,8 @@ class Sweep:
             places = np.unravel_index(order[first : first + AT_ONCE], (high - low + 1).astype(int))
             points = np.tile(context.gate.best_x, (len(places[0]), 1))
             points[:, context.cube.free] = low + np.transpose(places)
+            for axis, levels in context.cube.levels.items():
+                points[:, context.cube.free[axis]] = levels[places[axis]]
             for point in points[context.model.constraints.may_hold(points)]:
                 if not context.gate.archive.has(point):
                     yield point

@@ -8,10 +8,12 @@ however wide the bounds are, and the variables' own coordinates.
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport asinh, exp, floor, isfinite, log, sinh
+from libc.math cimport asinh, exp, fabs, floor, isfinite, log, sinh
 from libc.string cimport memcpy
 
 from metaopt._base.arrays cimport doubles, new_vector
+
+from metaopt._problem.variables import ChoiceVariable, Variable, is_unordered
 
 cnp.import_array()
 
@@ -25,6 +27,7 @@ cdef enum:
     LOG = 2
     PERIODIC = 4
     MAGNITUDES = 8
+    LISTED = 16
 
 # A coordinate gives origin + coordinate * span. On an axis of magnitudes that is then t in
 # centre + scale * sinh(t). The result lies from low to high.
@@ -37,12 +40,18 @@ cdef class Cube:
 
     first, last: the range of each coordinate.
     limits: the free variables' lower and upper bounds, with FAR for a missing one.
+    levels: for each axis of a choice, the number in `x` for each slice. The axis is otherwise
+        that of an integer, which counts the slices from zero.
     start: the coordinates of the point that this map was made for, which maps back exactly.
     """
 
     def __init__(self, variables, guide=None):
         self.free = np.flatnonzero([variable.low < variable.high for variable in variables])
         free = [variables[index] for index in self.free]
+        self.unordered = _frozen(np.array([*map(is_unordered, free)], dtype=bool))
+        self.list_levels({j: v.levels for j, v in enumerate(free) if isinstance(v, ChoiceVariable)})
+        for axis, levels in self.levels.items():
+            free[axis] = Variable(0, len(levels) - 1, integer=True)
         guides = np.zeros(len(free)) if guide is None else guide[self.free]
         self.size, self.dim = len(variables), len(free)
         self._fixed = np.array([variable.low for variable in variables], dtype=float)
@@ -50,6 +59,7 @@ cdef class Cube:
         self.limits = np.nan_to_num(self.limits, posinf=FAR, neginf=-FAR)
         self._kinds = np.array([_kind(variable) for variable in free], dtype=np.intc)
         self._table = np.array([*map(_axis, free, guides)], dtype=float).reshape(-1, 6)
+        self._kinds[list(self.levels)] |= LISTED
         self._plain = self.dim == self.size and not self._kinds.any()
         self.start, self._anchor = np.full((2, self.dim), np.nan)
         self.first, self.last = _frozen(np.zeros(self.dim)), _frozen(np.ones(self.dim))
@@ -63,12 +73,19 @@ cdef class Cube:
         other.first, other.last, other._kinds = self.first, self.last, self._kinds
         other._table, other._fixed, other.free = self._table, self._fixed, self.free
         other._anchor, other._plain = self._anchor, self._plain
+        other.unordered, other.levels = self.unordered, self.levels
+        other._listed, other._offsets = self._listed, self._offsets
         return other
+
+    cdef list_levels(self, dict levels):
+        self.levels, self._listed = levels, np.concatenate([np.empty(0), *levels.values()])
+        self._offsets = np.zeros(len(self.free), dtype=np.intp)
+        self._offsets[list(levels)] = np.cumsum([0, *map(len, levels.values())])[: len(levels)]
 
     @property
     def scalable(self):
         """Which axes a smaller box can resolve better."""
-        return (self._kinds & (LOG | PERIODIC)) == 0
+        return (self._kinds & (LOG | PERIODIC | LISTED)) == 0
 
     @property
     def logarithmic(self):
@@ -83,6 +100,18 @@ cdef class Cube:
         """Return this map, with `start` at a point."""
         cdef Cube other = self.copy()
         other.start, other._anchor, other._plain = self.to_unit(x), x[self.free], False
+        return other
+
+    def shuffled(self, rng):
+        """Return this map with each unordered choice in a new order, so that none is favoured."""
+        if not self.unordered.any():
+            return self
+        cdef Cube other = self.copy()
+        other.list_levels(
+            {j: rng.permutation(v) if self.unordered[j] else v for j, v in self.levels.items()}
+        )
+        if not np.isnan(self.start).any():
+            other.start = other.to_unit(self.to_user(self.start))
         return other
 
     def around(self, x, widths):
@@ -106,7 +135,7 @@ cdef class Cube:
         if other is None:
             other = self._unscaled = self.copy()
             whole = (self._kinds & INTEGER) != 0
-            other._kinds = np.where(whole, INTEGER, self._kinds & ~MAGNITUDES).astype(np.intc)
+            other._kinds = self._kinds & ~np.where(whole, LOG, MAGNITUDES).astype(np.intc)
             other._table = np.zeros((self.dim, 6))
             other._table[:, 1], other._table[:, 2:4] = 1, self.limits.T
             ends = self.limits.copy()
@@ -122,10 +151,14 @@ cdef class Cube:
         cdef const Axis *axes = <const Axis *>doubles(self._table)
         cdef const int *kinds = <const int *>cnp.PyArray_DATA(self._kinds)
         cdef double *value = doubles(values)
+        cdef const double *levels = doubles(self._listed)
+        cdef const cnp.npy_intp *offsets = <const cnp.npy_intp *>cnp.PyArray_DATA(self._offsets)
         cdef Py_ssize_t k, j
         for k in range(cnp.PyArray_SIZE(values)):
             j = k % self.dim
-            if kinds[j] & LOG:
+            if kinds[j] & LISTED:
+                value[k] = nearest(levels + offsets[j], <Py_ssize_t>axes[j].high + 1, value[k])
+            elif kinds[j] & LOG:
                 value[k] = log(value[k])
             elif kinds[j] & MAGNITUDES:
                 value[k] = asinh((value[k] - axes[j].centre) / axes[j].scale)
@@ -148,6 +181,9 @@ cdef class Cube:
             x, (centre, scale) = self.to_user(point)[self.free], self._table[:, 4:].T
             slopes *= np.where(self._kinds & LOG, x, 1)
             slopes *= np.where(self._kinds & MAGNITUDES, np.hypot(x - centre, scale), 1)
+        for axis, levels in self.levels.items():
+            value = self.to_user(point)[self.free[axis]]
+            slopes[axis] *= np.gradient(levels)[np.argmax(levels == value)]
         return slopes
 
     cdef bint confine(self, const double *given, double *unit) noexcept nogil:
@@ -174,6 +210,7 @@ cdef class Cube:
         cdef const Axis *axes = <const Axis *>doubles(self._table)
         cdef const int *kinds = <const int *>cnp.PyArray_DATA(self._kinds)
         cdef const cnp.npy_intp *free = <const cnp.npy_intp *>cnp.PyArray_DATA(self.free)
+        cdef const cnp.npy_intp *offsets = <const cnp.npy_intp *>cnp.PyArray_DATA(self._offsets)
         cdef double value
         cdef Py_ssize_t j
         if self._plain:
@@ -189,13 +226,24 @@ cdef class Cube:
                 value = axes[j].centre + axes[j].scale * sinh(value)
             if kinds[j] & INTEGER:
                 value = floor(value + 0.5)
-            if unit[j] == doubles(self.start)[j]:
+            if kinds[j] & LISTED:
+                value = min(max(value, 0.0), axes[j].high)
+                value = doubles(self._listed)[offsets[j] + <Py_ssize_t>value]
+            elif unit[j] == doubles(self.start)[j]:
                 value = doubles(self._anchor)[j]
             elif value > axes[j].high or unit[j] == doubles(self.last)[j]:
                 value = axes[j].high
             elif value < axes[j].low or unit[j] == doubles(self.first)[j]:
                 value = axes[j].low
             x[free[j]] = value
+
+
+cdef Py_ssize_t nearest(const double *levels, Py_ssize_t count, double value) noexcept nogil:
+    cdef Py_ssize_t k, best = 0
+    for k in range(1, count):
+        if fabs(levels[k] - value) < fabs(levels[best] - value):
+            best = k
+    return best
 
 
 def _kind(variable):
