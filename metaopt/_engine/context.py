@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from metaopt._engine.cube import Cube
 from metaopt._engine.found import Found
 from metaopt._engine.gate import INFEASIBLE, Gate, objective_of
 from metaopt._engine.outcomes import BlockShape
+from metaopt._engine.polytope import Polytope
 from metaopt._engine.scales import Scales
 from metaopt._problem.guard import Guard
 from metaopt._problem.model import Model
@@ -76,6 +78,10 @@ class Context:
             )
             for block, offset in zip(self.problem.blocks, model.offsets, strict=False)
         )
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        return Polytope(self.model, self.cube)
 
     @property
     def open_ended(self) -> bool:

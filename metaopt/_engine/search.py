@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike
 from metaopt._base.types import Array, Indices, Mask
 from metaopt._engine.context import Context
 from metaopt._engine.cube import Cube
+from metaopt._engine.linear import Linear
 from metaopt._engine.outcomes import BlockShape, Outcome, Population
+from metaopt._engine.polytope import Polytope
 from metaopt._engine.relaxation import Relaxation, needs_relaxing
 from metaopt._engine.scope import Scope
 from metaopt._problem.outputs import INEQUALITIES, Task, split_outputs
@@ -38,7 +41,8 @@ class Search(Scope):
     features: which of "residuals", "pieces", "jacobian" and "constraints" the problem offers.
     periodic: which coordinates wrap.
     low, high: the range of each coordinate: 0 and 1, unless the solver is `unscaled`.
-    cell: for an integer's coordinate, the width that one value spans; otherwise zero.
+    cell: for the coordinate of an integer or a choice, the width of one value; otherwise zero.
+    unordered: the coordinates of choices, whose cells are in no meaningful order.
     blocks: the structure of the residuals, if the problem gave it.
     sigma_known: the residuals are in standard deviations, so the cost is a χ².
     """
@@ -69,6 +73,8 @@ class Search(Scope):
         self.features: frozenset[str] = context.model.features if whole else frozenset()
         self.periodic: Mask = frame.periodic[seen]
         self.cell: Array = frame.cell[seen]
+        self.unordered: Mask = frame.unordered[seen]
+        self._axes_seen = axes
         self.low: Array = frame.first[seen]
         self.high: Array = frame.last[seen]
         self.blocks: tuple[BlockShape, ...] = context.blocks if whole else ()
@@ -79,6 +85,14 @@ class Search(Scope):
     def budget(self) -> int:
         """How many evaluations to plan for, all told. It is a guide, for schedules."""
         return self._budget or max(1, self._context.planned_budget() - self._context.inherited)
+
+    @cached_property
+    def linear(self) -> Linear:
+        """The linear constraints, which have no rows if the problem has none."""
+        if self._axes_seen is None:
+            return Linear(self._context.polytope, self._cube)
+        frame = self._cube.within(self._axes_seen, self._user(self.best))
+        return Linear(Polytope(self._context.model, frame), frame)
 
     def draw(self) -> Array:
         """Return a random start. An `unscaled` solver's may be of any order of magnitude."""

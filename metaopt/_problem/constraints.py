@@ -24,7 +24,11 @@ class _Limits(NamedTuple):
     low: Array
     high: Array
     kept: Mask
-    is_linear: bool = False
+    matrix: Any = None
+
+    @property
+    def is_linear(self) -> bool:
+        return self.matrix is not None
 
 
 class Constraints(ConstraintRows):
@@ -104,7 +108,7 @@ def _limits(constraint: Any, where: str, smooth: Any) -> _Limits:
     gives_way = (np.ravel(abs(matrix) @ smooth.astype(float)) == 0) & (limits.low < limits.high)
     low = np.where(gives_way, limits.low - ROUNDING * np.abs(limits.low), limits.low)
     high = np.where(gives_way, limits.high + ROUNDING * np.abs(limits.high), limits.high)
-    return _Limits(matrix.dot, (), where, low, high, limits.kept, True)
+    return _Limits(matrix.dot, (), where, low, high, limits.kept, matrix)
 
 
 def _from_dict(constraint: Mapping[str, Any], where: str) -> _Limits:

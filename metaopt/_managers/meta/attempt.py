@@ -91,9 +91,15 @@ def _start(
     best = gate.best_x
     keywords: dict[str, Any] = {"budget": budget}
     if arm.start is Start.FRESH:
-        frame, start = scales.anywhere(best, lost), rng.random(dim)
+        frame, start = scales.anywhere(best, lost).shuffled(rng), rng.random(dim)
+        if context.model.constraints and context.polytope:
+            # On a face of the polytope many a function has no value, as x log x has none at zero.
+            inside = context.polytope.repair(frame.to_user(start), margin=tuning.INSIDE / dim)
+            if inside is not None:
+                frame = frame.at(inside)
+                start = frame.start
     else:
-        frame = scales.near(best)
+        frame = scales.near(best).shuffled(rng)
         start = frame.start.copy()
     if group is not None:
         start[group] = rng.random(len(group))
@@ -111,7 +117,7 @@ def _start(
 
         keywords |= {"radius": radius, "supply": cloud}
     if arm.spec.unscaled:
-        frame = scales.unscaled.at(frame.to_user(start))
+        frame = scales.unscaled.at(frame.to_user(start)).shuffled(rng)
         start = frame.start
     search = ManagedSearch(context, start, cost, frame=frame, **keywords)
     return search

@@ -9,6 +9,9 @@ from metaopt._base.types import ROUNDING
 PROVEN = 2.0  # the prior that earns full trust
 LEAST_PRIOR = 0.1  # so that a solver which the user names gets some turns
 BLIND_DESCENT, BLIND_POPULATION = 0.1, 0.5  # beside an expert, for ignoring the problem's structure
+MOSTLY_DISCRETE = 0.25  # the share of the variables from which a discrete solver is an expert
+FEW_VALUES = 12  # an integer with more is searched well enough as a continuous variable
+SIDELINED = 0.1  # where a discrete solver is no expert, times the share of discrete variables
 CLOSING_TRUST = 0.2  # a doubtful solver is not worth a turn at the end
 
 # Weights: each arm's claim on the budget.
@@ -23,6 +26,7 @@ LONG_RUN, MOST_BOOST = 8000, 25  # larger populations pay ever less, so a long r
 # Turns.
 DESCENT_TURN, POPULATION_TURN = 150, 400  # about what each needs to converge on an easy problem
 TRIAL_TURN, SHORTEST_TRIAL, TRIAL_SHARE = 50, 10, 0.01  # an unproven solver costs little to try
+SIDELINED_TURN = 20  # a discrete solver creeps along a valley, and must not keep the others out
 SMALL_PROBLEM = 11  # beyond ten variables, a population needs more for each
 POLISH_DEPOSIT, FRESH_DEPOSIT, NEAR_DEPOSIT = 1, 20, 40  # a descent starts once it has earned this
 POPULATION_DEPOSIT = 0.25  # of its turn, which it could otherwise never afford to begin
@@ -46,6 +50,7 @@ DESCENT_REACH, POPULATION_REACH = 30, 10  # it is given up when it trails by so 
 STRAGGLING = 4  # times its usual length, after which an expert that trails an agreed best gives up
 OVERDUE, RECENT = 100, 0.7  # past its plan, it must have gained in its latest part
 SMALLEST_RADIUS, LARGEST_RADIUS = 0.005, 0.3  # from the next ripple to the whole box
+INSIDE = 0.02  # of the ranges, shared among the variables: a start's distance from linear limits
 FEW_MOVE_FARTHER = 4  # a hop in few coordinates spoils less
 
 # Minima, and when to stop.

@@ -96,6 +96,17 @@ cdef class Cube:
         """The least and the greatest value that each axis reaches."""
         return self._table[:, 2:4].T
 
+    @property
+    def lines(self):
+        """The origins and spans that map coordinates to values; NaN where the map is curved.
+
+        A choice's level is its value already.
+        """
+        lines = self._table[:, :2].T.copy()
+        lines[:, (self._kinds & (LOG | MAGNITUDES)) != 0] = np.nan
+        lines[:, list(self.levels)] = [[0.0], [1.0]]
+        return lines
+
     def at(self, x):
         """Return this map, with `start` at a point."""
         cdef Cube other = self.copy()
@@ -128,6 +139,18 @@ cdef class Cube:
         other._kinds[chosen] &= ~MAGNITUDES
         other.cell = _cells(other._kinds, other._table)
         return other.at(x)
+
+    def within(self, axes, x):
+        """Return the map of just some axes, with the other variables fixed as they are in `x`."""
+        cdef Cube other = self.copy()
+        other.dim, other.free, other._fixed = len(axes), self.free[axes], np.array(x, dtype=float)
+        other.periodic, other.cell = self.periodic[axes], self.cell[axes]
+        other.first, other.last = self.first[axes], self.last[axes]
+        other.start, other._anchor = self.start[axes], self._anchor[axes]
+        other._table, other._kinds, other._plain = self._table[axes], self._kinds[axes], False
+        other.limits, other.unordered = self.limits[:, axes], self.unordered[axes]
+        other.list_levels({k: self.levels[j] for k, j in enumerate(axes) if j in self.levels})
+        return other
 
     def unscaled(self):
         """Return the map whose coordinates are the variables themselves, or their logarithms."""
