@@ -40,6 +40,7 @@ class SolverSpec:
     local: it descends from one point to the nearest minimum, so `meta` gives it many starts.
     unscaled: it works between `search.low` and `search.high`, whatever they are. It is then given
         the variables' own coordinates, and so their full precision, in place of the unit cube.
+    discrete: it is made for integers and choices, so `meta` uses it only where there are some.
     prior: how much `meta` expects of it before it has run. 1 earns an early trial, 2 or more full
         turns from the start, less than 1 a trial in a long run, and 0 keeps it out of the bank.
     max_dim: `meta` leaves it out above this many variables, where its own work costs too much.
@@ -58,6 +59,7 @@ class SolverSpec:
     max_dim: int | None = None
     bank_options: Mapping[str, Any] | None = None
     unscaled: bool = False
+    discrete: bool = False
 
     def __post_init__(self) -> None:
         if not dataclasses.is_dataclass(self.options):

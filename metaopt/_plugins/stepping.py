@@ -109,6 +109,7 @@ class Bank:
                 for spec in list(installed.solvers.values())
                 if spec.prior > 0
                 and context.model.features.issuperset(spec.needs)
+                and (not spec.discrete or context.cube.cell.any())
                 and context.cube.dim <= (spec.max_dim or sys.maxsize)
             ]
         elif isinstance(names, str) or not names:

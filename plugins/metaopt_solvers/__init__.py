@@ -8,6 +8,7 @@ from functools import partial
 
 from metaopt import SolverSpec, hookimpl
 from metaopt_solvers.constrained._slsqp import Slsqp, SlsqpOptions
+from metaopt_solvers.discrete import _exchange
 from metaopt_solvers.least_squares import _hops, _lm
 from metaopt_solvers.local import _climbers, _nelder_mead
 from metaopt_solvers.local._kernels import Coordinate, QuasiNewton
@@ -44,6 +45,9 @@ SPECS = [
     _minimax("trend", Trend, RidgeOptions, summary="Steepest descent that follows valleys"),
     _local("slsqp", Slsqp, SlsqpOptions, prior=10, needs=("constraints",), uses=("jacobian",),
            max_dim=300, summary="Smooth problems with constraints, equalities above all"),
+    _local("exchange", _exchange.Exchange, _exchange.Options, prior=11, discrete=True,
+           unscaled=True, uses=("constraints",), max_dim=5000,
+           summary="Switches, whole numbers and choices; it keeps to linear constraints"),
     # The bank of nine in Gross 2017, section 4.1.
     _local("sd", _climbers.SteepestDescent, _climbers.Options,
            summary="Steepest descent, scaled by the Hessian's diagonal"),

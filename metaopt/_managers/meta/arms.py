@@ -11,6 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+from metaopt._engine.search import Search
 from metaopt._engine.solver import SolverSpec, make_options
 from metaopt._managers.meta import tuning
 
@@ -49,25 +50,45 @@ class Arm:
     falling: bool = False
 
 
-def make_arms(specs: Collection[SolverSpec], features: frozenset[str], smooth: bool) -> list[Arm]:
-    """Return the arms of a bank, those of experts and then of the most trusted solvers first.
-
-    smooth: some variable is continuous. If none is, no descent can be called an expert.
-    """
-    structure = features - {"jacobian"}
+def make_arms(specs: Collection[SolverSpec], search: Search) -> list[Arm]:
+    """Return the arms of a bank, those of experts and then of the most trusted solvers first."""
+    structure, is_smooth = search.features - {"jacobian"}, not search.cell.all()
     sighted = {spec.name for spec in specs if structure & {*spec.needs, *spec.uses}}
-    experts = {spec.name for spec in specs if smooth and spec.local and spec.prior >= 1} & sighted
+    descents = {spec.name for spec in specs if spec.local and spec.prior >= 1}
+    discrete = {spec.name for spec in specs if spec.discrete}
+    experts = (descents & sighted) - discrete if is_smooth else set()
+    if _is_combinatorial(search):
+        experts |= descents & discrete
+    sighted |= discrete
+    sidelined = discrete - experts
     arms = []
-    for spec in sorted(specs, key=lambda spec: (spec.name not in experts, -spec.prior)):
+    for spec in sorted(specs, key=lambda s: (s.name not in experts, s.name in sidelined, -s.prior)):
         trust = min(max(spec.prior, tuning.LEAST_PRIOR) / tuning.PROVEN, 1) ** 2
         if experts and spec.name not in sighted:
             trust *= tuning.BLIND_DESCENT if spec.local else tuning.BLIND_POPULATION
+        if spec.name in sidelined:
+            trust *= tuning.SIDELINED * float((search.cell > 0).mean())
         starts = [Start.FRESH]
         if spec.prior >= 1:
             starts += [Start.NEAR, Start.POLISH] if spec.local else [Start.NEAR]
         options = make_options(spec, spec.bank_options)
         arms += [Arm(spec, options, start, trust, spec.name in experts) for start in starts]
     return arms
+
+
+def _is_combinatorial(search: Search) -> bool:
+    """Say whether the problem is mostly one of which settings go together.
+
+    Whole numbers with many values are more like continuous ones, unless constraints tie them.
+    """
+    if search.cell.all():
+        has_few = search.unordered | (search.cell >= 1 / tuning.FEW_VALUES)
+        return "constraints" in search.features or has_few.mean() > 0.5
+    if search.features & {"residuals", "pieces"}:
+        return False
+    is_switch = search.unordered | (search.cell == 0.5)
+    counted = search.cell > 0 if "constraints" in search.features else is_switch
+    return bool(counted.mean() >= tuning.MOSTLY_DISCRETE)
 
 
 def weigh(arms: list[Arm], dim: int, nfev: int, tolerance: float) -> list[float]:

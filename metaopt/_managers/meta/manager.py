@@ -37,11 +37,11 @@ class Meta(Manager):
     def __init__(self, search: ManagedSearch, options: Options) -> None:
         self.context, self.gate, self.dim = search.context, search.context.gate, search.dim
         self.bank = Bank.of(self.context, options.solvers)
-        self.arms = make_arms(self.bank.specs.values(), search.features, not search.cell.all())
+        self.arms = make_arms(self.bank.specs.values(), search)
         experts = [arm.spec for arm in self.arms if arm.expert]
-        is_fit = "residuals" in search.features and bool(experts)
+        is_fit = "residuals" in search.features and any(not spec.discrete for spec in experts)
         self.minima = (FitMinima if is_fit else Minima)(self.context, by_cost=bool(experts))
-        self.needs_zoom = not any(spec.unscaled for spec in experts)
+        self.needs_zoom = not any(spec.unscaled and not spec.discrete for spec in experts)
         self.context.scales.has_zoomed = not self.needs_zoom
         self.zoomed_era = self.spent_zooming = 0
         self.paused: dict[Arm, list[Attempt]] = defaultdict(list)
@@ -206,6 +206,8 @@ class Meta(Manager):
 
     def _quota(self, arm: Arm) -> int:
         """Return the length of an arm's next turn."""
+        if arm.spec.discrete and arm.spec.local and not arm.expert:
+            return tuning.SIDELINED_TURN * (self.dim + 1)
         if arm.spec.local:
             return tuning.DESCENT_TURN * (self.dim + 1)
         quota, left = self._population_turn(arm), self.context.planned_budget() - self.gate.issued

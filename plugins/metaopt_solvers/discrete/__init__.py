@@ -1,0 +1,1 @@
+"""A solver for switches, whole numbers and choices, alone or beside continuous variables."""

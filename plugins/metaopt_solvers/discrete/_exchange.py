@@ -1,0 +1,202 @@
+"""Iterated local search (Lourenço, Martin and Stützle 2003) that keeps to the linear constraints.
+
+A descent draws many flips, swaps and exchanges for each evaluation, and evaluates the one that a
+model of the cost favours. When none is promising, the best setting is kicked a few moves away and
+another descent begins. If the model is exact or nearly so, the cost is separable, and branch and
+bound finds the model's minimum.
+
+With continuous variables, the cost of a setting is where a descent in those ends. That is dear, so
+neighbours are first glimpsed with the continuous variables as they are, and only the best settled.
+
+The moves and the model are in pyx/metaopt_solvers/discrete.
+"""
+
+from dataclasses import dataclass
+from itertools import zip_longest
+from operator import itemgetter
+
+import numpy as np
+
+from metaopt import Search
+from metaopt.toolkit import INFEASIBLE, Array, check_range
+from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
+from metaopt_solvers.discrete._settle import settle
+from metaopt_solvers.discrete._space import Space
+from metaopt_solvers.discrete._walk import Walk
+
+DRAWS, DRAWS_IF_MIXED = 16, 48  # moves drawn for each that is evaluated
+DULL_TRIALS = 4  # in a row, after which a descent ends; at a record, one more for each variable
+SETTLED_TRIALS = 3  # of a round's glimpses; at a record, one more for each two variables
+WANDERING = 0.2  # the chance of going on from a worse minimum
+KICKED_SHARE = 0.25  # of the variables: the most moves in a kick
+EXACT_FORECASTS = 12  # in a row, after which the cost is taken to be separable
+NEARLY_SEPARABLE = 0.03  # the model's roughness, below which its minimum is still worth a trial
+REAL_GAIN = 1e-9
+
+
+@dataclass(frozen=True)
+class Options:
+    """patience: the fewest kicks without a gain after which it stops."""
+
+    patience: int = 10
+
+    def __post_init__(self) -> None:
+        check_range(self, 0, np.inf, "patience")
+
+
+class Exchange(Stepper):
+    """point: where the walk stands, with the continuous variables."""
+
+    def __init__(self, search: Search, options: Options) -> None:
+        self.search, self.options, self.space = search, options, Space(search)
+        self.is_mixed = not search.cell.all()
+        self.point, self.record, self.is_solved = search.best, np.inf, False
+        self._paused_at = self._solved_at = 0
+        self._most_trials = 2 * len(self.space.axes) + 10
+        super().__init__(self._solve(), "no exchange lowers the cost")
+
+    def _solve(self) -> Steps[None]:
+        search, space, rng = self.search, self.space, self.search.rng
+        start = search.linear.repair(self.point)
+        if not space.axes.size:
+            return (yield from self._descend_alone())
+        learns_limits = not (self.is_mixed or search.linear.complete)
+        self.walk = walk = Walk(
+            search, space, DRAWS_IF_MIXED if self.is_mixed else DRAWS, learns_limits
+        )
+        self._jump(self.point if start is None else start)
+        home, home_cost, kicks, gained_at = self.point, np.inf, 0, 0
+        while True:
+            yield from self._descend_mixed() if self.is_mixed else self._descend()
+            is_due = (
+                not self.is_mixed
+                and search.used > self._solved_at + len(space.axes)
+                and not self.is_solved
+            )
+            if is_due and walk.model.roughness < NEARLY_SEPARABLE:
+                self._solve_model()
+                yield from self._descend()
+            if self._is_record():
+                self.record, gained_at = walk.cost, kicks
+                if self.is_mixed:
+                    self._jump(self.point, fully=True)
+                    self.record = min(self.record, walk.cost)
+            if walk.cost <= home_cost or rng.random() < WANDERING:
+                home, home_cost = self.point, walk.cost
+            kicks += 1
+            is_short = self.is_mixed or (self.is_solved and search.linear.complete)
+            patience = self.options.patience + (0 if is_short else len(space.axes) // 2)
+            if kicks - gained_at > max(patience, gained_at):
+                return None
+            is_overdue = search.used > search.budget and kicks > gained_at + 1
+            if is_overdue or (start := self._kicked(home)) is None:
+                return None
+            self._jump(start)
+
+    def _descend_alone(self) -> Steps[None]:
+        point = self.point
+        for _ in range(MAX_FAILED_STARTS):
+            if self.search.linear.repair(point) is None:
+                self.search.evaluate(point)
+                return
+            if settle(self.search, point, np.inf, fully=True)[1] < np.inf:
+                return
+            point = self.search.draw()
+            yield
+
+    def _is_record(self) -> bool:
+        cost = self.walk.cost
+        return cost < np.inf and cost + self.is_mixed * REAL_GAIN * abs(cost) < self.record
+
+    def _descend(self) -> Steps[None]:
+        search, walk, size = self.search, self.walk, len(self.space.axes)
+        while walk.failures < self._most_trials:
+            if walk.dull >= DULL_TRIALS + size * self._is_record():
+                break
+            if len(trials := walk.propose(search.batch)):
+                self._try(trials)
+            if walk.model.streak >= EXACT_FORECASTS and not self.is_solved:
+                self.is_solved = True
+                self._solve_model()
+            if search.used > self._paused_at + search.dim:
+                self._paused_at = search.used
+                yield
+
+    def _try(self, trials: Array) -> None:
+        table, inequalities, _ = self.search.values(trials)
+        self.walk.learn(trials, table)
+        if self.walk.tell(trials, table, inequalities):
+            self.point = self.walk.current
+
+    def _descend_mixed(self) -> Steps[None]:
+        walk, axes, before = self.walk, self.space.axes, np.nan
+        while walk.cost != before:
+            before, count = walk.cost, SETTLED_TRIALS + len(axes) // 2 * self._is_record()
+            for start in self._glimpses()[:count]:
+                end, cost = settle(self.search, start, before)
+                if walk.tell(start[axes][None], _as_table(cost), 0):
+                    self.point = end
+                yield
+                if cost < before:
+                    break
+
+    def _glimpses(self) -> list[Array]:
+        """Evaluate neighbours at just one point each, and return them, the most promising first."""
+        search, walk = self.search, self.walk
+        feasible: list[tuple[float, Array]] = []
+        tempting: list[tuple[float, Array]] = []
+        for _ in range(self._most_trials):
+            if not len(trials := walk.propose(1)):
+                break
+            moved = self.point.copy()
+            moved[self.space.axes] = trials[0]
+            if (start := search.linear.repair(moved, hold=True)) is None:
+                walk.tell(trials, _as_table(np.inf), 0)
+                continue
+            table = search.values(start)[0]
+            walk.learn(trials, table)
+            if (cost := table[0, 0]) < walk.cost:
+                return [start]
+            # A lower objective may well be worth restoring the constraints for.
+            is_tempting = INFEASIBLE <= cost < np.inf and table[0, 1] < walk.cost
+            (tempting if is_tempting else feasible).append((cost, start))
+        ranked = (sorted(each, key=itemgetter(0)) for each in (tempting, feasible))
+        return [glimpse[1] for pair in zip_longest(*ranked) for glimpse in pair if glimpse]
+
+    def _jump(self, point: Array, fully: bool = False) -> None:
+        """Evaluate a point and go there."""
+        cost, inequalities = np.inf, 0
+        if self.is_mixed:
+            point, cost = settle(self.search, point, np.inf, fully)
+            table = _as_table(cost)
+        if not (self.is_mixed and self.search.used):
+            table, inequalities, _ = self.search.values(point)
+        self.point = point
+        self.walk.place(point[self.space.axes], table[0], inequalities)
+
+    def _kicked(self, home: Array) -> Array | None:
+        """Return a start some moves from `home`. Half have new continuous variables too."""
+        search, axes = self.search, self.space.axes
+        is_redrawn = self.is_mixed and search.rng.random() < 0.5
+        strength = round(2 * max(2, KICKED_SHARE * len(axes) / 2) ** search.rng.random())
+        if self.record >= INFEASIBLE:
+            strength *= 2
+        setting = self.walk.kick(home[axes], strength)
+        if setting is None and not self.is_mixed:
+            return None
+        start = search.draw() if is_redrawn or setting is None else home.copy()
+        start[axes] = home[axes] if setting is None else setting
+        return start
+
+    def _solve_model(self) -> None:
+        self._solved_at, linear = self.search.used, self.search.linear
+        if not (linear.complete and linear.matrix.size):
+            return
+        best = linear.cheapest(*self.walk.model.separable())
+        if best is not None and (best != self.point).any():
+            self._try(best[None])
+
+
+def _as_table(cost: float) -> Array:
+    """Write a settled cost as the walk reads it. An infeasible one hides the objective."""
+    return np.array([[cost, cost if cost < INFEASIBLE else np.nan]])
