@@ -11,6 +11,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from metaopt._engine.search import Search
 from metaopt._engine.solver import SolverSpec, make_options
 from metaopt._managers.meta import tuning
@@ -67,7 +70,9 @@ def make_arms(specs: Collection[SolverSpec], search: Search) -> list[Arm]:
         if experts and spec.name not in sighted:
             trust *= tuning.BLIND_DESCENT if spec.local else tuning.BLIND_POPULATION
         if spec.name in sidelined:
-            trust *= tuning.SIDELINED * float((search.cell > 0).mean())
+            trust *= tuning.SIDELINED * float(_has_few_values(search).mean())
+            if not trust and len(specs) > len(sidelined):
+                continue  # along wide ranges it would only creep, and keep the others waiting
         starts = [Start.FRESH]
         if spec.prior >= 1:
             starts += [Start.NEAR, Start.POLISH] if spec.local else [Start.NEAR]
@@ -76,14 +81,18 @@ def make_arms(specs: Collection[SolverSpec], search: Search) -> list[Arm]:
     return arms
 
 
+def _has_few_values(search: Search) -> NDArray[np.bool_]:
+    has_few: NDArray[np.bool_] = search.unordered | (search.cell >= 1 / tuning.FEW_VALUES)
+    return has_few
+
+
 def _is_combinatorial(search: Search) -> bool:
     """Say whether the problem is mostly one of which settings go together.
 
     Whole numbers with many values are more like continuous ones, unless constraints tie them.
     """
     if search.cell.all():
-        has_few = search.unordered | (search.cell >= 1 / tuning.FEW_VALUES)
-        return "constraints" in search.features or has_few.mean() > 0.5
+        return "constraints" in search.features or _has_few_values(search).mean() > 0.5
     if search.features & {"residuals", "pieces"}:
         return False
     is_switch = search.unordered | (search.cell == 0.5)

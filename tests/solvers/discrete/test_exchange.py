@@ -134,3 +134,19 @@ def test_it_takes_no_part_in_a_continuous_problem():
     rule = LinearConstraint([1, 1], lb=1)
     result = metaopt.minimize(np.prod, [(0.1, 1)] * 2, constraints=rule, max_evals=500, rng=0)
     assert all("exchange" not in turn.probabilities for turn in result.history)
+
+
+def test_a_valley_among_whole_numbers_of_wide_range_is_left_to_the_others():
+    draw = np.random.default_rng(0)
+    axes = np.linalg.qr(draw.normal(size=(10, 10)))[0] * np.logspace(0, 1.5, 10)
+    least = draw.integers(-500, 500, 10)
+    result = metaopt.minimize(
+        lambda x: np.sum(((x - least) @ axes) ** 2),
+        [(-1000, 1000)] * 10,
+        integrality=[True] * 10,
+        max_evals=10_000,
+        target=0,
+        rng=0,
+    )
+    assert np.array_equal(result.x, least)
+    assert all(turn.solver != "exchange" for turn in result.history)
