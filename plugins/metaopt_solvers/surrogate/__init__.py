@@ -1,0 +1,1 @@
+"""Solvers that choose each point with a model of all the points before it."""
