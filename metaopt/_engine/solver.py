@@ -44,6 +44,8 @@ class SolverSpec:
     prior: how much `meta` expects of it before it has run. 1 earns an early trial, 2 or more full
         turns from the start, less than 1 a trial in a long run, and 0 keeps it out of the bank.
     max_dim: `meta` leaves it out above this many variables, where its own work costs too much.
+    frugal: it works hard to save evaluations. `meta` gives it the whole run when they are scarce
+        and it uses all that the problem offers, and otherwise leaves it out.
     bank_options: options that `meta` runs it with, for instance to turn its own restarts off.
     """
 
@@ -60,6 +62,7 @@ class SolverSpec:
     bank_options: Mapping[str, Any] | None = None
     unscaled: bool = False
     discrete: bool = False
+    frugal: bool = False
 
     def __post_init__(self) -> None:
         if not dataclasses.is_dataclass(self.options):

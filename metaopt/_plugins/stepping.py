@@ -100,14 +100,15 @@ class Bank:
     specs: dict[str, SolverSpec] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, context: Context, names: Any = None) -> "Bank":
-        """Gather the named solvers, or every installed one that suits the problem."""
+    def of(cls, context: Context, names: Any = None, frugal: bool = False) -> "Bank":
+        """Gather the named solvers, or the installed ones that suit the problem and `frugal`."""
         installed = registry()
         if names is None:
             specs = [
                 spec
                 for spec in list(installed.solvers.values())
                 if spec.prior > 0
+                and spec.frugal == frugal
                 and context.model.features.issuperset(spec.needs)
                 and (not spec.discrete or context.cube.cell.any())
                 and context.cube.dim <= (spec.max_dim or sys.maxsize)
@@ -121,6 +122,13 @@ class Bank:
                     f"option solvers: {spec.name} manages solvers and cannot be one of them"
                 )
         return cls(context, {spec.name: spec for spec in specs})
+
+    def without(self, names: Any) -> "Bank":
+        """Leave out some installed solvers, whether or not they are here."""
+        if not isinstance(names, list | tuple | set) or not all(isinstance(n, str) for n in names):
+            raise InputError(f"option exclude: expected a list of names, got {names!r}")
+        unwanted = {registry().solver(name).name for name in names}
+        return Bank(self.context, {n: spec for n, spec in self.specs.items() if n not in unwanted})
 
     def advance(self, runner: Runner, evaluations: int, ceiling: int | None = None) -> None:
         """Advance a runner. A solver that raises or spins is dropped with a warning."""

@@ -16,6 +16,7 @@ from metaopt_solvers.minimax._ridge import Mrd, RidgeOptions, Trend
 from metaopt_solvers.minimax._sqp import MinimaxSqp
 from metaopt_solvers.population import _aco, _cma, _crs, _de, _es, _ga, _iwo, _mga, _pso, _shade
 from metaopt_solvers.single_point import _geo, _tabu
+from metaopt_solvers.surrogate._surrogate import Surrogate
 
 _global = partial(SolverSpec, prior=0.1)
 _local = partial(SolverSpec, prior=0.1, local=True)
@@ -35,6 +36,8 @@ SPECS = [
             summary="Covariance matrix adaptation with the active update and restarts"),
     _global("l-shade", _shade.l_shade, _shade.Options, prior=2,
             summary="Adaptive differential evolution with a shrinking population"),
+    _global("surrogate", Surrogate, prior=2, frugal=True, uses=("constraints",), max_dim=30,
+            summary="A Gaussian process in a trust region, for very few evaluations or rounds"),
     _fitting("lm", _lm.levenberg_marquardt, _lm.Options, prior=10, uses=("jacobian", "constraints"),
              bank_options={"tolerance": 1e-7},  # most starts need only show where they lead
              summary="Levenberg–Marquardt within bounds; uses blocks and a growing horizon"),

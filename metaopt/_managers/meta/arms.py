@@ -60,7 +60,7 @@ def make_arms(specs: Collection[SolverSpec], search: Search) -> list[Arm]:
     descents = {spec.name for spec in specs if spec.local and spec.prior >= 1}
     discrete = {spec.name for spec in specs if spec.discrete}
     experts = (descents & sighted) - discrete if is_smooth else set()
-    if _is_combinatorial(search):
+    if is_combinatorial(search):
         experts |= descents & discrete
     sighted |= discrete
     sidelined = discrete - experts
@@ -86,7 +86,7 @@ def _has_few_values(search: Search) -> NDArray[np.bool_]:
     return has_few
 
 
-def _is_combinatorial(search: Search) -> bool:
+def is_combinatorial(search: Search) -> bool:
     """Say whether the problem is mostly one of which settings go together.
 
     Whole numbers with many values are more like continuous ones, unless constraints tie them.
@@ -98,6 +98,13 @@ def _is_combinatorial(search: Search) -> bool:
     is_switch = search.unordered | (search.cell == 0.5)
     counted = search.cell > 0 if "constraints" in search.features else is_switch
     return bool(counted.mean() >= tuning.MOSTLY_DISCRETE)
+
+
+def despite_noise(arms: list[Arm]) -> list[Arm]:
+    """Leave out descents, which compare points too close for noise, if a population can serve."""
+    if not any(not arm.spec.local and arm.spec.prior >= 1 for arm in arms):
+        return arms
+    return [arm for arm in arms if arm.expert or not arm.spec.local]
 
 
 def weigh(arms: list[Arm], dim: int, nfev: int, tolerance: float) -> list[float]:

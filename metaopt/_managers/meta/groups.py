@@ -37,3 +37,19 @@ def find_groups(search: Search) -> list[Indices]:
             group, rest = np.union1d(group, joined), np.setdiff1d(rest, joined)
         groups.append(group)
     return groups
+
+
+def is_separable(search: Search) -> bool:
+    """Say whether all the variables' effects add up. Four evaluations usually show that they don't.
+
+    Two points trade the coordinates whose index has a certain bit, which parts every pair in turn.
+    """
+    ends = search.rng.random((2, search.dim))
+    costs = search.evaluate(ends).tolist()
+    for bit in range((search.dim - 1).bit_length()):
+        traded = search.evaluate(np.where(np.arange(search.dim) >> bit & 1, ends[::-1], ends))
+        four = [*costs, *traded.tolist()]
+        rounding = 100 * ROUNDING * max(map(abs, four))
+        if not abs(sum(costs) - sum(four[2:])) <= rounding < max(four) - min(four):
+            return False
+    return True

@@ -5,16 +5,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from metaopt._base.errors import ModelError
+from metaopt._base.errors import InputError, ModelError
 from metaopt._base.types import Indices
 from metaopt._engine.search import ManagedSearch
 from metaopt._managers.meta import tuning
-from metaopt._managers.meta.arms import Arm, Start, make_arms, weigh
+from metaopt._managers.meta.arms import Arm, Start, despite_noise, make_arms, weigh
 from metaopt._managers.meta.attempt import Attempt
 from metaopt._managers.meta.concurrent_turns import ConcurrentTurns
 from metaopt._managers.meta.fit_minima import FitMinima
 from metaopt._managers.meta.groups import find_groups
 from metaopt._managers.meta.minima import Minima
+from metaopt._managers.meta.scarcity import Scarcity
 from metaopt._managers.meta.sweep import Sweep
 from metaopt._plugins.stepping import Bank, Manager, Runner, recorded_turn
 from metaopt._plugins.zoom import warn_of_endless_slopes, zoom
@@ -29,6 +30,7 @@ DESCENT_DEPOSIT = {
 @dataclass(frozen=True)
 class Options:
     solvers: Sequence[str] | None = None
+    exclude: Sequence[str] = ()
 
 
 class Meta(Manager):
@@ -36,7 +38,9 @@ class Meta(Manager):
 
     def __init__(self, search: ManagedSearch, options: Options) -> None:
         self.context, self.gate, self.dim = search.context, search.context.gate, search.dim
-        self.bank = Bank.of(self.context, options.solvers)
+        self.bank = Bank.of(self.context, options.solvers).without(options.exclude)
+        if options.exclude and not self.bank.specs:
+            raise InputError("option exclude: it leaves no solver that suits the problem")
         self.arms = make_arms(self.bank.specs.values(), search)
         experts = [arm.spec for arm in self.arms if arm.expert]
         is_fit = "residuals" in search.features and any(not spec.discrete for spec in experts)
@@ -49,11 +53,15 @@ class Meta(Manager):
         self.finder: Arm | None = None
         self.empty_turns = 0
         self.sweep = Sweep(self.context)
+        frugal = Bank.of(self.context, options.solvers, frugal=True).without(options.exclude)
+        self.scarcity = Scarcity(search, frugal)
         for arm in self.arms if self.context.inherited else ():
             if arm.spec is self.arms[0].spec and not arm.expert:  # it opened the earlier run
                 arm.spent = min(self.context.inherited, tuning.DESCENT_SLICE * (self.dim + 1))
 
     def step(self) -> str | None:
+        if self.scarcity.take_turn():
+            return None
         if self.gate.best_cost < math.inf and not self.minima.era and self.context.scales.is_wide:
             self.minima.era = 1  # a start that was given is to be polished at its own scale
         if self.context.batch > 1:
@@ -178,6 +186,8 @@ class Meta(Manager):
             and (arm.start is Start.FRESH or has_best)
             and (arm.start is not Start.POLISH or arm.era < era or self.paused[arm])
         ]
+        if self.context.is_noisy and self.context.averages and self.context.space == math.inf:
+            arms = despite_noise(arms)
         experts = [arm for arm in arms if arm.expert and arm.start is not Start.NEAR]
         opening = sum(arm.attempts for arm in experts if arm.start is Start.FRESH)
         return experts if experts and opening < tuning.OPENING_ATTEMPTS else arms

@@ -42,6 +42,12 @@ FREE_PER_PAID = 30  # when solvers find so many known points for each new one, a
 MOST_SWEPT = 2**20  # points in a space; a larger one does not run short of new ones
 CLOSING_TURNS, MAX_EMPTY_TURNS = 5, 1000  # guards against loops that would never end
 
+# Scarce evaluations. benchmarks/surrogate_peers.py measures these.
+SCARCE = 50  # with more, the function is likely too cheap to repay the work of modelling it
+BY_AXIS = 15  # with as many, a cost that separates is better searched along each axis
+FEW_ROUNDS = 30  # batches in the budget; a population needs more to get anywhere
+WIDEST_ROUND = 128  # points; one model has little to say about more
+
 # Attempts.
 DESCENT_SLICE, POPULATION_SLICE = 4, 10  # a few iterations, so that a gain can show
 EXPERT_SLICES = 3  # an expert is not judged from outside, so it need seldom pause
