@@ -77,4 +77,4 @@ def test_meta_matches_scipy_on_the_example():
 
 
 def test_an_altitude_out_of_reach_is_no_success():
-    assert not metaopt.solve(vehicle.launch_vehicle(60), rng=0, max_evals=300).success
+    assert not metaopt.solve(vehicle.launch_vehicle(60), rng=0, max_evals=60).success

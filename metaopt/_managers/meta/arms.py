@@ -70,9 +70,10 @@ def make_arms(specs: Collection[SolverSpec], search: Search) -> list[Arm]:
         if experts and spec.name not in sighted:
             trust *= tuning.BLIND_DESCENT if spec.local else tuning.BLIND_POPULATION
         if spec.name in sidelined:
-            trust *= tuning.SIDELINED * float(_has_few_values(search).mean())
+            is_vast = (search.cell > 0) & (search.cell < 1 / tuning.VAST_RANGE)
+            trust *= tuning.SIDELINED * float((_has_few_values(search) | is_vast).mean())
             if not trust and len(specs) > len(sidelined):
-                continue  # along wide ranges it would only creep, and keep the others waiting
+                continue  # along a valley it would only creep, and keep the others waiting
         starts = [Start.FRESH]
         if spec.prior >= 1:
             starts += [Start.NEAR, Start.POLISH] if spec.local else [Start.NEAR]

@@ -11,7 +11,8 @@ LEAST_PRIOR = 0.1  # so that a solver which the user names gets some turns
 BLIND_DESCENT, BLIND_POPULATION = 0.1, 0.5  # beside an expert, for ignoring the problem's structure
 MOSTLY_DISCRETE = 0.25  # the share of the variables from which a discrete solver is an expert
 FEW_VALUES = 12  # an integer with more is searched well enough as a continuous variable
-SIDELINED = 0.1  # where a discrete solver is no expert, times the share of discrete variables
+VAST_RANGE = 1e5  # but with so many, a discrete solver's growing strides help
+SIDELINED = 0.1  # where it is no expert, times the share of variables of those two kinds
 CLOSING_TRUST = 0.2  # a doubtful solver is not worth a turn at the end
 
 # Weights: each arm's claim on the budget.

@@ -201,7 +201,7 @@ def test_a_knapsack_is_not_left_to_a_gradient_method():
         [(0, 1)] * 16,
         integrality=True,
         constraints=limit,
-        max_evals=8000,
+        max_evals=1500,
         rng=0,
     )
     exact = milp(-values, constraints=limit, integrality=1, bounds=(0, 1)).fun
