@@ -140,11 +140,12 @@ def test_a_damaged_journal_is_refused_and_what_is_sound_can_be_saved(harm, path,
     seen = []
 
     def solve():
-        metaopt.minimize(lambda x: seen.append(x) or x @ x, BOX, max_evals=500, journal=path)
+        metaopt.minimize(lambda x: seen.append(x) or x @ x, BOX, max_evals=500, journal=path, rng=0)
 
     solve()
     content = bytearray(path.read_bytes())
-    spot = content.index(seen[300].tobytes())
+    earlier = {x.tobytes() for x in seen[:300]}  # a solver may come back to a point
+    spot = content.index(next(x.tobytes() for x in seen[300:] if x.tobytes() not in earlier))
     if harm == "cut":
         del content[spot:]
     elif harm == "zeroed":
