@@ -74,7 +74,6 @@ class Search(Scope):
         self.periodic: Mask = frame.periodic[seen]
         self.cell: Array = frame.cell[seen]
         self.unordered: Mask = frame.unordered[seen]
-        self._axes_seen = axes
         self.low: Array = frame.first[seen]
         self.high: Array = frame.last[seen]
         self.blocks: tuple[BlockShape, ...] = context.blocks if whole else ()
@@ -89,9 +88,9 @@ class Search(Scope):
     @cached_property
     def linear(self) -> Linear:
         """The linear constraints, which have no rows if the problem has none."""
-        if self._axes_seen is None:
+        if self._seen is None:
             return Linear(self._context.polytope, self._cube)
-        frame = self._cube.within(self._axes_seen, self._user(self.best))
+        frame = self._cube.within(self._seen, self._user(self.best))
         return Linear(Polytope(self._context.model, frame), frame)
 
     def draw(self) -> Array:
