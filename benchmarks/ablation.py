@@ -15,7 +15,8 @@ from unittest.mock import patch
 import numpy as np
 
 import metaopt
-from metaopt._bench.trials import TARGETS, Trial, play
+from metaopt._bench.counter import TARGETS
+from metaopt._bench.trials import Trial, play
 from metaopt._managers.meta import arms, manager, tuning
 from metaopt._plugins.registry import registry
 

@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from metaopt._base.tabular import write_csv
-from metaopt._bench.trials import TARGETS, Score, Trial
+from metaopt._bench.counter import TARGETS
+from metaopt._bench.noise import Noise
+from metaopt._bench.trials import Score, Trial
 from metaopt.tables import Column, read_table
 
-FORMAT = 1
-HEADER = ("format", *Trial._fields, *Score._fields)
+FORMAT = 2
+# Format 1 lacks the last columns, and its runs have their defaults.
+ADDED = ("batch", "noise")
+HEADER_1 = ("format", *(name for name in Trial._fields if name not in ADDED), *Score._fields)
+HEADER = (*HEADER_1, *ADDED)
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -20,7 +25,8 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 def _row(trial: Trial, score: Score) -> list[object]:
     hits = " ".join(map(str, score.hits)) or "none"
-    return [FORMAT, *trial, score.nfev, score.error, f"{score.seconds:.4f}", hits]
+    *key, batch, noise = trial
+    return [FORMAT, *key, score.nfev, score.error, f"{score.seconds:.4f}", hits, batch, str(noise)]
 
 
 def save(path: Path, scores: Mapping[Trial, Score]) -> None:
@@ -40,29 +46,34 @@ def load(path: Path) -> dict[Trial, Score]:
     if not path.exists():
         return {}
     content = path.read_bytes()
-    if content.startswith(f"{','.join(HEADER)}\r\n".encode()):
+    if content.startswith(tuple(f"{','.join(h)}\r\n".encode() for h in (HEADER_1, HEADER))):
         if not content.endswith(b"\n"):  # a crash cut the last row short
             with path.open("r+b") as file:
                 file.truncate(content.rindex(b"\n") + 1)
         if content.count(b"\n") == 1:
             return {}
-    table = read_table(path, [Column(name, text=True) for name in HEADER], others="refuse")
+    columns = [Column(name, text=True, required=name not in ADDED) for name in HEADER]
+    table = read_table(path, columns, others="refuse")
+    names = [name for name in HEADER if name in table]
     scores = {}
-    for index, cells in enumerate(zip(*map(table.texts, HEADER), strict=True)):
-        values = []
-        for name, cell in zip(HEADER, cells, strict=True):
+    for index, cells in enumerate(zip(*map(table.texts, names), strict=True)):
+        values = {}
+        for name, cell in zip(names, cells, strict=True):
             try:
-                values.append(_READERS.get(name, int)(cell))
+                values[name] = _READERS.get(name, int)(cell)
             except ValueError as error:
                 raise table.error(index, name, str(error)) from None
-        scores[Trial(*values[1:8])] = Score(*values[8:])
+        if values.pop("format") == 2 and len(names) < len(HEADER):
+            raise table.error(index, "format", f"format 2 needs the columns {' and '.join(ADDED)}")
+        score = Score(*(values.pop(name) for name in Score._fields))
+        scores[Trial(**values)] = score
     return scores
 
 
 def _format(cell: str) -> int:
-    if cell != str(FORMAT):
-        raise ValueError(f"this metaopt reads format {FORMAT}, not {cell}")
-    return FORMAT
+    if cell not in ("1", "2"):
+        raise ValueError(f"this metaopt reads format 1 or 2, not {cell}")
+    return int(cell)
 
 
 def _hits(cell: str) -> tuple[int, ...]:
@@ -79,4 +90,5 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "error": float,
     "seconds": float,
     "hits": _hits,
+    "noise": Noise.read,
 }

@@ -3,7 +3,6 @@
 import math
 import re
 import tomllib
-from collections.abc import Callable
 from functools import cache, partial
 from time import process_time
 from typing import Any, NamedTuple, TypeVar
@@ -14,11 +13,10 @@ from threadpoolctl import ThreadpoolController
 from metaopt._api.functions import minimize
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import Array
+from metaopt._bench.counter import Counter, Finished, NoisyCounter
+from metaopt._bench.noise import NO_NOISE, Noise
 from metaopt._plugins.registry import registry
 from metaopt._plugins.specs import Peer, Suite
-
-# COCO's 51 distances from the least value, five to a decade.
-TARGETS = [10.0 ** (fifths / 5) for fifths in range(10, -41, -1)]
 
 Offer = TypeVar("Offer", Suite, Peer)
 
@@ -31,44 +29,20 @@ class Trial(NamedTuple):
     instance: int
     seed: int
     budget: int
+    batch: int = 1
+    noise: Noise = NO_NOISE
 
 
 class Score(NamedTuple):
-    """`error` is the best cost less the least; `hits` says when each target reached was."""
+    """`error` is the answer's cost less the least; `hits` says when each target reached was.
+
+    Evaluations are counted as they are charged, in whole rounds.
+    """
 
     nfev: int
     error: float
     seconds: float
     hits: tuple[int, ...]
-
-
-class Finished(BaseException):
-    """Ends a trial. It is no Exception, so that a solver's `except Exception` lets it through."""
-
-
-class Counter:
-    """Scores a run. Solvers see the cost as it is, and learn nothing of its least value."""
-
-    def __init__(
-        self, cost: Callable[[Array], float], least: float, precision: float, budget: int
-    ) -> None:
-        self.cost, self.least, self.precision, self.limit = cost, least, precision, budget
-        self.nfev, self.best, self.refused = 0, math.inf, False
-        self.hits: list[int] = []
-
-    def evaluate(self, x: Array) -> float:
-        if self.nfev >= self.limit:
-            self.refused = True
-            raise Finished
-        self.nfev += 1
-        value = self.cost(x)
-        if value < self.best:
-            self.best, error, hits = value, value - self.least, self.hits
-            while len(hits) < len(TARGETS) and error <= TARGETS[len(hits)]:
-                hits.append(self.nfev)
-            if error <= self.precision:
-                self.limit = self.nfev
-        return value
 
 
 def offers(kind: type[Offer]) -> dict[str, Offer]:
@@ -77,24 +51,44 @@ def offers(kind: type[Offer]) -> dict[str, Offer]:
     return {offer.name: offer for answer in answers for offer in answer if isinstance(offer, kind)}
 
 
-def contestant(solver: str) -> Callable[[Callable[[Array], float], Array, int, int], object]:
+def contestant(solver: str, batch: int = 1) -> Peer:
     """Read `name` or `name:option=value,option=value` as a method or a peer."""
     name, _, assignments = solver.partition(":")
     peers = offers(Peer)
     if name in registry().solvers:
-        return partial(_run_method, name, _options(assignments))
+        run = partial(_run_method, name, _options(assignments))
+        return Peer(solver, run, batched=batch > 1, noise_aware=True)
     if name not in peers:
         raise unknown_name("solver", name, [*registry().solvers, *peers])
     if assignments:
         raise InputError(f"--solver {solver}: a peer takes no options")
-    return peers[name].run
+    return peers[name]
 
 
 def _run_method(
-    name: str, options: dict[str, Any], cost: Any, bounds: Array, budget: int, seed: int
-) -> None:
-    if minimize(cost, bounds, method=name, options=options, max_evals=budget, rng=seed).interrupted:
+    name: str,
+    options: dict[str, Any],
+    cost: Any,
+    bounds: Array,
+    budget: int,
+    seed: int,
+    noisy: bool,
+    batch: int | None = None,
+) -> Array:
+    """A method is not told of noise, and has to find it as it does by default."""
+    result = minimize(
+        cost,
+        bounds,
+        method=name,
+        options=options,
+        max_evals=budget,
+        rng=seed,
+        batch=batch,
+        vectorized=batch is not None,  # each call then shows what workers would get at once
+    )
+    if result.interrupted:
         raise KeyboardInterrupt  # an interrupted run must not be scored
+    return result.x
 
 
 def _options(assignments: str) -> dict[str, Any]:
@@ -116,21 +110,41 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def play(trial: Trial) -> Score:
-    """Run a trial. A solver that stops early starts again on what is left of the budget."""
-    suite, run = offers(Suite)[trial.suite], contestant(trial.solver)
+    """Run a trial. A solver that stops early starts again, unless it has answered under noise."""
+    suite, peer = offers(Suite)[trial.suite], contestant(trial.solver, trial.batch)
     problem, least = suite.build(trial.function, trial.dim, trial.instance)
     bounds = np.array([(variable.low, variable.high) for variable in problem.variables])
-    counter = Counter(problem.cost, least, suite.precision, trial.budget)
-    seeds = np.random.default_rng([trial.seed, trial.function, trial.dim, trial.instance, 1])
-    began = process_time()
+    entropy = [trial.seed, trial.function, trial.dim, trial.instance]
+    seeds, draws = (np.random.default_rng([*entropy, stream]) for stream in (1, 2))
+    terms = problem.cost, least, suite.precision, trial.budget, trial.batch
+    counter = NoisyCounter(*terms, trial.noise, draws) if trial.noise.size else Counter(*terms)
+    answer, began = None, process_time()
     with _thread_pools().limit(limits=1):
-        while (spent := counter.nfev) < counter.limit:
+        while answer is None and (spent := counter.spent) < counter.limit:
             try:
-                run(counter.evaluate, bounds, trial.budget - spent, int(seeds.integers(2**31)))
+                answer = _start(peer, counter, bounds, int(seeds.integers(2**31)))
             except (Finished, Exception):
                 if not counter.refused:  # compiled libraries wrap Finished in errors of their own
                     raise
-            if counter.nfev == spent:
+            if counter.spent == spent:
                 raise RuntimeError("it stopped without evaluating anything")
     seconds = process_time() - began
-    return Score(counter.nfev, float(counter.best - least), seconds, tuple(counter.hits))
+    if isinstance(counter, NoisyCounter):
+        counter.judge(answer)
+    return Score(counter.spent, float(counter.best - least), seconds, tuple(counter.hits))
+
+
+def _start(peer: Peer, counter: Counter, bounds: Array, seed: int) -> Array | None:
+    """Give a solver what is left of the budget. Return its answer, where that is what counts."""
+    left, noisy = counter.limit - counter.spent, isinstance(counter, NoisyCounter)
+    told = {"noisy": noisy} if peer.noise_aware else {}
+    if peer.batched:
+        answer = peer.run(counter.evaluate_many, bounds, left, seed, batch=counter.batch, **told)
+    else:
+        answer = peer.run(counter.evaluate, bounds, math.ceil(left / counter.batch), seed, **told)
+    if not (noisy and peer.noise_aware):
+        return None
+    point, (low, high) = np.array(answer, dtype=float), bounds.T
+    if point.shape != low.shape or not np.all((low <= point) & (point <= high)):
+        raise RuntimeError(f"its answer is not a point within the bounds: {answer!r}")
+    return point

@@ -9,14 +9,16 @@ from metaopt._base.errors import InputError, unknown_name
 
 
 def bench(
-    suite: Annotated[str, Argument(help="dissertation, bbob, cec2014 or a plugin's suite.")],
+    suite: Annotated[
+        str, Argument(help="dissertation, bbob, cec2014, engineering or a plugin's suite.")
+    ],
     solver: Annotated[
         list[str] | None,
         Option(
             "--solver",
             "-s",
             help="A method or a peer; repeat it to compare. Options follow a colon, as in "
-            "meta-classic:selection=random. 'peers' stands for every peer.",
+            "meta-classic:selection=random. 'peers' stands for the peers that suit large budgets.",
             show_default="meta",
         ),
     ] = None,
@@ -28,7 +30,13 @@ def bench(
     ] = None,
     instances: Annotated[str, Option(help="Instances: shifted copies of each function.")] = "1-5",
     seeds: Annotated[str, Option(help="Seeds; each is one run on every instance.")] = "0",
-    budgets: Annotated[str, Option(help="Evaluations; each budget is its own run.")] = "1e4",
+    budgets: Annotated[
+        str,
+        Option(
+            help="Evaluations, as in 1e3; 20n is 20 for each variable, and 20r is 20 rounds. "
+            "Each budget is its own run."
+        ),
+    ] = "1e4",
     out: Annotated[Path, Option(help="The folder to write to and resume from.")] = Path("bench"),
     workers: Annotated[
         int | None, Option(min=1, max=1024, help="Processes.", show_default="one for each core")
@@ -39,11 +47,21 @@ def bench(
     by_function: Annotated[
         bool, Option("--by-function", help="Also print a row for each function.")
     ] = False,
+    batch: Annotated[
+        str, Option(help="Points in a round, as in 8,16. A part-filled round is charged in full.")
+    ] = "1",
+    noise: Annotated[
+        str,
+        Option(
+            help="The standard deviation of simulated noise: 1 is added, and 10% multiplies. "
+            "The true cost of each solver's answer is then scored."
+        ),
+    ] = "0",
 ) -> None:
     """Compare solvers on a suite of test functions."""
     from loky import cpu_count
 
-    from metaopt._bench.campaign import complete, plan, whole_numbers
+    from metaopt._bench.campaign import complete, plan, read_budgets, read_noises, whole_numbers
     from metaopt._bench.report import report
     from metaopt._bench.trials import offers
     from metaopt._plugins.specs import Peer, Suite
@@ -52,7 +70,8 @@ def bench(
     if suite not in suites:
         raise unknown_name("suite", suite, suites)
     chosen = suites[suite]
-    groups = [offers(Peer) if name == "peers" else [name] for name in solver or ["meta"]]
+    peers = [name for name, peer in offers(Peer).items() if not peer.specialist]
+    groups = [peers if name == "peers" else [name] for name in solver or ["meta"]]
     solvers = list(dict.fromkeys(name for group in groups for name in group))
     for name in redo or []:
         if name not in solvers:
@@ -64,7 +83,9 @@ def bench(
         [None] if dims is None else whole_numbers("--dims", dims, 1),
         whole_numbers("--instances", instances, 0),
         whole_numbers("--seeds", seeds, 0),
-        whole_numbers("--budgets", budgets, 1),
+        read_budgets(budgets),
+        whole_numbers("--batch", batch, 1),
+        read_noises(noise),
     )
     try:
         out.mkdir(parents=True, exist_ok=True)

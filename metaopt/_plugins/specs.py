@@ -1,12 +1,11 @@
 """What a plugin can offer besides solvers: kinds of case file, test suites and peers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
 from metaopt._base.tabular import Listing
-from metaopt._base.types import Array
 from metaopt._problem import Problem
 from metaopt._result import Result
 
@@ -54,19 +53,22 @@ class ProblemSpec:
 
 @dataclass(frozen=True)
 class Suite:
-    """Numbered test functions with known minima.
+    """Numbered test functions.
 
     functions: each function's number, and the dimension in which it runs by default.
     build: `build(function, dim, instance)` returns a problem that is only bounds and a Python
         `cost`, and its least value. It raises `InputError` for a size that the suite lacks.
-    precision: a run succeeds, and stops, this close to the least value. At most 1e-8.
+    precision: a run succeeds, and stops, this close to the least value. At most 1e-8. It is None if
+        the least values are not known. `build` then gives 0, and solvers are only ranked.
+    separable: the functions that can be minimized one variable at a time, to be reported apart.
     """
 
     name: str
     functions: Mapping[int, int]
     build: Callable[[int, int, int], tuple[Problem, float]]
     _: KW_ONLY
-    precision: float = 1e-8
+    precision: float | None = 1e-8
+    separable: Collection[int] = ()
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,16 @@ class Peer:
 
     run: `run(cost, bounds, budget, seed)` minimizes `cost` in an (n, 2) array of bounds. `cost`
         keeps the score, and raises when the run is over.
+    batched: `run` also takes `batch=`, the size of a round. Its `cost` takes a row for each point
+        that can be evaluated at once, and returns an array. Other peers get one point a round.
+    noise_aware: `run` also takes `noisy=`. If that is true, it stops within the budget and returns
+        its answer, a point. The answer of any other peer is the point of its lowest draw.
+    specialist: it suits only some budgets or settings, so `-s peers` leaves it out.
     """
 
     name: str
-    run: Callable[[Callable[[Array], float], Array, int, int], object]
+    run: Callable[..., object]
+    _: KW_ONLY
+    batched: bool = False
+    noise_aware: bool = False
+    specialist: bool = False

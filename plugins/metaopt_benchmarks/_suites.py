@@ -1,7 +1,7 @@
 """The suites of `metaopt bench`."""
 
 from metaopt import InputError, Problem, Suite
-from metaopt_benchmarks import _dissertation
+from metaopt_benchmarks import _dissertation, _engineering
 from metaopt_benchmarks._extra import require
 
 # Past these, the C library ends the process or returns NaN.
@@ -35,7 +35,9 @@ SUITES = [
         {number: dim for number, (_, dim) in _dissertation.TABLE.items()},
         _dissertation.build,
         precision=1e-10,
+        separable=(3, 5, 9, 10),
     ),
-    Suite("bbob", dict.fromkeys(range(1, 25), 10), bbob),
-    Suite("cec2014", dict.fromkeys(range(1, 31), 10), cec2014),
+    Suite("bbob", dict.fromkeys(range(1, 25), 10), bbob, separable=range(1, 6)),
+    Suite("cec2014", dict.fromkeys(range(1, 31), 10), cec2014, separable=(8, 10)),
+    Suite("engineering", _engineering.DIMS, _engineering.build, precision=None),
 ]
