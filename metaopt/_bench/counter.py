@@ -76,7 +76,7 @@ class Counter:
 
 
 class NoisyCounter(Counter):
-    """Shows solvers a noisy cost. Only their answer is scored, and not what they passed on the way."""
+    """Shows solvers a noisy cost. Only their answer is scored, not the points on the way."""
 
     def __init__(
         self,

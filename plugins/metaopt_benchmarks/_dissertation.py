@@ -1,4 +1,9 @@
-"""The ten problems of Gross (2017), Table 5.1, with their minima moved off the centre."""
+"""The ten problems of Gross (2017), Table 5.1, with their minima moved off the centre.
+
+As printed, the minima lie at or beside the centre of the box, which flatters some solvers. There
+are two more departures: the sum in Levy's function (Eq. 5.4) runs to n - 1, and the last term of
+Eq. 5.7 is added, where the print lacks a plus.
+"""
 
 import ctypes
 

@@ -22,7 +22,7 @@ DIMS = {1: 126, 2: 120, 3: 40, 4: 140, 5: 96, 6: 96, 7: 96, 8: 54, 9: 84, PHASE_
 
 
 class PhaseCode:
-    """The highest sidelobe of a polyphase code's autocorrelation: CEC 2011's problem 7 at any size."""
+    """The highest sidelobe of a polyphase code: CEC 2011's problem 7, at any size."""
 
     def __init__(self, dim: int) -> None:
         # Sidelobe k sums, over j, the cosine of the sum of the phases from |k - j - 1| + 1 to j.

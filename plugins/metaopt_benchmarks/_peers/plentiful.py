@@ -63,7 +63,7 @@ def minion(algorithm: str, cost: Costs, bounds: Array, budget: int, seed: int, b
 
 
 def biteopt(cost: Cost, bounds: Array, budget: int, seed: int) -> None:
-    """Vaneev's BiteOpt, with two populations: in many variables that did better than one or four."""
+    """Vaneev's BiteOpt, with two populations, which in many variables beat one or four."""
     with contained(seed):  # importing it changes how NumPy prints
         result = require("fcmaes.bitecpp").minimize(
             cost,

@@ -10,7 +10,9 @@ import pytest
 import metaopt
 from metaopt._bench import store, summary
 from metaopt._bench.campaign import whole_numbers
-from metaopt._bench.trials import TARGETS, Score, Trial, play
+from metaopt._bench.counter import TARGETS
+from metaopt._bench.noise import Noise
+from metaopt._bench.trials import Score, Trial, play
 from metaopt._cli.bench import bench
 
 SAMPLE = Path(__file__).with_name("bench-runs-1.csv")
@@ -116,7 +118,7 @@ def test_ranks_share_ties_and_count_a_success_as_zero():
     }
     standings = summary.by_function(summary.Contest(2, 10, list(scores)), scores, 1e-8)[1]
     assert [standing.rank for standing in standings.values()] == [1.5, 1.5, 3]
-    assert standings["c"] == pytest.approx((3, 0.5, 1 / 6, 1.5, 20, 1))
+    assert standings["c"] == pytest.approx((3, 0.5, 1 / 6, 1.5, 20, 1, 2.5))
 
 
 def test_bench_writes_tables_and_a_plot(toys, tmp_path, capsys):
@@ -156,10 +158,39 @@ def test_workers_change_no_result(no_plots, tmp_path):
 def test_format_1_is_read_and_a_later_one_is_left_alone(tmp_path):
     assert [score.hits for score in store.load(SAMPLE).values()] == [(1, 2, 7), ()]
     path = Path(shutil.copy(SAMPLE, tmp_path / "dissertation-runs.csv"))
-    path.write_text(later := SAMPLE.read_text().replace("\n1,", "\n2,"))
-    with pytest.raises(metaopt.InputError, match="reads format 1"):
+    path.write_text(later := SAMPLE.read_text().replace("\n1,", "\n3,"))
+    with pytest.raises(metaopt.InputError, match="reads format 1 or 2"):
         bench("dissertation", ["l-shade"], out=tmp_path)
     assert path.read_text() == later
+
+
+def test_a_folder_of_format_1_resumes_with_all_its_runs(no_plots, tmp_path, capsys):
+    path = tmp_path / "dissertation-runs.csv"
+    path.write_bytes("\r\n".join([*SAMPLE.read_text().splitlines(), "1,dissertation,d"]).encode())
+    bench("dissertation", ["l-shade"], "6", "2", "1", budgets="50", out=tmp_path, batch="1,5")
+    assert "1 runs to do, 1 already done" in capsys.readouterr().err
+    *old, new = rows(path)
+    assert old == [row | {"format": "2", "batch": "1", "noise": "0"} for row in rows(SAMPLE)]
+    assert new["batch"] == "5"
+
+
+def test_format_2_is_read_and_written_again_as_it_was(tmp_path):
+    sample = SAMPLE.with_name("bench-runs-2.csv")
+    scores = store.load(sample)
+    assert [(trial.batch, trial.noise, score.error) for trial, score in scores.items()] == [
+        (1, Noise(0), 30),
+        (8, Noise(0.5), 200),
+        (1, Noise(20, multiplies=True), 0.25),
+        (1, Noise(0), -61.5),
+    ]
+    store.save(tmp_path / "runs.csv", scores)
+    assert rows(tmp_path / "runs.csv") == rows(sample)
+
+
+def test_format_2_without_its_columns_is_refused(tmp_path):
+    (path := tmp_path / "runs.csv").write_text(SAMPLE.read_text().replace("\n1,", "\n2,"))
+    with pytest.raises(metaopt.InputError, match="batch and noise"):
+        store.load(path)
 
 
 def test_lists_of_numbers():
@@ -177,6 +208,13 @@ def test_lists_of_numbers():
         ({"solver": ["lm"]}, "residuals"),
         ({"functions": "3"}, "no function 3"),
         ({"budgets": "0"}, "--budgets"),
+        ({"budgets": "20m"}, "--budgets.*20n is"),
+        ({"budgets": "0n"}, "--budgets"),
+        ({"batch": "0"}, "--batch"),
+        ({"batch": "8,1e9"}, "batch: the limit"),
+        ({"noise": "-1"}, "--noise"),
+        ({"noise": "nan"}, "--noise"),
+        ({"noise": "1e6%"}, "--noise"),
         ({"dims": "5-2"}, "--dims"),
         ({"seeds": "1-1e12"}, "at most"),
         ({"redo": ["de"]}, "redo"),
