@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ class Finished(BaseException):
     """Ends a trial. It is no Exception, so that a solver's `except Exception` lets it through."""
 
 
+@dataclass
 class Counter:
     """Scores a run. Solvers see the cost as it is, and learn nothing of its least value.
 
@@ -24,18 +26,15 @@ class Counter:
     Only the last is shorter, if the budget is no multiple of the batch.
     """
 
-    def __init__(
-        self,
-        cost: Callable[[Array], float],
-        least: float,
-        precision: float | None,
-        budget: int,
-        batch: int,
-    ) -> None:
-        self.cost, self.least, self.precision = cost, least, precision
-        self.limit, self.batch = budget, batch
-        self.spent, self.best, self.refused = 0, math.inf, False
-        self.hits: list[int] = []
+    cost: Callable[[Array], float]
+    least: float
+    precision: float | None
+    limit: int
+    batch: int
+    spent: int = field(init=False, default=0)
+    best: float = field(init=False, default=math.inf)
+    refused: bool = field(init=False, default=False)
+    hits: list[int] = field(init=False, default_factory=list)
 
     def evaluate(self, x: Array) -> float:
         self._charge_round()
@@ -75,22 +74,14 @@ class Counter:
             self.limit = self.spent
 
 
+@dataclass
 class NoisyCounter(Counter):
     """Shows solvers a noisy cost. Only their answer is scored, not the points on the way."""
 
-    def __init__(
-        self,
-        cost: Callable[[Array], float],
-        least: float,
-        precision: float | None,
-        budget: int,
-        batch: int,
-        noise: Noise,
-        rng: np.random.Generator,
-    ) -> None:
-        super().__init__(cost, least, precision, budget, batch)
-        self.noise, self.rng = noise, rng
-        self.lowest_draw = self.cost_at_lowest_draw = math.inf
+    noise: Noise
+    rng: np.random.Generator
+    lowest_draw: float = field(init=False, default=math.inf)
+    cost_at_lowest_draw: float = field(init=False, default=math.inf)
 
     def _observe(self, x: Array) -> float:
         value = self.cost(x)

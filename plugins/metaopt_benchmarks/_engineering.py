@@ -28,13 +28,14 @@ class PhaseCode:
         # Sidelobe k sums, over j, the cosine of the sum of the phases from |k - j - 1| + 1 to j.
         lobes, ends = np.mgrid[2 : 2 * dim + 1, 1 : dim + 1]
         is_term = ends > (lobes - 1) // 2
-        self.lobes, self.ends = lobes[is_term] - 2, ends[is_term]
-        self.starts = np.abs(lobes - ends - 1)[is_term]
+        self.lobes = lobes[is_term] - 2
+        self.pairs = (ends * (dim + 1) + np.abs(lobes - ends - 1))[is_term]
         self.constants = np.arange(2 * dim - 1) % 2 / 2
 
     def __call__(self, x: Array) -> float:
         sums = np.concatenate(([0.0], np.cumsum(x)))
-        terms = np.cos(sums[self.ends] - sums[self.starts])
+        phasors = np.column_stack((np.cos(sums), np.sin(sums)))
+        terms = (phasors @ phasors.T).take(self.pairs)  # the cosines of the sums' differences
         return float(np.abs(self.constants + np.bincount(self.lobes, terms)).max())
 
 

@@ -4,6 +4,7 @@ import sys
 from contextlib import suppress
 from importlib.util import find_spec
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,14 @@ from metaopt_benchmarks._peers.common import (
     whole_rounds,
 )
 
-# Under noise BADS spends 33 evaluations on its design and 10 on its final estimate.
+# Under noise, BADS's first design and final estimate would take most of a shorter run.
 LEAST_NOISY_BADS_RUN = 60
 
 
 def bads(cost: Cost, bounds: Array, budget: int, seed: int, noisy: bool) -> Array:
     """BADS (Acerbi and Ma 2017). Of several starts, it answers with the lowest estimate."""
-    rng, ones, results = np.random.default_rng(seed), np.ones(len(bounds)), []
+    rng, ones = np.random.default_rng(seed), np.ones(len(bounds))
+    results: list[dict[str, Any]] = []
     box = -EDGE * ones, EDGE * ones, -INNER * ones, INNER * ones
     options = {"display": "off", "show_tips": False, "uncertainty_handling": noisy}
     while not results or (noisy and budget >= LEAST_NOISY_BADS_RUN):

@@ -1,5 +1,7 @@
 """Peers for budgets of thousands of evaluations and more."""
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
@@ -19,7 +21,13 @@ def differential_evolution(
     # The default of 15 members for each variable leaves too few generations in a small budget.
     dim, generations = len(bounds), 100 if noisy else 200
     popsize = int(np.clip(budget / (generations * dim), 2, 15))
-    options = {"popsize": popsize, "maxiter": budget, "tol": 0, "atol": 1e-12, "seed": seed}
+    options: dict[str, Any] = {
+        "popsize": popsize,
+        "maxiter": budget,
+        "tol": 0,
+        "atol": 1e-12,
+        "seed": seed,
+    }
     size = whole_rounds(max(5, popsize * dim), batch)
     if noisy:
         options |= {"maxiter": max(0, budget // size - 1), "polish": False}
