@@ -23,7 +23,6 @@ class Found:
     def __init__(self, scales: Scales) -> None:
         self._scales, self._cube = scales, scales.unscaled
         self._room = max(2, min(MOST_MINIMA, MOST_NUMBERS // self._cube.size))
-        self._periods = np.where(self._cube.periodic, self._cube.last - self._cube.first, np.inf)
         self._places = np.empty((self._room, self._cube.dim))
         self._table = np.zeros((4, self._room))
         self._reach = scales.reach
@@ -73,5 +72,4 @@ class Found:
         return minima
 
     def _distances(self, places: Array, place: Array) -> Array:
-        apart = abs(places - place)
-        return (np.minimum(apart, self._periods - apart) / self._scales.reach).max(1, initial=0.0)
+        return self._cube.distances(places, place, self._scales.reach)

@@ -11,7 +11,7 @@ import numpy as np
 cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
 from libc.math cimport INFINITY, NAN, isfinite
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 from metaopt._base.arrays cimport doubles
 
@@ -21,6 +21,7 @@ cnp.import_array()
 
 TABLE_BYTES, TERMS_BYTES, INDEX_BYTES = 2**23, 2**23, 2**26
 FEWEST_ROWS, GROWTH = 32, 8
+MOST_ROWS = 8192  # a larger table leaves the processor's cache, which slows a cheap function
 
 cdef Py_ssize_t HEADER = layout.HEADER
 cdef Py_ssize_t INEQUALITIES = layout.INEQUALITIES, EQUALITIES = layout.EQUALITIES
@@ -120,15 +121,29 @@ cdef class Archive:
 
     def make_room(self):
         table, count = self._table, self.count
-        most = max(FEWEST_ROWS, TABLE_BYTES // table[0].nbytes)
+        most = max(FEWEST_ROWS, min(MOST_ROWS, TABLE_BYTES // table[0].nbytes))
         if count < most:
             self._table = np.empty((min(GROWTH * count, most), table.shape[1]))
             self._table[:count] = table
-            return
-        kept = np.arange(count) >= count - count // 4
-        kept[np.argpartition(table[:, COST].copy(), count // 4)[: count // 4]] = True
-        self.count = np.count_nonzero(kept)
-        table[: self.count] = table.compress(kept, axis=0)
+        else:
+            thin(self, np.partition(table[:, COST], count // 4)[count // 4])
+
+
+cdef void thin(Archive archive, double worst) noexcept:
+    """Keep the newest quarter, and a quarter of those that cost no more than `worst`."""
+    cdef Py_ssize_t row, kept = 0, count = archive.count, width = cnp.PyArray_DIM(archive._table, 1)
+    cdef Py_ssize_t ties = count // 4
+    cdef double *table = doubles(archive._table)
+    cdef double cost
+    for row in range(count):
+        ties -= table[row * width + COST] < worst
+    for row in range(count):
+        cost = table[row * width + COST]
+        ties -= cost == worst
+        if cost < worst or (cost == worst and ties >= 0) or row >= count - count // 4:
+            memmove(table + kept * width, table + row * width, width * sizeof(double))
+            kept += 1
+    archive.count = kept
 
 
 cdef int add_terms(Archive archive, const double *terms, Py_ssize_t count) except -1:

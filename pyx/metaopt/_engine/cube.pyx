@@ -197,6 +197,23 @@ cdef class Cube:
         self.place(doubles(unit), doubles(x))
         return x
 
+    def distances(self, points, point, lengths):
+        """Return each row's largest gap from a point, in these lengths and the short way round."""
+        cdef cnp.ndarray rows = vectors(points, self.dim, 2), centre = vectors(point, self.dim, 1)
+        cdef cnp.ndarray units = vectors(lengths, self.dim, 1), found = new_vector(len(rows))
+        cdef const int *kinds = <const int *>cnp.PyArray_DATA(self._kinds)
+        cdef double gap, largest
+        cdef Py_ssize_t row, j
+        for row in range(len(rows)):
+            largest = 0
+            for j in range(self.dim):
+                gap = fabs(doubles(rows)[row * self.dim + j] - doubles(centre)[j])
+                if kinds[j] & PERIODIC:
+                    gap = min(gap, doubles(self.last)[j] - doubles(self.first)[j] - gap)
+                largest = max(largest, gap / doubles(units)[j])
+            doubles(found)[row] = largest
+        return found
+
     def slopes(self, point):
         """Return the derivative of each free variable with respect to its coordinate."""
         cdef cnp.ndarray slopes = self._table[:, 1].copy()
@@ -259,6 +276,15 @@ cdef class Cube:
             elif value < axes[j].low or unit[j] == doubles(self.first)[j]:
                 value = axes[j].low
             x[free[j]] = value
+
+
+cdef cnp.ndarray vectors(values, Py_ssize_t size, int ndim):
+    cdef cnp.ndarray rows = cnp.PyArray_FROMANY(
+        values, cnp.NPY_DOUBLE, ndim, ndim, cnp.NPY_ARRAY_CARRAY_RO
+    )
+    if cnp.PyArray_DIM(rows, ndim - 1) != size:
+        raise ValueError(f"expected {size} coordinates")
+    return rows
 
 
 cdef Py_ssize_t nearest(const double *levels, Py_ssize_t count, double value) noexcept nogil:

@@ -5,6 +5,7 @@ from metaopt._problem.rows cimport ModelRows
 
 
 cdef class Gate:
+    cdef object _argument
     cdef readonly double best_cost
     cdef readonly Py_ssize_t size, nfev, issued, failed, improved_at
     cdef readonly object best_output, sample, reason, error

@@ -14,11 +14,12 @@ import numpy as np
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AsDouble, PyFloat_Check
+from cpython.object cimport PyObject
 from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport INFINITY, exp, isfinite, isnan, log
 from libc.string cimport memcpy
 
-from metaopt._base.arrays cimport copied, doubles, new_matrix
+from metaopt._base.arrays cimport copied, doubles, is_doubles, new_matrix
 from metaopt._engine.archive cimport Archive
 from metaopt._problem.compiled_cost cimport CompiledCost
 from metaopt._problem.rows cimport stacked
@@ -27,6 +28,11 @@ from metaopt._base.errors import Stop
 from metaopt._base.values import as_cost
 
 cnp.import_array()
+
+
+cdef extern from "Python.h":
+    Py_ssize_t Py_REFCNT(PyObject *)
+
 
 # Infeasible costs span 1e80 to 1e140, so that solvers can still square them. Past a knee, costs
 # grow only with the logarithm, so that the largest floats stay in order below the next range.
@@ -196,9 +202,12 @@ cdef class Gate:
 
     cdef int call_python(self, const double *xs, Py_ssize_t count, double *costs) except -1:
         cdef Py_ssize_t row
-        function = self.function
+        function, x, self._argument = self.function, self._argument, None
         for row in range(count):
-            x = copied(xs + row * self.size, self.size)  # the function may keep or change it
+            if is_spare(<PyObject *>x, self.size):
+                memcpy(doubles(<cnp.ndarray>x), xs + row * self.size, self.size * sizeof(double))
+            else:
+                x = copied(xs + row * self.size, self.size)
             value = function(x, *self.args) if self.args else function(x)
             costs[row] = self.record(
                 xs + row * self.size,
@@ -208,6 +217,7 @@ cdef class Gate:
                 break
             if self.deadline < INFINITY and monotonic() >= self.deadline:
                 break
+        self._argument = x
         return 0
 
     cdef int call_compiled(self, const double *xs, Py_ssize_t count, double *costs) except -1:
@@ -341,6 +351,17 @@ cdef class Collector:
         rows = cnp.PyArray_FROMANY(rows, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_CARRAY)
         self.parts.append((index, rows))
         return self.deadline == INFINITY or monotonic() < self.deadline
+
+
+cdef inline bint is_spare(PyObject *x, Py_ssize_t size) noexcept:
+    """Say whether an argument can serve again: the function has neither kept nor reshaped it."""
+    return (
+        Py_REFCNT(x) == 1
+        and is_doubles(<object>x)
+        and cnp.PyArray_ISWRITEABLE(<cnp.ndarray>x)
+        and cnp.PyArray_NDIM(<cnp.ndarray>x) == 1
+        and cnp.PyArray_DIM(<cnp.ndarray>x, 0) == size
+    )
 
 
 cdef double rank(const double *output, Py_ssize_t width) noexcept nogil:
