@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import deque
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,7 +21,7 @@ from metaopt._problem.model import Model
 
 # With no budget given, schedules assume the budget of the CEC competitions.
 NOMINAL_EVALUATIONS_PER_VARIABLE = 10_000
-MAX_TURNS = 2000
+MAX_TURNS, MOST_ESTIMATES = 2000, 200
 # Under noise this much of the budget goes to choosing the answer and measuring its cost.
 AVERAGING_SHARE, FEWEST_AVERAGED, MOST_AVERAGED = 0.15, 6, 20_000
 
@@ -39,6 +40,7 @@ class Context:
     space: how many points there are, if every variable is a whole number.
     limit: the evaluations that this call may make, if it has a budget.
     averages: noise would be averaged at the end. A fit measures it with its error bars instead.
+    estimates: under noise, the points that the latest searches believe best.
     noise_due, noise_checks: the count at which to look for noise next, and how often yet.
     """
 
@@ -61,6 +63,7 @@ class Context:
         self.space = min(math.prod((high - low + 1).tolist()), 1e300) if is_discrete else math.inf
         self.averages = model.kind != "residuals" and not self.problem.likelihood
         self.is_noisy, self.noise_due, self.noise_checks = False, sys.maxsize, 0
+        self.estimates: deque[Array] = deque(maxlen=MOST_ESTIMATES)
         self.warnings: list[str] = []
         self.evidence = ""
         self.spare = 0

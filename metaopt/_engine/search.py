@@ -35,7 +35,6 @@ class Search(Scope):
         with an infinite cost.
     radius: how far from `best` it seems worth looking at first.
     used: the points sent through this search, with those that the run knew already.
-    earlier: how many points the run was given: starts, `known` points, or a journal's.
     rng: the only source of randomness a solver may use.
     batch: how many points can be evaluated at once.
     features: which of "residuals", "pieces", "jacobian" and "constraints" the problem offers.
@@ -66,8 +65,8 @@ class Search(Scope):
         self._budget = budget
         self._supply = supply
         self._population: Population | None = None
+        self._estimate: Array | None = None
         self.radius = radius
-        self.earlier: int = context.earlier
         self.rng: np.random.Generator = context.rng
         self.batch: int = context.batch
         self.features: frozenset[str] = context.model.features if whole else frozenset()
@@ -84,6 +83,16 @@ class Search(Scope):
     def budget(self) -> int:
         """How many evaluations to plan for, all told. It is a guide, for schedules."""
         return self._budget or max(1, self._context.planned_budget() - self._context.inherited)
+
+    @property
+    def earlier(self) -> int:
+        """How many points the run has been given: starts, `known` points, or a journal's."""
+        return self._context.earlier
+
+    @property
+    def noisy(self) -> bool:
+        """Whether a repeated point is known to give another cost. It can change during a run."""
+        return self._context.is_noisy
 
     @cached_property
     def linear(self) -> Linear:
@@ -104,6 +113,16 @@ class Search(Scope):
         """Make known a local minimum on which the solver has converged, on its way to others."""
         context = self._context
         context.found.add(self._user(point), cost, context.gate.nfev, independent=False, sure=True)
+
+    def report_estimate(self, point: ArrayLike) -> None:
+        """Under noise, say which point is believed best, though it may not have been evaluated.
+
+        The latest of each search competes to be the answer.
+        """
+        if self._estimate is None:
+            self._estimate = self._user(point)
+            self._context.estimates.append(self._estimate)
+        self._estimate[:] = self._user(point)
 
     def report_slopes(self, cost: float, in_doubt: bool) -> None:
         """Say whether differences could be trusted where a descent stopped at this cost.

@@ -1,10 +1,12 @@
 """Under noise, chooses the point that is best on average, and measures its cost afresh.
 
-The luckiest draws and the centres of the best points compete by successive halving (Karnin, Koren
-and Somekh 2013). The winner's cost is the mean of later draws, which had no part in choosing it.
+The solvers' own estimates, the luckiest draws and the centres of the best points compete by
+successive halving (Karnin, Koren and Somekh 2013). The winner's cost is the mean of later draws,
+which had no part in choosing it.
 """
 
 import math
+import statistics
 from collections import defaultdict
 from contextlib import suppress
 from time import monotonic
@@ -21,6 +23,8 @@ from metaopt._problem.outputs import OBJECTIVE, VIOLATION
 CHOOSING = 0.6  # of the evaluations; the rest measure the winner
 FEWEST_FRESH = 4
 MOST_CANDIDATES = 64
+HANDICAP = 2.0  # standard errors by which luck must beat an estimate, which rests on far more draws
+NEIGHBOURS = 15
 PIECES = 8  # the last draws are asked for in parts, so that a time limit keeps those made
 
 
@@ -59,22 +63,47 @@ def _choose(search: ManagedSearch, evaluations: int, deadline: float) -> Array:
     count = 2
     while count < MOST_CANDIDATES and 4 * count * math.log2(2 * count) <= evaluations:
         count *= 2
-    points = _candidates(search.context, count)
-    totals, draws = np.zeros((2, len(points)))
+    estimates = _estimates(search.context, count // 2)
+    others = _candidates(search.context, min(count // 2, 4) if estimates else count)
+    points = np.array([*estimates, *others])
+    handicaps = HANDICAP * (np.arange(len(points)) >= len(estimates)) * bool(estimates)
+    drawn: list[list[float]] = [[] for _ in points]
     alive = np.arange(len(points))
     for rounds_left in range(math.ceil(math.log2(len(points))), 0, -1):
         repeats = max(1, evaluations // rounds_left // len(alive))
         # Against the clock, each round is cheap, since the time for one evaluation is unknown.
         repeats = min(repeats, 2 * count // len(alive)) if deadline < math.inf else repeats
         costs = search.evaluate_at(np.tile(points[alive], (repeats, 1)))[0].reshape(repeats, -1)
-        totals[alive] += np.where(costs < np.inf, costs, 0).sum(axis=0)
-        draws[alive] += (costs < np.inf).sum(axis=0)
+        for row, column in zip(alive, costs.T, strict=True):
+            drawn[row] += column[column < np.inf].tolist()
         evaluations -= costs.size
-        means = np.where(draws > 0, totals / np.maximum(draws, 1), np.inf)
-        alive = alive[means[alive].argsort(kind="stable")[: (len(alive) + 1) // 2]]
+        scores = np.array([_pessimistic(drawn[row], handicaps[row]) for row in alive])
+        alive = alive[scores.argsort(kind="stable")[: (len(alive) + 1) // 2]]
         if monotonic() > deadline:
             break
     return points[alive[0]]
+
+
+def _pessimistic(draws: list[float], errors: float) -> float:
+    if len(draws) < 2:
+        return draws[0] if draws else math.inf
+    return statistics.fmean(draws) + errors * float(np.std(draws, ddof=1)) / math.sqrt(len(draws))
+
+
+def _estimates(context: Context, count: int) -> list[Array]:
+    """Return the solvers' estimates, the one with the best neighbours first."""
+    if not context.estimates or context.space < math.inf:
+        return []
+    frame = context.scales.unscaled
+    points, costs, *_ = context.gate.archive.read()
+    places = frame.to_unit(points)
+    places /= (sizes := np.ptp(places, axis=0) + 1e-300)
+
+    def level(x: Array) -> float:
+        distances = ((places - frame.to_unit(x) / sizes) ** 2).sum(axis=1)
+        return float(np.median(costs[distances.argsort(kind="stable")[:NEIGHBOURS]]))
+
+    return sorted(context.estimates, key=level)[:count]
 
 
 def _candidates(context: Context, count: int) -> Array:

@@ -7,7 +7,7 @@ from time import monotonic
 from metaopt._engine.context import Context
 from metaopt._engine.search import ManagedSearch
 
-FIRST_CHECK = 8
+CHECKS, FIRST_CHECK = 2, 8
 SECOND_CHECK_PER_VARIABLE = 100  # noise that was lost in a large cost shows beside a small one
 LEAST_BUDGET = 20  # a smaller one has nothing to spare for averaging
 ROUNDING_NOISE = 1e-11  # of the cost, as from a sum whose order varies
@@ -19,7 +19,7 @@ def watch_for_noise(context: Context, noisy: bool | None) -> None:
     if noisy:
         _expect_noise(context)
     elif noisy is None and (context.averages or context.gate.archive.keeps_all):
-        context.noise_due, context.noise_checks = context.gate.nfev + FIRST_CHECK, 2
+        context.noise_due, context.noise_checks = context.gate.nfev + FIRST_CHECK, CHECKS
 
 
 def check_noise(search: ManagedSearch) -> None:

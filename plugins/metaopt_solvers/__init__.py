@@ -16,6 +16,7 @@ from metaopt_solvers.minimax._ridge import Mrd, RidgeOptions, Trend
 from metaopt_solvers.minimax._sqp import MinimaxSqp
 from metaopt_solvers.population import _aco, _cma, _crs, _de, _es, _ga, _iwo, _mga, _pso, _shade
 from metaopt_solvers.single_point import _geo, _tabu
+from metaopt_solvers.surrogate._quadratic import Quadratic
 from metaopt_solvers.surrogate._surrogate import Surrogate
 
 _global = partial(SolverSpec, prior=0.1)
@@ -38,6 +39,8 @@ SPECS = [
             summary="Adaptive differential evolution with a shrinking population"),
     _global("surrogate", Surrogate, prior=2, frugal=True, uses=("constraints",), max_dim=30,
             summary="A Gaussian process in a trust region, for very few evaluations or rounds"),
+    _local("quadratic", Quadratic, prior=1.5, frugal=True, uses=("residuals", "constraints"),
+           max_dim=100, summary="A trust region on quadratic models, for few evaluations"),
     _fitting("lm", _lm.levenberg_marquardt, _lm.Options, prior=10, uses=("jacobian", "constraints"),
              bank_options={"tolerance": 1e-7},  # most starts need only show where they lead
              summary="Levenberg–Marquardt within bounds; uses blocks and a growing horizon"),

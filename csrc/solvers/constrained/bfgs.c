@@ -1,6 +1,6 @@
 #include "bfgs.h"
 
-#include "dense.h"
+#include "solvers/shared/dense.h"
 
 #define LEAST_CURVATURE 0.2 /* of the model's own along the move */
 #define SINGULAR 1e-13      /* the least ratio between two of the factor's pivots */

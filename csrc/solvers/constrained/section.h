@@ -6,7 +6,7 @@
 #ifndef METAOPT_SECTION_H
 #define METAOPT_SECTION_H
 
-#include "dense.h"
+#include "solvers/shared/dense.h"
 
 typedef struct {
     const search_t *search;

@@ -5,7 +5,7 @@
 #ifndef METAOPT_SUBPROBLEM_H
 #define METAOPT_SUBPROBLEM_H
 
-#include "qp.h"
+#include "solvers/shared/qp.h"
 #include "section.h"
 
 typedef struct {

@@ -3,6 +3,7 @@
  * A gradient costs n evaluations, so a few more are spent on a nearly exact line search. Forward
  * differences serve until a line search fails; central ones then take over, with steps set from
  * the curvature that they reveal. Integers, and variables pressed against a bound, are held.
+ * With batches, many steps are tried at once, with the next gradient where one is likely to stand.
  */
 #include "differences.h"
 #include "kernels.h"
@@ -11,6 +12,12 @@
 #define FINEST_CENTRAL 1e-9
 #define LINE_TOLERANCE 0.05 /* stop when the parabola promises less than this share more */
 #define MOST_FAILURES 5
+#define FEWEST_AT_ONCE 4 /* a smaller batch does better to choose each step in turn */
+#define NEARLY_BEST 0.8  /* of the possible gain, with which a step whose gradient is known stands */
+#define RUNGS 8
+
+/* Multiples of the expected step, the most useful first. */
+static const double LADDER[RUNGS] = {1, 0.4, 2.2, 0.12, 5, 0.025, 15, 0.004};
 
 typedef struct {
     search_t search;
@@ -22,15 +29,16 @@ typedef struct {
 
 void *quasi_newton_new(const search_t *search, const double *start, double cost, double radius) {
     ptrdiff_t n = search->dim;
-    newton_t *q = calloc(1, sizeof(newton_t) + (size_t)(3 * n * n + 11 * n) * sizeof(double));
+    ptrdiff_t rows = 2 * n + RUNGS + (search->batch > 2 * n ? 2 * n : 0);
+    newton_t *q = calloc(1, sizeof(newton_t) + (size_t)((n + rows) * (n + 9)) * sizeof(double));
     if (!q) return NULL;
     double *next = (double *)(q + 1);
     double **vectors[] = {&q->x, &q->gradient, &q->held, &q->curvature, &q->direction,
                           &q->trial, &q->s, &q->y, &q->work};
     for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++) *vectors[k] = carve(&next, n);
     q->inverse = carve(&next, n * n);
-    q->stencil = carve(&next, 2 * n * n);
-    q->stencil_costs = carve(&next, 2 * n);
+    q->stencil = carve(&next, rows * n);
+    q->stencil_costs = carve(&next, rows);
     q->search = *search;
     q->cost = cost;
     q->radius = radius;
@@ -48,22 +56,30 @@ static double difference_step(const newton_t *q, ptrdiff_t j) {
     return clamp(larger(balanced, finest) * q->stretch, 1e-14, WIDEST_STEP);
 }
 
-static int differentiate(newton_t *q) {
-    ptrdiff_t n = q->search.dim, rows = 0, sides = q->central ? 2 : 1;
+/* Writes the points for a gradient at x into the stencil from row `rows`. Returns the next row. */
+static ptrdiff_t lay_stencil(newton_t *q, const double *x, ptrdiff_t rows) {
+    ptrdiff_t n = q->search.dim;
     for (ptrdiff_t j = 0; j < n; j++) {
         if (q->search.cell[j] > 0) continue;
-        double x = q->x[j], h = first_move(x, difference_step(q, j), 0, 1);
-        for (ptrdiff_t side = 0; side < sides; side++, rows++) {
-            copy(q->stencil + rows * n, q->x, n);
-            q->stencil[rows * n + j] = x + (side ? second_move(x, h, 0, 1) : h);
+        double h = first_move(x[j], difference_step(q, j), 0, 1);
+        for (ptrdiff_t side = 0; side <= q->central; side++, rows++) {
+            copy(q->stencil + rows * n, x, n);
+            q->stencil[rows * n + j] = x[j] + (side ? second_move(x[j], h, 0, 1) : h);
         }
     }
-    if (q->search.evaluate(q->search.owner, q->stencil, rows, q->stencil_costs)) return -1;
-    rows = 0;
+    return rows;
+}
+
+static int evaluate_stencil(newton_t *q, ptrdiff_t rows) {
+    return q->search.evaluate(q->search.owner, q->stencil, rows, q->stencil_costs);
+}
+
+static void read_stencil(newton_t *q, ptrdiff_t rows) {
+    ptrdiff_t n = q->search.dim;
     for (ptrdiff_t j = 0; j < n; j++) {
         if (q->search.cell[j] > 0) continue;
-        double h[2], slope[2];
-        for (ptrdiff_t side = 0; side < sides; side++, rows++) {
+        double h[2] = {0}, slope[2] = {0};
+        for (ptrdiff_t side = 0; side <= q->central; side++, rows++) {
             h[side] = q->stencil[rows * n + j] - q->x[j];
             slope[side] = (q->stencil_costs[rows] - q->cost) / h[side];
         }
@@ -77,6 +93,11 @@ static int differentiate(newton_t *q) {
         }
         q->gradient[j] = fabs(g) < 1e150 ? g : 0;
     }
+}
+
+static int differentiate(newton_t *q) {
+    if (evaluate_stencil(q, lay_stencil(q, q->x, 0))) return -1;
+    read_stencil(q, 0);
     return 0;
 }
 
@@ -121,10 +142,19 @@ static int try_step(newton_t *q, double t, double *cost) {
     return cost ? q->search.evaluate(q->search.owner, q->trial, 1, cost) : 0;
 }
 
+static void take_trial(const newton_t *q, double *x) {
+    for (ptrdiff_t j = 0; j < q->search.dim; j++)
+        x[j] = q->search.periodic[j] ? q->trial[j] - floor(q->trial[j]) : q->trial[j];
+}
+
+static double expected_step(const newton_t *q, double slope, double longest) {
+    double step = smaller(1, (q->learned ? 0.5 : q->radius) / longest);
+    return q->learned ? smaller(step, 2 * q->gain / -slope) : step;
+}
+
 /* Leaves the best step in t[1] and its cost in f[1]; the step is zero if none was better. */
 static int line_search(newton_t *q, double slope, double longest, double t[3], double f[3]) {
-    double next = smaller(1, (q->learned ? 0.5 : q->radius) / longest);
-    if (q->learned) next = smaller(next, 2 * q->gain / -slope);
+    double next = expected_step(q, slope, longest);
     t[0] = t[1] = 0, t[2] = INFINITY;
     f[0] = f[1] = q->cost, f[2] = INFINITY;
     for (int tries = 0, refined = 0; tries < 30 && refined < 8; tries++) {
@@ -157,6 +187,59 @@ static int line_search(newton_t *q, double slope, double longest, double t[3], d
         next = clamp(at, 0.9 * t[0] + 0.1 * t[1], smaller(10 * t[1], 0.9 * t[2] + 0.1 * t[1]));
         if (next == t[1]) break;
     }
+    return 0;
+}
+
+/* Evaluates `count` steps, and then a stencil at each of the first `stencils`. */
+static int try_steps(newton_t *q, const double *steps, ptrdiff_t count, ptrdiff_t stencils) {
+    ptrdiff_t n = q->search.dim, rows = count;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double *x = q->stencil + k * n;
+        try_step(q, steps[k], NULL);
+        take_trial(q, x);
+        if (k < stencils) rows = lay_stencil(q, x, rows);
+    }
+    return evaluate_stencil(q, rows);
+}
+
+/* Puts the best of the tried steps in t[1], between its neighbours. */
+static void bracket(const newton_t *q, const double *steps, ptrdiff_t count, double *t, double *f) {
+    const double *costs = q->stencil_costs;
+    t[0] = t[1] = 0, t[2] = INFINITY;
+    f[0] = f[1] = q->cost, f[2] = INFINITY;
+    for (ptrdiff_t k = 0; k < count; k++)
+        if (costs[k] < f[1]) t[1] = steps[k], f[1] = costs[k];
+    for (ptrdiff_t k = 0; k < count; k++) {
+        if (steps[k] < t[1] && steps[k] > t[0]) t[0] = steps[k], f[0] = costs[k];
+        if (steps[k] > t[1] && steps[k] < t[2]) t[2] = steps[k], f[2] = costs[k];
+    }
+}
+
+/* A line search in a round or two. `row` is set to the stencil at the chosen step, if it has one. */
+static int search_at_once(newton_t *q, double slope, double longest, double t[3], double f[3],
+                          ptrdiff_t *row) {
+    ptrdiff_t size = lay_stencil(q, q->x, 0), batch = q->search.batch, n = q->search.dim;
+    ptrdiff_t most = batch > 2 * n ? 2 : 1, count;
+    ptrdiff_t stencils = (ptrdiff_t)smaller((double)((batch - 3) / size), (double)most);
+    double steps[RUNGS], expected = expected_step(q, slope, longest), at, promise;
+    do {
+        count = (ptrdiff_t)smaller((double)(batch - stencils * size), RUNGS);
+        for (ptrdiff_t k = 0; k < count; k++) steps[k] = expected * LADDER[k];
+        if (try_steps(q, steps, count, stencils)) return -1;
+        bracket(q, steps, count, t, f);
+        expected = t[2] / 20;
+    } while (t[1] == 0 && t[2] * longest > 1e-15 && -slope * t[2] > rounding(q->cost));
+    if (t[1] == 0) return 0;
+    if (!parabola(t, f, &at, &promise)) at = t[2] < INFINITY ? t[1] : 2 * t[1], promise = f[1];
+    for (ptrdiff_t k = 0; k < stencils; k++)
+        if (q->cost - q->stencil_costs[k] >= NEARLY_BEST * (q->cost - promise)) {
+            t[1] = steps[k], f[1] = q->stencil_costs[k], *row = count + k * size;
+            return 0;
+        }
+    steps[0] = at, steps[1] = t[1], count = stencils == 2 && at != t[1] ? 2 : 1;
+    if (try_steps(q, steps, count, count)) return -1;
+    if (q->stencil_costs[0] <= f[1]) t[1] = at, f[1] = q->stencil_costs[0], *row = count;
+    else if (count == 2) *row = count + size;
     return 0;
 }
 
@@ -236,21 +319,23 @@ int quasi_newton_step(void *state) {
     }
     double slope = dot(q->direction, q->gradient, n);
     if (!(slope < 0 && slope > -INFINITY)) return recover(q);
-    if (line_search(q, slope, longest, t, f)) return STEP_RAISED;
+    ptrdiff_t row = 0;
+    if (q->search.batch < FEWEST_AT_ONCE ? line_search(q, slope, longest, t, f)
+                                         : search_at_once(q, slope, longest, t, f, &row))
+        return STEP_RAISED;
     if (t[1] == 0) return recover(q);
     q->gain = q->cost - f[1];
     try_step(q, t[1], NULL);
-    for (ptrdiff_t j = 0; j < n; j++) {
-        q->s[j] = q->trial[j] - q->x[j];
-        q->x[j] = q->search.periodic[j] ? q->trial[j] - floor(q->trial[j]) : q->trial[j];
-    }
+    for (ptrdiff_t j = 0; j < n; j++) q->s[j] = q->trial[j] - q->x[j];
+    take_trial(q, q->x);
     q->cost = f[1];
     /* A step no longer than the differences means that their error is steering. */
     if (q->gain <= rounding(q->cost) || (!q->central && t[1] * longest < FINEST_FORWARD))
         return recover(q);
     if (q->gain > 1000 * rounding(q->cost)) q->failures = 0;
     copy(q->y, q->gradient, n);
-    if (differentiate(q)) return STEP_RAISED;
+    if (row) read_stencil(q, row);
+    else if (differentiate(q)) return STEP_RAISED;
     learn(q);
     return STEP_GOES_ON;
 }

@@ -214,3 +214,9 @@ int cma_step(void *state) {
     if (s->generation % s->refactor_every == 0 && !factorize(s)) return STEP_ILL_CONDITIONED;
     return judge_costs(s);
 }
+
+void cma_mean(const void *state, double *point) {
+    const cma_t *s = state;
+    for (ptrdiff_t j = 0; j < s->search.dim; j++)
+        point[j] = s->search.periodic[j] ? s->mean[j] : fold(s->mean[j]);
+}

@@ -7,6 +7,7 @@
 void *cma_new(const search_t *search, const double *mean, double sigma, ptrdiff_t offspring,
               int active, int diagonal);
 int cma_step(void *state);
+void cma_mean(const void *state, double *point);
 
 void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio);
 /* One generation on `size` members, leaving the best `survivors` first. */

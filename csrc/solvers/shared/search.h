@@ -15,7 +15,7 @@ typedef struct {
     int (*evaluate)(void *owner, const double *points, ptrdiff_t count, double *costs);
     void *owner;
     bitgen_t *bits;
-    ptrdiff_t dim;
+    ptrdiff_t dim, batch;
     const double *cell;
     const unsigned char *periodic;
 } search_t;

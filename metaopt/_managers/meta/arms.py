@@ -26,6 +26,10 @@ class Start(enum.Enum):
     GROUP = "anywhere in one group of variables, the rest held at the best point"
 
 
+# Python 3.11 looks up an enum's members slowly, and each turn needs hundreds.
+FRESH, NEAR, POLISH, GROUP = Start.FRESH, Start.NEAR, Start.POLISH, Start.GROUP
+
+
 @dataclass(eq=False)
 class Arm:
     """A choice and its record.
@@ -74,9 +78,9 @@ def make_arms(specs: Collection[SolverSpec], search: Search) -> list[Arm]:
             trust *= tuning.SIDELINED * float((_has_few_values(search) | is_vast).mean())
             if not trust and len(specs) > len(sidelined):
                 continue  # along a valley it would only creep, and keep the others waiting
-        starts = [Start.FRESH]
+        starts = [FRESH]
         if spec.prior >= 1:
-            starts += [Start.NEAR, Start.POLISH] if spec.local else [Start.NEAR]
+            starts += [NEAR, POLISH] if spec.local else [NEAR]
         options = make_options(spec, spec.bank_options)
         arms += [Arm(spec, options, start, trust, spec.name in experts) for start in starts]
     return arms
@@ -110,16 +114,16 @@ def despite_noise(arms: list[Arm]) -> list[Arm]:
 
 def weigh(arms: list[Arm], dim: int, nfev: int, tolerance: float) -> list[float]:
     """Return each arm's claim on the budget. Costs within `tolerance` rank as equal."""
-    tried = [arm for arm in arms if arm.start is Start.FRESH and arm.lowest < math.inf]
+    tried = [arm for arm in arms if arm.start is FRESH and arm.lowest < math.inf]
     ends = sorted(arm.lowest for arm in tried)
     # For a descent to lead means little until a strong population has had its try.
     contested = any(not arm.spec.local and arm.spec.prior >= tuning.PROVEN for arm in tried)
     late_boost = min(max(1.0, nfev / (tuning.LONG_RUN * dim)) ** 2, tuning.MOST_BOOST)
     weights = []
     for arm in arms:
-        if arm.start is not Start.FRESH:
+        if arm.start is not FRESH:
             weight = _by_payoff(arm, tuning.GRACE * dim)
-            if arm.spec.local and arm.start is Start.NEAR:
+            if arm.spec.local and arm.start is NEAR:
                 weight *= late_boost
         elif arm.lowest < math.inf:
             weight = _by_rank(arm, bisect_left(ends, arm.lowest - tolerance), contested)
@@ -143,8 +147,8 @@ def _by_rank(arm: Arm, rank: int, contested: bool) -> float:
 
 def _by_payoff(arm: Arm, grace: int) -> float:
     """Weigh starts from the best point by how much of their effort came before their last gain."""
-    if arm.start is Start.POLISH:
+    if arm.start is POLISH:
         return arm.trust
     near = tuning.HOP_SHARE if arm.spec.local else tuning.CLOUD_SHARE
     payoff = max(tuning.LEAST_PAYOFF, (2 * arm.useful + grace) / (arm.spent + grace))
-    return arm.trust * (tuning.GROUP_SHARE if arm.start is Start.GROUP else near) * payoff
+    return arm.trust * (tuning.GROUP_SHARE if arm.start is GROUP else near) * payoff

@@ -10,7 +10,7 @@ from metaopt._engine.context import Context
 from metaopt._engine.outcomes import Population
 from metaopt._engine.search import ManagedSearch
 from metaopt._managers.meta import tuning
-from metaopt._managers.meta.arms import Arm, Start
+from metaopt._managers.meta.arms import FRESH, GROUP, NEAR, POLISH, Arm
 from metaopt._managers.meta.minima import Minima
 from metaopt._plugins.stepping import Bank, Runner
 
@@ -19,13 +19,14 @@ class Attempt:
     """A solver at work. It can be paused between turns.
 
     first, lowest: the cost it started from, and the lowest that it has evaluated itself.
+    level: the lowest, or under noise, where that is luck, the middle of its latest costs.
     falling: it holds the best point and its last slice lowered that by an amount that matters.
     over: it has converged, has stalled or cannot win.
     """
 
     def __init__(self, minima: Minima, arm: Arm, budget: int, group: Indices | None) -> None:
         self.arm, context = arm, minima.context
-        self.follows_a_start = bool(context.leads) and arm.start is Start.FRESH and arm.spec.local
+        self.follows_a_start = bool(context.leads) and arm.start is FRESH and arm.spec.local
         if self.follows_a_start:
             x, cost = context.leads.pop()
             frame = context.scales.unscaled.at(x) if arm.spec.unscaled else context.scales.near(x)
@@ -33,7 +34,7 @@ class Attempt:
         else:
             self.search = _start(context, arm, budget, group, minima.is_lost)
         self.runner = Runner(arm.spec, arm.options, self.search)
-        self.first = self.lowest = math.inf
+        self.first = self.lowest = self.level = math.inf
         self.falling = self.over = False
         self._rival = context.gate.best_cost
         self._gained_at = 0
@@ -47,9 +48,12 @@ class Attempt:
 
     def run_slice(self, bank: Bank, minima: Minima, quota: int, ceiling: int) -> None:
         """Run for a while, and judge how it is going."""
-        search, spec, whole = self.search, self.arm.spec, self.arm.start is not Start.GROUP
+        search, spec, whole = self.search, self.arm.spec, self.arm.start is not GROUP
         least = tuning.DESCENT_SLICE if spec.local else tuning.POPULATION_SLICE
-        size = max(least * (search.dim + 1), search.used // tuning.SLICES)
+        size = max(
+            least * max(search.dim + 1, min(search.batch, 3 * search.dim)),
+            search.used // tuning.SLICES,
+        )
         if self.arm.expert and search.used:
             size = max(size, quota // tuning.EXPERT_SLICES)
         bank.advance(self.runner, size, ceiling)
@@ -58,6 +62,7 @@ class Attempt:
             self.first = high
         gain = self.lowest - low if low < self.lowest else 0.0
         self.lowest = min(self.lowest, low)
+        self.level = low / 2 + high / 2 if search.noisy and low < math.inf else self.lowest
         if gain > 10 * tuning.COST_ROUNDING * abs(self.lowest):
             self._gained_at = search.used
         if whole:
@@ -90,7 +95,7 @@ def _start(
     gate, rng, scales, dim = context.gate, context.rng, context.scales, context.cube.dim
     best = gate.best_x
     keywords: dict[str, Any] = {"budget": budget}
-    if arm.start is Start.FRESH:
+    if arm.start is FRESH:
         frame, start = scales.anywhere(best, lost).shuffled(rng), rng.random(dim)
         if context.model.constraints and context.polytope:
             # On a face of the polytope many a function has no value, as x log x has none at zero.
@@ -104,8 +109,8 @@ def _start(
     if group is not None:
         start[group] = rng.random(len(group))
         return ManagedSearch(context, start, budget=budget, axes=group, frame=frame)
-    cost = gate.best_cost if arm.start is Start.POLISH else math.inf
-    if arm.start is Start.NEAR:
+    cost = gate.best_cost if arm.start is POLISH else math.inf
+    if arm.start is NEAR:
         ratio = tuning.LARGEST_RADIUS / tuning.SMALLEST_RADIUS
         radius = tuning.SMALLEST_RADIUS * ratio ** rng.random()
         if arm.spec.local:

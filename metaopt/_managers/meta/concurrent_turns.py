@@ -2,13 +2,14 @@
 
 Each turn has a thread that runs only while every other waits, so a run repeats exactly. A turn that
 asks for evaluations is suspended. When the requests do not fill a batch, another turn starts. The
-oldest are served first, so the extra ones only take up what would be idle.
+oldest are served first, so the extra ones only take up what would be idle. But a descent that
+lowers the best cost goes to the front, since it needs many rounds and few points in each.
 """
 
 import contextvars
 import threading
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -37,6 +38,7 @@ class TurnThread:
     def __init__(self, turn: Callable[[], None]) -> None:
         self.request: Request | None = None
         self.error: BaseException | None = None
+        self.solver = ""
         self._go, self._waiting = threading.Event(), threading.Event()
         self._waiting.set()
         # The copied context carries the caller's NumPy error settings into the thread.
@@ -77,8 +79,8 @@ class TurnThread:
 class ConcurrentTurns:
     """Stands between the gate and its evaluator while turns run side by side."""
 
-    def __init__(self, context: Context) -> None:
-        self.context, self.gate = context, context.gate
+    def __init__(self, context: Context, descents: Collection[str] = ()) -> None:
+        self.context, self.gate, self.descents = context, context.gate, descents
         self.evaluator = self.gate.evaluator
         self.turns: list[TurnThread] = []
         self.left = self.gate.limit - self.gate.nfev
@@ -117,11 +119,16 @@ class ConcurrentTurns:
         return waiting < self.context.batch and len(self.turns) < MAX_TURNS_AT_ONCE
 
     def _resume(self, turn: TurnThread) -> None:
+        before = self.gate.best_cost
         turn.resume()
+        turn.solver = turn.solver or self.context.active
         if turn.request is None:
             self.turns.remove(turn)
             if turn.error is not None:
                 raise turn.error
+        elif self.gate.best_cost < before and turn.solver in self.descents:
+            self.turns.remove(turn)
+            self.turns.insert(0, turn)
 
     def _evaluate(self) -> None:
         waiting = [(each, each.request) for each in self.turns if each.request]

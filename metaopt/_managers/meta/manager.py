@@ -9,7 +9,16 @@ from metaopt._base.errors import InputError, ModelError
 from metaopt._base.types import Indices
 from metaopt._engine.search import ManagedSearch
 from metaopt._managers.meta import tuning
-from metaopt._managers.meta.arms import Arm, Start, despite_noise, make_arms, weigh
+from metaopt._managers.meta.arms import (
+    FRESH,
+    GROUP,
+    NEAR,
+    POLISH,
+    Arm,
+    despite_noise,
+    make_arms,
+    weigh,
+)
 from metaopt._managers.meta.attempt import Attempt
 from metaopt._managers.meta.concurrent_turns import ConcurrentTurns
 from metaopt._managers.meta.fit_minima import FitMinima
@@ -21,9 +30,9 @@ from metaopt._plugins.stepping import Bank, Manager, Runner, recorded_turn
 from metaopt._plugins.zoom import warn_of_endless_slopes, zoom
 
 DESCENT_DEPOSIT = {
-    Start.POLISH: tuning.POLISH_DEPOSIT,
-    Start.FRESH: tuning.FRESH_DEPOSIT,
-    Start.NEAR: tuning.NEAR_DEPOSIT,
+    POLISH: tuning.POLISH_DEPOSIT,
+    FRESH: tuning.FRESH_DEPOSIT,
+    NEAR: tuning.NEAR_DEPOSIT,
 }
 
 
@@ -65,7 +74,9 @@ class Meta(Manager):
         if self.gate.best_cost < math.inf and not self.minima.era and self.context.scales.is_wide:
             self.minima.era = 1  # a start that was given is to be polished at its own scale
         if self.context.batch > 1:
-            reason: str | None = ConcurrentTurns(self.context).run(self._next_turn, self._verdict)
+            descents = {name for name, spec in self.bank.specs.items() if spec.local}
+            turns = ConcurrentTurns(self.context, descents)
+            reason: str | None = turns.run(self._next_turn, self._verdict)
         else:
             self._next_turn()
             reason = self._verdict()
@@ -106,12 +117,12 @@ class Meta(Manager):
 
     def _polishers(self) -> list[Arm]:
         """Return the trusted arms that have yet to finish with the best point."""
-        arms = [arm for arm in self._ready() if arm.start is Start.POLISH]
+        arms = [arm for arm in self._ready() if arm.start is POLISH]
         return [arm for arm in arms if arm.trust > tuning.CLOSING_TRUST]
 
     def _zoom(self, closing: bool = False) -> None:
         """Polish the best point at its own scale, with the descent that has done best."""
-        arms = [a for a in self.arms if a.start is Start.POLISH and a.spec.name in self.bank.specs]
+        arms = [a for a in self.arms if a.start is POLISH and a.spec.name in self.bank.specs]
         self.zoomed_era = self.minima.era
         if not arms:
             return
@@ -137,7 +148,7 @@ class Meta(Manager):
         if self.context.leads and (arm := self._follower()) is not None:
             return self._turn(arm, {arm.spec.name: 1.0})
         if (arm := self._opening_of_fit()) is not None:
-            brief = tuning.CHALLENGE * (self.dim + 1) if arm.start is Start.POLISH else None
+            brief = tuning.CHALLENGE * (self.dim + 1) if arm.start is POLISH else None
             return self._turn(arm, {arm.spec.name: 1.0}, brief)
         if self.groups is None and self._own_nfev > tuning.GROUPS_SOUGHT_AFTER * self.dim:
             self._look_for_groups()
@@ -159,7 +170,7 @@ class Meta(Manager):
         """Return the arm that is to descend from the next of the user's starts."""
         if self.gate.issued > tuning.STARTS_SHARE * self.context.planned_budget():
             return None
-        arms = [arm for arm in self.arms if arm.start is Start.FRESH and arm.spec.local]
+        arms = [arm for arm in self.arms if arm.start is FRESH and arm.spec.local]
         arms = [arm for arm in arms if arm.spec.name in self.bank.specs]
         # The first of the trusted descents scans whole axes, and so would leave the start's basin.
         trusted = [arm for arm in reversed(arms) if arm.trust == 1]
@@ -172,9 +183,9 @@ class Meta(Manager):
             return None
         experts = [arm for arm in self.arms if arm.expert and arm.spec.name in self.bank.specs]
         if minima.wants_a_challenge():
-            polishers = [arm for arm in experts if arm.start is Start.POLISH]
+            polishers = [arm for arm in experts if arm.start is POLISH]
             return next((a for a in polishers if a.era < minima.era), None)
-        return next((arm for arm in experts if arm.start is Start.FRESH), None)
+        return next((arm for arm in experts if arm.start is FRESH), None)
 
     def _ready(self) -> list[Arm]:
         """Return the arms that have something to do."""
@@ -183,13 +194,13 @@ class Meta(Manager):
             arm
             for arm in self.arms
             if arm.spec.name in self.bank.specs
-            and (arm.start is Start.FRESH or has_best)
-            and (arm.start is not Start.POLISH or arm.era < era or self.paused[arm])
+            and (arm.start is FRESH or has_best)
+            and (arm.start is not POLISH or arm.era < era or self.paused[arm])
         ]
         if self.context.is_noisy and self.context.averages and self.context.space == math.inf:
             arms = despite_noise(arms)
-        experts = [arm for arm in arms if arm.expert and arm.start is not Start.NEAR]
-        opening = sum(arm.attempts for arm in experts if arm.start is Start.FRESH)
+        experts = [arm for arm in arms if arm.expert and arm.start is not NEAR]
+        opening = sum(arm.attempts for arm in experts if arm.start is FRESH)
         return experts if experts and opening < tuning.OPENING_ATTEMPTS else arms
 
     def _deposit(self, arm: Arm, budget: int) -> float:
@@ -210,7 +221,7 @@ class Meta(Manager):
             if arm.spec.prior >= 1:  # its trial comes early, so it must suit a small budget too
                 affordable = tuning.TRIAL_SHARE * self.context.planned_budget() / size
                 length = min(length, max(tuning.SHORTEST_TRIAL, affordable))
-        if arm.start is Start.NEAR:
+        if arm.start is NEAR:
             return length * size
         return max(length * size * max(1, size / tuning.SMALL_PROBLEM) ** 0.5, 2 * arm.spent)
 
@@ -221,16 +232,19 @@ class Meta(Manager):
         if arm.spec.local:
             return tuning.DESCENT_TURN * (self.dim + 1)
         quota, left = self._population_turn(arm), self.context.planned_budget() - self.gate.issued
-        if arm.start is Start.FRESH and arm.spec.prior >= tuning.PROVEN and left < 2 * quota:
+        is_main = arm.start is FRESH and arm.spec.prior >= tuning.PROVEN
+        if is_main and self.context.is_noisy and not self.context.open_ended:
+            quota = max(quota, tuning.NOISY_RUN * left)
+        if is_main and left < 2 * quota:
             outdone = arm.attempts and any(
-                other.start is Start.FRESH and not other.spec.local and other.lowest < arm.lowest
+                other.start is FRESH and not other.spec.local and other.lowest < arm.lowest
                 for other in self.arms
             )
             quota = (tuning.OUTDONE_LAST_RUN if outdone else tuning.LAST_RUN) * left
         return max(1, int(min(quota, left)))
 
     def _next_group(self, arm: Arm) -> Indices | None:
-        if arm.start is Start.GROUP and self.groups:
+        if arm.start is GROUP and self.groups:
             return self.groups[arm.attempts % len(self.groups)]
         return None
 
@@ -244,14 +258,14 @@ class Meta(Manager):
             groups = find_groups(search)
         self.groups = [group for group in groups if 1 < len(group) < self.dim]
         self.arms += [
-            Arm(arm.spec, arm.options, Start.GROUP, arm.trust)
+            Arm(arm.spec, arm.options, GROUP, arm.trust)
             for arm in self.arms
-            if self.groups and arm.start is Start.NEAR and not (arm.spec.local or arm.spec.needs)
+            if self.groups and arm.start is NEAR and not (arm.spec.local or arm.spec.needs)
         ]
 
     def _attempt(self, arm: Arm, quota: int) -> Attempt:
         """Continue the arm's paused attempt, or begin a new one."""
-        if arm.start is Start.POLISH and arm.era < self.minima.era:
+        if arm.start is POLISH and arm.era < self.minima.era:
             self.paused[arm].clear()
         arm.era = self.minima.era
         if self.paused[arm]:
@@ -259,7 +273,7 @@ class Meta(Manager):
         if arm.spec.local and not arm.expert:
             # A descent plans for little of the whole; for more when the best point is at stake.
             budget = self.context.planned_budget()
-            thorough = budget // tuning.POLISHES_PLANNED if arm.start is Start.POLISH else 0
+            thorough = budget // tuning.POLISHES_PLANNED if arm.start is POLISH else 0
             quota = max(min(quota, budget // tuning.DESCENTS_PLANNED), thorough, 1)
         attempt = Attempt(self.minima, arm, quota, self._next_group(arm))
         arm.attempts += 1
@@ -279,7 +293,7 @@ class Meta(Manager):
                 overtime = tuning.FALLING_OVERTIME if attempt.falling else tuning.OVERTIME
                 # A fit by blocks shows nothing until its end, so it is not paused.
                 may_pause = is_brief or not (arm.expert and search.blocks)
-                if search.used - began >= overtime * quota and may_pause:
+                if (search.used - began >= overtime * quota and may_pause) or self._is_blinded(arm):
                     break
         used = search.used - began
         arm.spent += max(used, self.dim) - quota
@@ -287,9 +301,13 @@ class Meta(Manager):
         self._credit(attempt)
         self.sweep.after_turn(used, search.paid - paid)
 
+    def _is_blinded(self, arm: Arm) -> bool:
+        """Say whether noise has come to light that leaves an arm with nothing to do."""
+        return self.context.is_noisy and arm.start is FRESH and arm not in self._ready()
+
     def _credit(self, attempt: Attempt) -> None:
         arm, minima = attempt.arm, self.minima
-        arm.lowest = min(arm.lowest, attempt.lowest)
+        arm.lowest = min(arm.lowest, attempt.level)
         arm.falling = attempt.falling and not attempt.over
         if gained := minima.notice_gain():
             self._credit_gain(arm, attempt.over)
@@ -299,20 +317,20 @@ class Meta(Manager):
             is_sure, x = attempt.runner.outcome is not None, attempt.search.best_x
             cost = attempt.search.best_cost
             self.context.found.add(x, cost, self.gate.nfev, independent=False, sure=is_sure)
-        elif arm.start is Start.FRESH and (arm.expert or not minima.by_cost):
+        elif arm.start is FRESH and (arm.expert or not minima.by_cost):
             search, is_sure = attempt.search, arm.expert and attempt.runner.outcome is not None
             x = search.best_x
             suits = self.context.scales.suits(search.frame, x)
             found_best = minima.add(x, attempt.lowest, attempt.first, suits, is_sure)
             arm.repeats += found_best and not gained
-        if all(a.era == minima.era for a in self.arms if a.expert and a.start is Start.POLISH):
+        if all(a.era == minima.era for a in self.arms if a.expert and a.start is POLISH):
             minima.withstood = minima.era
 
     def _credit_gain(self, arm: Arm, converged: bool) -> None:
-        if arm.start is not Start.POLISH:
+        if arm.start is not POLISH:
             arm.useful, arm.repeats, self.finder = arm.spent, 0, arm
         finder = self.finder or arm
-        finder.lowest = self.gate.best_cost
+        finder.lowest = finder.lowest if self.context.is_noisy else self.gate.best_cost
         for other in self.arms:
             other.falling &= other is arm
             if other.spec is not arm.spec:

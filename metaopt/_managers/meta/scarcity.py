@@ -1,79 +1,117 @@
-"""When evaluations or rounds are too few to share, a frugal solver gets them all."""
+"""When evaluations or rounds are few, or noisy, the frugal solvers get them first."""
 
 from metaopt._engine.search import ManagedSearch
-from metaopt._engine.solver import make_options
+from metaopt._engine.solver import SolverSpec, make_options
 from metaopt._managers.meta import tuning
 from metaopt._managers.meta.arms import is_combinatorial
 from metaopt._managers.meta.concurrent_turns import ConcurrentTurns
 from metaopt._managers.meta.groups import is_separable
-from metaopt._plugins.noise import check_noise
+from metaopt._plugins.noise import CHECKS, check_noise
 from metaopt._plugins.stepping import Bank, Runner, recorded_turn
 
 
 class Scarcity:
-    """Runs the most trusted frugal solver from the best point, and then from fresh starts."""
+    """Runs the frugal solvers for as much of the run as they deserve.
+
+    explorer, descent: the most trusted of those that are global, and of those that are local. The
+        explorer goes first, the descent polishes its best point, and fresh starts take the rest.
+    """
 
     def __init__(self, search: ManagedSearch, bank: Bank) -> None:
         self.context = context = search.context
         self.bank, self.radius = bank, search.radius
         self.runner: Runner | None = None
-        # Discrete problems, boxes of unknown scale and several starts have plans of their own.
-        is_discrete = search.cell.all() or search.unordered.any() or is_combinatorial(search)
-        suits = not (is_discrete or context.scales.is_wide or context.leads)
+        # Puzzles, boxes of unknown scale, blocks and several starts have plans of their own.
+        is_puzzle = context.space < tuning.SMALL_SPACE * context.planned_budget() or bool(
+            is_combinatorial(search) and (search.cell.all() or search.features)
+        )
+        suits = not (is_puzzle or context.scales.is_wide or context.leads or context.blocks)
         specs = [
             spec
-            for spec in self.bank.specs.values()
+            for spec in sorted(bank.specs.values(), key=lambda spec: -spec.prior)
             if suits and spec.frugal and search.features <= {*spec.needs, *spec.uses}
         ]
-        self.spec = max(specs, key=lambda spec: spec.prior, default=None)
+        self.explorer = next((spec for spec in specs if not spec.local), None)
+        self.descent = next((spec for spec in specs if spec.local), None)
+        self.is_over, self.has_polished, self.was_noisy = not specs, False, context.is_noisy
 
     def take_turn(self) -> bool:
-        """Give the solver a turn if evaluations are scarce, and say whether it had one."""
-        context, spec = self.context, self.spec
-        if spec is None or spec.name not in self.bank.specs or not self._is_scarce():
-            self.spec = None
+        """Give a solver a turn if it deserves one, and say whether any evaluations were made."""
+        context = self.context
+        self.is_over = self.is_over or not self._allowance()
+        if self.is_over:
             return False
         if self.runner is None and self._is_better_searched_by_axis():
-            self.spec = None
+            self.is_over = True
             return True
-        if self.runner is None or self.runner.outcome is not None:
-            options = make_options(spec, spec.bank_options)
-            self.runner = Runner(spec, options, self._start())
-        search, paid = self.runner.search, self.runner.search.paid
-        with recorded_turn(context, spec.name, {spec.name: 1.0}):
-            goal = search.used + tuning.POPULATION_SLICE * (search.dim + 1)
-            while search.used < goal and self.runner.outcome is None and self._is_scarce():
-                self._step(self.runner)
+        is_polish = False
+        if self.runner is None or self._has_ended(self.runner):
+            self.runner, is_polish = self._next_runner()
+        runner, search, name = self.runner, self.runner.search, self.runner.spec.name
+        paid, goal = search.paid, search.used + tuning.POPULATION_SLICE * (search.dim + 1)
+        with recorded_turn(context, name, {name: 1.0}):
+            while search.used < goal and not self._has_ended(runner):
+                self._step(runner)
                 if context.gate.reason is not None:
                     break
-        if not (paid or search.paid):  # it has nothing to offer, so the others take over
-            self.spec = None
+        # If it has nothing to offer, the others take over.
+        self.is_over = name not in self.bank.specs or not (paid or search.paid or is_polish)
         return True
 
-    def _is_scarce(self) -> bool:
+    def _allowance(self) -> int:
+        """Return how many more evaluations the frugal solvers may make."""
         context = self.context
-        width = min(context.batch, tuning.WIDEST_ROUND)
-        most = max(tuning.SCARCE * context.cube.dim, tuning.FEW_ROUNDS * width)
-        # A run that is extended by a little keeps its solver.
-        spent = context.inherited if self.runner is None else context.gate.nfev
-        return not context.open_ended and context.planned_budget() - spent <= most
+        if context.open_ended:
+            return 0
+        size = max(context.cube.dim, min(context.batch, tuning.WIDEST_ROUND) * tuning.ROUND_WORTH)
+        budget, spent = context.planned_budget(), context.gate.nfev
+        own, left = budget - context.inherited, max(1, budget - spent)
+        if own <= tuning.SCARCE * size:
+            return left
+        if self.explorer is None or own >= tuning.CHEAP:
+            return 0
+        if own <= tuning.SCARCE_IF_NOISY * size and context.is_noisy:
+            return left
+        if own <= tuning.MODEST * size and not (context.model.features or context.inherited):
+            return max(0, int(tuning.OPENING * size) - spent)
+        return int(own <= tuning.SCARCE_IF_NOISY * size and context.noise_checks == CHECKS)
+
+    def _has_ended(self, runner: Runner) -> bool:
+        context = self.context
+        if runner.outcome is not None or context.is_noisy != self.was_noisy:
+            return True
+        is_due = runner.search.used >= tuning.EXPLORING * runner.search.budget
+        return not self._allowance() or (is_due and self._wants_polish(runner.spec))
+
+    def _wants_polish(self, last: SolverSpec) -> bool:
+        """An explorer is slow to close in on constraints, unless noise hides the difference."""
+        is_possible = last is self.explorer and self.descent and not self.has_polished
+        return bool(is_possible and self.context.model.features and not self.context.is_noisy)
+
+    def _next_runner(self) -> tuple[Runner, bool]:
+        """Return it, and whether it only polishes."""
+        context, gate, budget = self.context, self.context.gate, self._allowance()
+        is_first = self.runner is None or context.is_noisy != self.was_noisy
+        is_polish = self.runner is not None and self._wants_polish(self.runner.spec)
+        self.has_polished, self.was_noisy = self.has_polished or is_polish, context.is_noisy
+        spec = self.descent if self.has_polished or not self.explorer else self.explorer
+        assert spec is not None
+        if is_first or is_polish:
+            radius = self.radius if is_first else tuning.POLISH_RADIUS
+            frame = context.cube.at(gate.best_x)
+            search = ManagedSearch.at(context, frame, gate.best_cost, radius=radius, budget=budget)
+        else:
+            search = ManagedSearch(context, context.rng.random(context.cube.dim), budget=budget)
+        return Runner(spec, make_options(spec, spec.bank_options), search), is_polish
 
     def _is_better_searched_by_axis(self) -> bool:
         context, dim = self.context, self.context.cube.dim
-        can_afford = context.planned_budget() - context.gate.nfev >= tuning.BY_AXIS * dim
-        if not can_afford or context.batch > 1 or context.model.features:
+        can_afford = self._allowance() >= tuning.BY_AXIS * dim
+        if not can_afford or context.batch > 1 or context.model.features or context.is_noisy:
             return False
         search = ManagedSearch(context, context.cube.start)
         with recorded_turn(context, "meta", {}, search):
             return dim == 1 or is_separable(search)
-
-    def _start(self) -> ManagedSearch:
-        context, gate = self.context, self.context.gate
-        budget = max(1, context.planned_budget() - gate.nfev)
-        if self.runner is not None:
-            return ManagedSearch(context, context.rng.random(context.cube.dim), budget=budget)
-        frame = context.cube.at(gate.best_x)
-        return ManagedSearch.at(context, frame, gate.best_cost, radius=self.radius, budget=budget)
 
     def _step(self, runner: Runner) -> None:
         context, search = self.context, runner.search

@@ -32,6 +32,7 @@ SMALL_PROBLEM = 11  # beyond ten variables, a population needs more for each
 POLISH_DEPOSIT, FRESH_DEPOSIT, NEAR_DEPOSIT = 1, 20, 40  # a descent starts once it has earned this
 POPULATION_DEPOSIT = 0.25  # of its turn, which it could otherwise never afford to begin
 LAST_RUN, OUTDONE_LAST_RUN = 0.9, 0.3  # of what is left: one long run beats two short ones
+NOISY_RUN = 0.5  # of what is left, at least: only a large population sees through noise
 DESCENTS_PLANNED, POLISHES_PLANNED = 10, 30  # a descent plans for such a fraction of the budget
 OVERTIME, FALLING_OVERTIME = 1.2, 2.0  # a turn may run over, so that it can converge
 EXPERT_GRACE = 1000  # an expert's own test of convergence is better than any made from outside
@@ -43,11 +44,16 @@ FREE_PER_PAID = 30  # when solvers find so many known points for each new one, a
 MOST_SWEPT = 2**20  # points in a space; a larger one does not run short of new ones
 CLOSING_TURNS, MAX_EMPTY_TURNS = 5, 1000  # guards against loops that would never end
 
-# Scarce evaluations. benchmarks/surrogate_peers.py measures these.
-SCARCE = 50  # with more, the function is likely too cheap to repay the work of modelling it
-BY_AXIS = 15  # with as many, a cost that separates is better searched along each axis
-FEW_ROUNDS = 30  # batches in the budget; a population needs more to get anywhere
+# Scarce evaluations. `metaopt bench` and benchmarks/scarce.py measure these.
+SCARCE = 50  # with more, descents and populations have time to do better than a model
+MODEST, OPENING = 150, 30  # but a model still finds them a better basin to start from
+SCARCE_IF_NOISY = 600  # a regression makes far better use of noisy values
+CHEAP = 10_000  # evaluations in all: such a function does not repay the work of modelling it
+ROUND_WORTH = 0.6  # with batches, each point of a round counts as so many variables
 WIDEST_ROUND = 128  # points; one model has little to say about more
+BY_AXIS = 15  # with as many, a cost that separates is better searched along each axis
+EXPLORING, POLISH_RADIUS = 0.5, 0.1  # under constraints: the explorer's share, and what follows it
+SMALL_SPACE = 100  # points for each evaluation; a discrete solver can cover such a space
 
 # Attempts.
 DESCENT_SLICE, POPULATION_SLICE = 4, 10  # a few iterations, so that a gain can show

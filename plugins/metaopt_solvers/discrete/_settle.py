@@ -34,6 +34,7 @@ class Section:
         self.dim, self.cell = len(free), np.zeros(len(free))
         self.periodic = search.periodic[free] & (self.widths == (search.high - search.low)[free])
         self.rng, self.features = search.rng, search.features
+        self.batch = search.batch
         self.equality_tolerance = search.equality_tolerance
 
     def embed(self, units: Array) -> Array:

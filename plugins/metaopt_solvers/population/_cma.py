@@ -13,6 +13,7 @@ from metaopt_solvers.population._kernels import CmaRun
 from metaopt_solvers.population._members import MAX_NUMBERS
 
 LARGEST_FULL_COVARIANCE = 150
+NOISY_GENERATIONS = 50
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class CmaEs:
 
     def step(self) -> str | None:
         outcome = self.run.step()
+        if self.search.noisy:
+            self.search.report_estimate(self.run.mean)
         if outcome is None or self.options.restarts == "none":
             return outcome
         self.spent[self.regime] += self.search.used - self.began
@@ -72,6 +75,8 @@ def _first_population(search: Search, options: Options) -> int:
     usual = max(4 + int(3 * math.log(search.dim)), search.batch)
     if options.population != "budget":
         return options.population or usual
+    if search.noisy:  # many members average the noise out
+        return max(usual, search.budget // (NOISY_GENERATIONS + 5 * search.dim))
     # The largest that can be expected to find its basin within the budget, once the covariance
     # has been paid for.
     generations = 75 + 5 * search.dim

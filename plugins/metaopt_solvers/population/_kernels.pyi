@@ -2,6 +2,7 @@ from metaopt import Population, Search
 from metaopt.toolkit import Array
 
 class CmaRun:
+    mean: Array
     def __init__(
         self,
         search: Search,

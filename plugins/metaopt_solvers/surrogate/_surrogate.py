@@ -1,86 +1,121 @@
 """Bayesian optimization in a trust region, after Eriksson et al. (2019) and Acerbi and Ma (2017).
 
 Each step fits the points nearest the best one, whoever evaluated them. The model's own minimum
-then competes with random points of the region for a place in the batch.
+then competes with random points of the region for a place in the batch. As in Regis and Shoemaker
+(2013), the search narrows as the budget is spent.
+
+Under noise the model is a regression on the newest points. The region then stays large enough to
+show a signal, and the answer is a running mean of the model's minimum.
 """
 
 import math
-import threading
-from functools import cache
-from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from metaopt import Outcome, Search
-from metaopt.toolkit import INFEASIBLE, Array, Indices, Mask
-from metaopt_solvers.surrogate._choice import promising
-from metaopt_solvers.surrogate._descents import Limits
-from metaopt_solvers.surrogate._kriging import Kriging
-from metaopt_solvers.surrogate._region import Region, offsets_from
+from metaopt import Search
+from metaopt.toolkit import INFEASIBLE, Array, Mask
+from metaopt_solvers.surrogate._fit import Fit
+from metaopt_solvers.surrogate._models import Kriging
+from metaopt_solvers.surrogate._record import Record, one_thread
+from metaopt_solvers.surrogate._region import Region, avoid_failure
+from metaopt_solvers.surrogate._space import Space
+
+
+class Habits(NamedTuple):
+    """What differs under noise. A factorial study chose these, on functions that we do not report.
+
+    modelled, most_modelled: points for each variable and one more, and in all.
+    boldness: how many times the model's doubt counts, at the start and the end of the budget.
+    decades: below the radius, over which the distances of candidates range.
+    roundness: the prior's pull against a metric that only chance has stretched.
+    shrinking: the logarithm of the region's shrinking, for a point in each variable.
+    patience: the power by which a longer budget slows that.
+    growth: the radius after a gain, in lengths of that step.
+    """
+
+    modelled: int
+    most_modelled: int
+    boldness: tuple[float, float]
+    decades: float
+    roundness: float
+    shrinking: float
+    patience: float
+    growth: float
+
+
+EXACT = Habits(11, 200, (3.0, 1.5), 1.2, 5.0, 0.23, 0.5, 1.4)
+NOISY = Habits(28, 300, (6.0, 6.0), 0.8, 2.5, 0.3, 0.3, 2.2)
 
 # Counts of points, for each variable and one more.
-DESIGN, MODELLED, PATIENCE, ANOTHER_START = 1.5, 10, 5, 10
-MOST_MODELLED, MOST_WITH_BATCHES, BATCHES_MODELLED = 150, 300, 4  # a fit's work is cubic in these
-CANDIDATES, CANDIDATES_PER_POINT = 60, 12
+DESIGN, PATIENCE, ANOTHER_START, USUAL_BUDGET = 2, 6, 10, 30
+BATCHES_MODELLED, MOST_WITH_BATCHES = 4, 300  # a fit's work is cubic in its points
+NOISY_STEPS = 25  # a noisy point tells so little that several may be chosen at once
+CANDIDATES, CANDIDATES_PER_POINT = 45, 12
 MOST_CHOSEN = 128  # in a step; the rest of a larger batch is drawn at random
-MOST_LESSONS = 10  # steps of learning in a fit, which takes one for each new point
+LESSONS_PER_SWEEP, MOST_LESSONS = 2.5, 10  # of learning: for a point in each variable, and at once
+ELITE = 0.25  # of the modelled points, whose mean is a candidate
+GREEDY = 0.4  # of the steps under limits; a minimum on several has little chance, and would lose
 # Radii are fractions of the cube's diagonal.
 FIRST_RADIUS = 0.55  # of the search's own
-LARGEST_RADIUS, SETTLED_RADIUS, SMALLEST_RADIUS = 0.5, 0.01, 1e-10
-SHRINKING, FASTEST_SHRINKING = 0.25, 0.7  # logarithms: for a point in each variable, and in a step
-GROWTH = 2.0  # times a step that gained
-FAILED = 3.0  # beside -1 for a success, so that the modelled border lies nearer the successes
+LARGEST_RADIUS, SETTLED_RADIUS, SMALLEST_RADIUS = 0.45, 0.003, 1e-10
+ENDGAME, FASTEST_SHRINKING = 2.0, 0.8  # how much faster it shrinks at the end, and most in a step
 NEGLIGIBLE = 1e-6  # of the typical modelled cost above the best
-
-_ONE_AT_A_TIME = threading.Lock()  # the number of BLAS threads belongs to the whole process
-_libraries = cache(ThreadpoolController)
+SIGNAL = 3.0  # deviations of the noise, by which the model should change across the region
+AVERAGED = 0.3  # of the points since noise first drowned the signal
 
 
 class Surrogate:
     """radius: of the trust region, in the metric of the cost's model.
 
-    skipped: how many of the archive's first points it ignores.
-    idle: evaluations since the last gain that mattered.
+    interval: the new points after which the models are trained again.
+    idle, drowned: evaluations since the last gain that mattered, and those with too little signal.
+    estimate: under noise, the point that is believed best.
     """
 
     def __init__(self, search: Search, _: object) -> None:
-        self.search = search
-        self.cost_model, self.constraint_model = Kriging(search.dim), Kriging(search.dim)
-        self.radius, self.lessons, self.idle = FIRST_RADIUS * search.radius, MOST_LESSONS, 0
-        costs = search.archive(terms=False)[1].cost
-        # A start away from the best point is to be independent; old points would lead it back.
-        self.skipped = len(costs) if (costs < search.best_cost).any() else 0
+        self.search, self.record, self.space = search, Record(search), Space(search)
+        self.radius, self.idle, self.drowned = FIRST_RADIUS * search.radius, 0, 0
+        self.interval = math.ceil(self.space.dim / LESSONS_PER_SWEEP)
+        self.estimate: Array | None = None
+        self._set_up(search.noisy)
+
+    def _set_up(self, noisy: bool) -> None:
+        search, dim = self.search, self.space.dim
+        self.is_noisy, self.habits = noisy, NOISY if noisy else EXACT
+        size = min(self.habits.modelled * (dim + 1), self.habits.most_modelled)
+        size = max(size, min(BATCHES_MODELLED * search.batch, MOST_WITH_BATCHES))
+        self.cost = Fit(Kriging(dim, size + self.interval), size, warp=True)
+        self.constraints: Fit | None = None
+        self.least_step = (
+            min(math.ceil(search.budget / NOISY_STEPS / dim), size // 6) if noisy else 1
+        )
+        self.trained_at, self.version = 0, -1
 
     def step(self) -> str | None:
-        search, (points, outcome) = self.search, self._recall()
-        sound = np.isfinite(outcome.objective) & (outcome.cost < np.inf)
+        search, record = self.search, self.record
+        if search.noisy != self.is_noisy:
+            self._set_up(search.noisy)
         wanted = max(2, min(int(DESIGN * (search.dim + 1)), search.budget // 3))
-        if len(points) < wanted or sound.sum() < 2:
-            search.evaluate(self._design(max(1, wanted - len(points))))
+        if len(record.points) < wanted or np.count_nonzero(record.sound) < 2:
+            record.evaluate(self._design(max(1, wanted - len(record.points))))
             return None
-        best = int(np.where(sound, outcome.cost, np.inf).argmin())
-        offsets = offsets_from(points[best], points, search)
-        # Threads only slow such small matrices, and their number would change the rounding.
-        with _ONE_AT_A_TIME, _libraries().limit(limits=1, user_api="blas"):
-            rows = self._nearest(offsets, sound)
-            self._train(self.cost_model, offsets[rows], outcome.objective[rows, None], warp=True)
-            limits = self._limits(offsets, outcome, sound)
-            feasible = (outcome.cost[rows] < INFEASIBLE) | ("constraints" not in search.features)
-            chosen = self._choose(points[best], offsets, limits, feasible)
+        best = int(np.where(record.sound, record.costs, np.inf).argmin())
+        with one_thread():
+            offsets = self._update(best)
+            costs, smoothed = record.costs[self.cost.rows], self.cost.model.smoothed
+            feasible = costs < (INFEASIBLE if record.limit_count else np.inf)
+            goal = 2 * smoothed.max()
+            if feasible.any():
+                leader = np.where(feasible, smoothed, np.inf).argmin()
+                goal, costs = smoothed[leader], costs[feasible]
+                best = self.cost.rows[leader] if self.is_noisy else best
+            chosen = self._choose(offsets, offsets[best], goal)
         if not len(chosen):
             return "no new point is left near the best"
-        costs = search.evaluate(chosen)
-        step = offsets_from(points[best], chosen[costs.argmin()], search)
-        typical = np.sort(outcome.cost[rows][feasible if feasible.any() else ...])
-        self._adapt(step, float(costs.min()), typical, len(chosen))
+        found = record.evaluate(self.space.points(chosen))
+        self._adapt(chosen - offsets[best], found, np.sort(costs))
         return "the model finds nothing lower" if self._has_converged() else None
-
-    def _recall(self) -> tuple[Array, Outcome]:
-        points, outcome = self.search.archive(terms=False)
-        if len(points) < self.skipped:  # the archive has been thinned
-            self.skipped = 0
-        return points[self.skipped :], Outcome(*(part[self.skipped :] for part in outcome))
 
     def _design(self, count: int) -> Array:
         """Return a Latin hypercube that fills whole batches."""
@@ -89,61 +124,106 @@ class Surrogate:
         strata = search.rng.random((count, search.dim)).argsort(axis=0)
         return (strata + search.rng.random(strata.shape)) / count
 
-    def _nearest(self, offsets: Array, among: Mask) -> Indices:
-        search, rows = self.search, np.flatnonzero(among)
-        size = min(MODELLED * (search.dim + 1), MOST_MODELLED)
-        size = max(size, min(BATCHES_MODELLED * search.batch, MOST_WITH_BATCHES))
-        if len(rows) <= size:
-            return rows
-        places = offsets[rows] @ self.cost_model.metric
-        return rows[np.einsum("ij,ij->i", places, places).argsort(kind="stable")[:size]]
+    def _update(self, best: int) -> Array:
+        """Bring the models up to date, and return the offsets of the record's points."""
+        record, space = self.record, self.space
+        fresh = len(record.points) - self.trained_at
+        if record.version == self.version and fresh < self.interval:
+            offsets = space.offsets(record.points)
+            for fit, usable, values in self._parts():
+                fit.extend(usable, offsets, values)
+            return offsets
+        space.move_to(record.points[best])
+        offsets = space.offsets(record.points)
+        places = None if self.is_noisy else offsets @ self.cost.model.metric
+        lessons = min(max(1, fresh // max(self.interval, self.least_step)), MOST_LESSONS)
+        for fit, usable, values in self._parts():
+            fit.select(usable, places)
+            fit.train(offsets, values, lessons, self.interval**0.5, self.habits.roundness)
+        self.trained_at, self.version = len(record.points), record.version
+        return offsets
 
-    def _train(self, model: Kriging, offsets: Array, values: Array, warp: bool = False) -> None:
-        for _ in range(self.lessons):
-            model.fit(offsets, values, warp)
-            model.learn()
+    def _parts(self) -> list[tuple[Fit, Mask, Array]]:
+        """Return each model, with the rows that it can use and their values."""
+        record, size = self.record, self.cost.size
+        parts = [(self.cost, record.sound, record.objectives)]
+        if count := record.limit_count:
+            if self.constraints is None:
+                model = Kriging(self.space.dim, size + self.interval, count, record.inequalities)
+                self.constraints = Fit(model, size, warp=False)
+            is_known = np.asarray(np.isfinite(record.constraints).all(axis=1))
+            parts.append((self.constraints, is_known, record.constraints))
+        return parts
 
-    def _limits(self, offsets: Array, outcome: Outcome, sound: Mask) -> list[Limits]:
-        """Model the constraints, and as one more of them, where the function fails."""
-        limits: list[Limits] = []
-        constraints = np.hstack((outcome.inequalities, outcome.equalities))
-        if constraints.size:
-            is_known = np.asarray(np.isfinite(constraints).all(axis=1))
-            if len(rows := self._nearest(offsets, is_known)):
-                self._train(self.constraint_model, offsets[rows], constraints[rows])
-                limits.append((self.constraint_model, outcome.inequalities.shape[1]))
-        if not sound.all() and not sound[rows := self._nearest(offsets, np.ones_like(sound))].all():
-            failures = Kriging(self.search.dim)
-            failures.fit(offsets[rows], np.where(sound[rows, None], -1.0, FAILED))
-            limits.append((failures, 1))
-        return limits
+    def _choose(self, offsets: Array, centre: Array, goal: float) -> Array:
+        search, model, habits = self.search, self.cost.model, self.habits
+        limits = [self.constraints.model] if self.constraints else []
+        limits += avoid_failure(self.space, offsets, self.record.sound, centre, self.cost.size)
+        axes, barred = self.radius * math.sqrt(search.dim) * model.inverse, self.space.barred
+        region = Region(
+            self.space, centre, axes - axes @ barred.T @ barred if len(barred) else axes
+        )
+        width = search.batch * math.ceil(self.least_step / search.batch)
+        leads = np.array([region.lowest(model, limits), self._centroid(offsets)])
+        if self.is_noisy:
+            self._weigh_noise(region, leads[0], width)
+        count = min(width, MOST_CHOSEN)
+        trials = region.scatter(leads, CANDIDATES + CANDIDATES_PER_POINT * count, habits.decades)
+        first, last = habits.boldness
+        boldness = first + (last - first) * self._progress()
+        rows = model.choose(limits, trials, offsets, goal, boldness, count)
+        is_greedy = limits and len(rows) and rows.all() and search.rng.random() < GREEDY
+        if is_greedy and len(model.choose([], trials[:1], offsets, goal, boldness, 1)):
+            rows[0] = 0
+        if len(rows) < MOST_CHOSEN:
+            return trials[rows]
+        others = region.scatter(leads, width - count, habits.decades)[len(leads) :]
+        return np.vstack((trials[rows], others))
 
-    def _choose(self, centre: Array, known: Array, limits: list[Limits], feasible: Mask) -> Array:
-        search, model = self.search, self.cost_model
-        region = Region(search, centre, self.radius * math.sqrt(search.dim), model)
-        count = min(search.batch, MOST_CHOSEN)
-        leads = np.array([region.lowest(limits), model.centroid()])
-        points = region.scatter(leads, CANDIDATES + CANDIDATES_PER_POINT * count)
-        goal = model.smoothed[feasible].min() if feasible.any() else 2 * model.values.max()
-        order = promising(model, limits, offsets_from(centre, points, search), known, goal)
-        chosen = points[list(islice(order, count))]
-        if len(chosen) == MOST_CHOSEN:
-            return np.vstack((chosen, region.scatter(leads, search.batch - count)[len(leads) :]))
-        return chosen
+    def _centroid(self, offsets: Array) -> Array:
+        """Return a weighted mean of the best offsets, in which ripples and luck cancel out."""
+        rows = self.cost.rows
+        order = self.record.objectives[rows].argsort(kind="stable")
+        rows = rows[order[: max(2, int(ELITE * len(rows)))]]
+        weights = np.log((len(rows) + 0.5) / np.arange(1, len(rows) + 1))
+        return weights @ offsets[rows] / weights.sum()
 
-    def _adapt(self, step: Array, cost: float, earlier: Array, count: int) -> None:
-        """Resize the region after `count` points, whose best was `step` away and had this cost."""
-        dim, best, typical = self.search.dim, float(earlier[0]), float(earlier[len(earlier) // 2])
-        self.radius *= math.exp(-min(SHRINKING * count / dim, FASTEST_SHRINKING))
+    def _weigh_noise(self, region: Region, lowest: Array, count: int) -> None:
+        """Keep the region large enough to show a signal, and report the model's minimum."""
+        model, axes = self.cost.model, region.axes
+        slope = np.linalg.norm(axes @ model.tangent(region.centre)[1][0])
+        bend = np.vdot(axes @ model.hessian(region.centre, np.ones(1)), axes) / len(axes)
+        if slope + abs(bend) / 2 < SIGNAL * model.noise:
+            self.radius = min(self.radius * math.exp(2 * self._shrinking(count)), LARGEST_RADIUS)
+            self.drowned += count
+        if self.estimate is not None:
+            earlier = self.space.offsets(self.estimate[None])[0]
+            lowest = earlier + (lowest - earlier) * count / (count + AVERAGED * self.drowned)
+        self.estimate = self.space.points(lowest[None])[0]
+        self.search.report_estimate(self.estimate)
+
+    def _progress(self) -> float:
+        return min(1.0, self.search.used / self.search.budget)
+
+    def _shrinking(self, count: int) -> float:
+        dim, habits = self.search.dim, self.habits
+        haste = max(0.02, USUAL_BUDGET * dim / self.search.budget) ** habits.patience
+        haste *= 1 + ENDGAME * self._progress() ** 2
+        return min(habits.shrinking * haste * count / dim, FASTEST_SHRINKING)
+
+    def _adapt(self, steps: Array, costs: Array, earlier: Array) -> None:
+        """Resize the region after some steps, given the modelled costs in order."""
+        cost, best, typical = map(float, (costs.min(), earlier[0], earlier[len(earlier) // 2]))
+        self.radius *= math.exp(-self._shrinking(len(costs)))
         if cost < best:
-            length = float(np.linalg.norm(step @ self.cost_model.metric)) / math.sqrt(dim)
-            self.radius = min(max(self.radius, GROWTH * length), LARGEST_RADIUS)
-        self.idle = 0 if best - cost > NEGLIGIBLE * (typical - best) else self.idle + count
-        self.lessons = min(count, MOST_LESSONS)
+            step = steps[costs.argmin()] @ self.cost.model.metric
+            length = math.sqrt(step @ step / self.search.dim)
+            self.radius = min(max(self.radius, self.habits.growth * length), LARGEST_RADIUS)
+        self.idle = 0 if best - cost > NEGLIGIBLE * (typical - best) else self.idle + len(costs)
 
     def _has_converged(self) -> bool:
         search, size = self.search, self.search.dim + 1
-        is_idle = self.idle > max(PATIENCE * size, 3 * search.batch)
+        is_idle = self.idle > max(PATIENCE * size, 3 * search.batch) and not self.is_noisy
         # Evaluations too few for another start are better spent here, unless the run is extended.
         left = search.budget - search.used
         has_time = not 0 < left <= max(ANOTHER_START * size, 5 * search.batch)

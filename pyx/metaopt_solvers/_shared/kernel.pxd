@@ -8,7 +8,7 @@ cdef extern from "solvers/shared/search.h":
         int (*evaluate)(void *, const double *, ptrdiff_t, double *) except -1
         void *owner
         bitgen_t *bits
-        ptrdiff_t dim
+        ptrdiff_t dim, batch
         const double *cell
         const unsigned char *periodic
 

@@ -43,6 +43,7 @@ cdef class Kernel:
         self.periodic = np.array(search.periodic, dtype=np.uint8)
         self.view.evaluate, self.view.owner = evaluate, <void *>search
         self.view.bits, self.view.dim = capi.bit_generator(search), search.dim
+        self.view.batch = search.batch
         self.view.cell = numbers(self.cell, search.dim)
         self.view.periodic = <const unsigned char *>cnp.PyArray_DATA(self.periodic)
 

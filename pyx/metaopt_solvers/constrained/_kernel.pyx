@@ -1,4 +1,4 @@
-# sources: csrc/solvers/constrained/*.c
+# sources: csrc/solvers/constrained/*.c csrc/solvers/shared/qp.c
 """Binds the compiled descent by sequential quadratic programming to a Search."""
 
 import numpy as np

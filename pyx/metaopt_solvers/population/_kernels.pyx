@@ -9,6 +9,7 @@ from metaopt_solvers._shared.kernel cimport Kernel, numbers, outcome, search_t
 cdef extern from "solvers/population/kernels.h":
     void *cma_new(const search_t *, const double *, double, ptrdiff_t, int, int)
     int cma_step(void *) except -1
+    void cma_mean(const void *, double *)
     void *shade_new(const search_t *, ptrdiff_t, double)
     int shade_step(void *, double *, double *, ptrdiff_t, ptrdiff_t, double) except -1
 
@@ -20,6 +21,12 @@ cdef class CmaRun(Kernel):
 
     def step(self):
         return outcome(cma_step(self.state))
+
+    @property
+    def mean(self):
+        point = self.search.best
+        cma_mean(self.state, numbers(point, self.view.dim))
+        return point
 
 
 cdef class Shade(Kernel):

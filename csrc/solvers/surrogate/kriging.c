@@ -1,0 +1,179 @@
+/* Fitting a Gaussian process, and its predictions' derivatives. */
+#include "kriging.h"
+
+#include "solvers/shared/dense.h"
+
+/* Where a logarithm starts to flatten the values, in medians above the lowest. The last never does.
+ */
+static const double KNEES[KNEE_COUNT] = {0.03, 0.1, 0.3, 1, 3, 10, 100, 1e12};
+
+static void to_place(const kriging_t *k, const double *offset, double *place) {
+    ptrdiff_t n = k->model.dim;
+    for (ptrdiff_t j = 0; j < n; j++) place[j] = dot(k->map + j * n, offset, n);
+}
+
+static void tangent(model_t *model, const double *offset, double *values, double *slopes) {
+    kriging_t *k = (kriging_t *)model;
+    ptrdiff_t n = model->dim, count = k->count, columns = model->columns;
+    double *next = k->work, *place = carve(&next, n), *cross = carve(&next, count);
+    double *rises = carve(&next, count * n), *sums = carve(&next, columns * n), slope;
+    to_place(k, offset, place);
+    double square = dot(place, place, n);
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const double *other = k->places + i * n;
+        double product = dot(other, place, n);
+        double kernel = matern(k, square + k->squares[i], product, &slope);
+        cross[i] = covariance(k, product, kernel);
+        double trend = k->weights[PLANE] + 2 * k->weights[BOWL] * product;
+        double pull = k->weights[ROUGH] * k->rate * k->rate / 3 * slope;
+        for (ptrdiff_t j = 0; j < n; j++)
+            rises[i * n + j] = (trend + pull) * other[j] - pull * place[j];
+    }
+    for (ptrdiff_t c = 0; c < columns; c++)
+        values[c] = k->levels[c] + dot(cross, k->alpha + c * k->room, count);
+    multiply("NN", columns, n, count, k->alpha, k->room, rises, n, sums, n);
+    multiply("NN", columns, n, n, sums, n, k->map, n, slopes, n);
+}
+
+static void bend(model_t *model, const double *offset, const double *weights, double *hessian) {
+    kriging_t *k = (kriging_t *)model;
+    ptrdiff_t n = model->dim, count = k->count;
+    double *next = k->work, *place = carve(&next, n), *alpha = carve(&next, count);
+    double *rows = carve(&next, 2 * count * n), *weighted = carve(&next, 2 * count * n);
+    double *sum = carve(&next, n * n), *turned = carve(&next, n * n);
+    double rate = k->rate * k->rate, flat = 0;
+    to_place(k, offset, place);
+    multiply("NN", 1, count, model->columns, weights, model->columns, k->alpha, k->room, alpha,
+             count);
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const double *other = k->places + i * n;
+        double *gap = rows + (2 * i + 1) * n;
+        for (ptrdiff_t j = 0; j < n; j++) gap[j - n] = other[j], gap[j] = other[j] - place[j];
+        double reach = k->rate * sqrt(dot(gap, gap, n));
+        double decay = k->weights[ROUGH] * alpha[i] * exp(-reach) * rate / 3;
+        flat += (1 + reach) * decay;
+        for (ptrdiff_t j = 0; j < n; j++) {
+            weighted[2 * i * n + j] = 2 * k->weights[BOWL] * alpha[i] * other[j];
+            weighted[(2 * i + 1) * n + j] = rate * decay * gap[j];
+        }
+    }
+    multiply("TN", n, n, 2 * count, rows, n, weighted, n, sum, n);
+    for (ptrdiff_t j = 0; j < n; j++) sum[j * n + j] -= flat;
+    multiply("NN", n, n, n, k->map, n, sum, n, turned, n);
+    multiply("NN", n, n, n, turned, n, k->map, n, sum, n);
+    add_scaled(hessian, 1, sum, n * n);
+}
+
+kriging_t *kriging_new(ptrdiff_t dim, ptrdiff_t columns, ptrdiff_t room) {
+    ptrdiff_t n = dim, work = room * (room + 4 * n + KNEE_COUNT + 4) + (4 * n + columns + 10) * n;
+    ptrdiff_t numbers = 4 * n * n + room * (n + 1 + 4 * room) + 2 * columns * (room + 1) + work;
+    kriging_t *k = calloc(1, sizeof(kriging_t) + (size_t)numbers * sizeof(double));
+    if (!k) return NULL;
+    *k = (kriging_t){.model = {dim, columns, columns, tangent, bend}, .room = room,
+                     .next_weights = {0.3, 0.3, 0.4, 1e-4}, .length = 1.3};
+    double *next = (double *)(k + 1);
+    k->metric = carve(&next, n * n), k->inverse = carve(&next, n * n);
+    k->stretch = carve(&next, n * n), k->map = carve(&next, n * n);
+    k->places = carve(&next, room * n), k->squares = carve(&next, room);
+    k->whitener = carve(&next, room * room), k->products = carve(&next, room * room);
+    k->matern = carve(&next, room * room), k->slope = carve(&next, room * room);
+    k->values = carve(&next, columns * room), k->alpha = carve(&next, columns * room);
+    k->levels = carve(&next, columns), k->variances = carve(&next, columns);
+    k->work = next;
+    set_identity(k->metric, n, n);
+    set_identity(k->inverse, n, n);
+    return k;
+}
+
+static double own_variance(const kriging_t *k, double square) {
+    return covariance(k, square, 1) * (1 + k->jitter) + k->weights[NOISE];
+}
+
+void kriging_place(kriging_t *k, const double *offsets, ptrdiff_t count) {
+    ptrdiff_t n = k->model.dim, room = k->room;
+    k->count = count, k->rate = sqrt(5) / k->length;
+    copy(k->weights, k->next_weights, PARTS);
+    multiply("NN", count, n, n, offsets, n, k->metric, n, k->places, n);
+    double spread = safe_length(k->places, count * n) / sqrt((double)count);
+    if (!(spread > 1e-100)) spread = 1;
+    for (ptrdiff_t j = 0; j < n * n; j++) k->map[j] = k->metric[j] / spread;
+    for (ptrdiff_t j = 0; j < count * n; j++) k->places[j] /= spread;
+    multiply("NT", count, count, n, k->places, n, k->places, n, k->products, room);
+    for (ptrdiff_t i = 0; i < count; i++) {
+        k->squares[i] = k->products[i * room + i];
+        for (ptrdiff_t j = 0, at = i * room; j <= i; j++, at++)
+            k->matern[at] = matern(k, k->squares[i] + k->squares[j], k->products[at], k->slope + at);
+    }
+    for (k->jitter = JITTER; k->jitter < 10; k->jitter *= 100) {
+        for (ptrdiff_t i = 0; i < count; i++) {
+            for (ptrdiff_t at = i * room; at < i * room + i; at++)
+                k->whitener[at] = covariance(k, k->products[at], k->matern[at]);
+            k->whitener[i * room + i] = own_variance(k, k->squares[i]);
+        }
+        if (whiten(k->whitener, count, room)) break;
+    }
+}
+
+void kriging_extend(kriging_t *k, const double *offset) {
+    ptrdiff_t n = k->model.dim, count = k->count++;
+    double *place = k->places + count * n, *row = k->whitener + count * k->room;
+    to_place(k, offset, place);
+    double square = k->squares[count] = dot(place, place, n);
+    for (ptrdiff_t i = 0; i < count; i++)
+        row[i] = between(k, square + k->squares[i], dot(k->places + i * n, place, n));
+    apply_triangle('N', k->whitener, count, k->room, row, 1);
+    double own = own_variance(k, square);
+    double doubt = larger(own - dot(row, row, count), 10 * k->jitter * own + k->weights[NOISE]);
+    apply_triangle('T', k->whitener, count, k->room, row, 1);
+    row[count] = -1;
+    for (ptrdiff_t i = 0; i <= count; i++) row[i] /= -sqrt(doubt);
+}
+
+static double subtract_mean(double *row, ptrdiff_t count) {
+    double mean = 0;
+    for (ptrdiff_t i = 0; i < count; i++) mean += row[i] / (double)count;
+    for (ptrdiff_t i = 0; i < count; i++) row[i] -= mean;
+    return mean;
+}
+
+/* Applies the likeliest of several flattenings of the high values (Snelson et al. 2004). */
+static void flatten(kriging_t *k, double *values) {
+    ptrdiff_t count = k->count, equal = 1, best = 0;
+    double *next = k->work, *rows = carve(&next, KNEE_COUNT * k->room), misfits[KNEE_COUNT];
+    ptrdiff_t *order = (ptrdiff_t *)next;
+    sort_by_cost(values, count, order);
+    double lowest = values[order[0]];
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = values[i] / 2 - lowest / 2;
+    while (equal < count && values[order[equal]] == 0) equal++;
+    if (equal == count) return;
+    double typical = larger(values[order[(equal + count) / 2]], 1e-100 * values[order[count - 1]]);
+    for (ptrdiff_t knee = 0; knee < KNEE_COUNT; knee++) {
+        double *row = rows + knee * k->room;
+        for (ptrdiff_t i = 0; i < count; i++) row[i] = log1p(values[i] / typical / KNEES[knee]);
+        misfits[knee] = subtract_mean(row, count) * (double)count / (double)(count - equal);
+    }
+    apply_triangle('N', k->whitener, count, k->room, rows, KNEE_COUNT);
+    for (ptrdiff_t knee = 0; knee < KNEE_COUNT; knee++) {
+        misfits[knee] += log(KNEES[knee] * safe_length(rows + knee * k->room, count));
+        if (misfits[knee] < misfits[best]) best = knee;
+    }
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = log1p(values[i] / typical / KNEES[best]);
+}
+
+void kriging_fit(kriging_t *k, const double *values, int warp) {
+    ptrdiff_t count = k->count, columns = k->model.columns;
+    for (ptrdiff_t c = 0; c < columns; c++) {
+        double *row = k->values + c * k->room, *alpha = k->alpha + c * k->room;
+        for (ptrdiff_t i = 0; i < count; i++) row[i] = values[i * columns + c];
+        if (warp) flatten(k, row);
+        double size = larger(largest_size(row, count), 1e-300);
+        for (ptrdiff_t i = 0; i < count; i++) alpha[i] = row[i] /= size;
+        k->levels[c] = subtract_mean(alpha, count);
+    }
+    apply_triangle('N', k->whitener, count, k->room, k->alpha, columns);
+    for (ptrdiff_t c = 0; c < columns; c++) {
+        const double *white = k->alpha + c * k->room;
+        k->variances[c] = larger(dot(white, white, count) / (double)count, 1e-30);
+    }
+    apply_triangle('T', k->whitener, count, k->room, k->alpha, columns);
+}

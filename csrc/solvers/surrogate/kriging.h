@@ -1,0 +1,71 @@
+/* A Gaussian process that learns, a step at a time, which way the function's valleys run.
+ *
+ * The covariance is a sum of four parts: a plane, a quadratic, a Matérn 5/2 kernel and noise. So it
+ * is a quadratic regression where that explains the values, and an interpolant where it does not.
+ */
+#ifndef METAOPT_SURROGATE_KRIGING_H
+#define METAOPT_SURROGATE_KRIGING_H
+
+#include "model.h"
+
+#define CONSTANT 4.0 /* the variance of the mean, beside weights that sum to one */
+#define JITTER 1e-14
+#define KNEE_COUNT 8
+
+enum { PLANE, BOWL, ROUGH, NOISE, PARTS };
+
+/* Tables with a row for each column, and square ones with a row for each point, have rows that lie
+ * `room` apart. */
+typedef struct {
+    model_t model;
+    ptrdiff_t room, count;
+    /* The weights, and the kernel's length over the spread of the points: as fitted, and as learned
+     * for the next fit. */
+    double weights[PARTS], rate, jitter, next_weights[PARTS], length;
+    /* offset · metric is a place where the function is about round. `map` also scales it. */
+    double *metric, *inverse, *stretch, *map;
+    double *places, *squares, *whitener, *products, *matern, *slope;
+    /* `values` are the columns, flattened if that helps, and scaled. */
+    double *values, *alpha, *levels, *variances;
+    double *work;
+} kriging_t;
+
+/* One allocation, released with free(). Without memory, it is NULL. */
+kriging_t *kriging_new(ptrdiff_t dim, ptrdiff_t columns, ptrdiff_t room);
+
+/* Starts from these points, with what has been learned. */
+void kriging_place(kriging_t *k, const double *offsets, ptrdiff_t count);
+/* Adds a point, far more cheaply. */
+void kriging_extend(kriging_t *k, const double *offset);
+/* Takes a row of values for each point. With `warp`, only the order of the one column is kept. */
+void kriging_fit(kriging_t *k, const double *values, int warp);
+/* After `place` and `fit`, moves the weights, length and metric towards the likeliest.
+ * `roundness` is the prior's pull against a metric that only chance has stretched. */
+void kriging_learn(kriging_t *k, double pace, double roundness);
+
+/* Picks up to `wanted` of the offsets that are not `known`. The cost's deviations count
+ * `boldness` times. Returns how many it picked, or -1 without memory. */
+ptrdiff_t choose(kriging_t *cost, kriging_t **limits, ptrdiff_t limit_count, double goal,
+                 double boldness, const double *offsets, ptrdiff_t count, const double *known,
+                 ptrdiff_t known_count, ptrdiff_t wanted, ptrdiff_t *chosen);
+
+/* The Matérn kernel of two places, from their squared lengths and their product. Its slope along
+ * the gap between them is the gap times `slope` times rate² / 3. */
+static inline double matern(const kriging_t *k, double squares, double product, double *slope) {
+    double reach = k->rate * sqrt(fabs(squares - 2 * product)), decay = exp(-reach);
+    *slope = (1 + reach) * decay;
+    return *slope + reach * reach * decay / 3;
+}
+
+static inline double covariance(const kriging_t *k, double product, double kernel) {
+    const double *w = k->weights;
+    return CONSTANT + (w[PLANE] + w[BOWL] * product) * product + w[ROUGH] * kernel;
+}
+
+/* The covariance of two places, from the sum of their squared lengths and their product. */
+static inline double between(const kriging_t *k, double squares, double product) {
+    double slope;
+    return covariance(k, product, matern(k, squares, product, &slope));
+}
+
+#endif
