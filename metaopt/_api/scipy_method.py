@@ -37,7 +37,13 @@ def scipy_method(
     """Search globally: `scipy.optimize.minimize(fun, x0, bounds=..., method=scipy_method)`.
 
     SciPy's `options` may hold any keyword of `metaopt.minimize`, or SciPy's `maxfev`, `maxfun`,
-    `disp` and `seed`. Others draw SciPy's usual warning. Hessians are not used.
+    `disp` and `seed`. Others draw SciPy's usual warning. Hessians are not used. A solver and its
+    own options go in `options={"method": "de", "options": {...}}`.
+
+    `x0` is moved inside the bounds and evaluated first. `callback` gets the best point, or the
+    best result if its parameter is named `intermediate_result`. The result adds `nit`, the number
+    of turns in `history`, and `status`: 0, 1 for a failure, or 99 if the callback raised
+    StopIteration.
     """
     start = np.ravel(x0)
     if bounds is None:

@@ -1,4 +1,9 @@
-"""Turns Ctrl-C and SIGTERM into the end of a run, which then returns its best point."""
+"""Turns Ctrl-C and SIGTERM into the end of a run, which then returns its best point.
+
+When runs are nested, the outermost returns. Every handler is as it was after the run. A
+KeyboardInterrupt or SystemExit that the function itself raises is not a signal, and passes through.
+The run does not wait for a call in a thread or on an executor, which only `eval_timeout` can end.
+"""
 
 import os
 import signal

@@ -20,6 +20,7 @@ class Choice:
 
     If all the values are numbers they are ordered by size, and `x` holds the number. Otherwise
     they have no order, and `x` holds the index in the list. `by_name` passes the value itself.
+    `result.choices` has it too, but as text if it is neither a text nor a number.
     """
 
     values: Sequence[Any]

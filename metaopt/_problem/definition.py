@@ -53,7 +53,8 @@ class Problem:
         each variable.
     vectorized: the function takes one row for each point and answers row by row.
     by_name: the function gets each variable as a keyword, in place of `x`. So do `jacobian` and
-        the constraints, if they take those names.
+        the constraints, if they take those names. `args` fill the function's other arguments, and
+        with `vectorized` each keyword is an array.
     constraints: SciPy's constraint objects or dicts. They always get one point at a time.
     equality_tolerance: how far an equality may be missed at a feasible point.
     sigma: the residuals' known standard deviations; 1 if they are already weighted.

@@ -25,6 +25,7 @@ class Variable:
     """One unknown. Use it in place of a (low, high) pair to say more about it.
 
     Equal bounds fix the variable, and None or infinity is no bound.
+    `integer` rounds fractional bounds inward, and may be combined with `log`.
     `log` searches it evenly over its orders of magnitude.
     `periodic` says that `low` and `high` are the same point, as for an angle. `unit` is a
     label for tables and plots.

@@ -26,7 +26,23 @@ def check_solver(
     solver: a SolverSpec, registered or not, or the name of a registered solver. The problems offer
         what it `needs`, and are posed again with what it `uses`.
     options: the solver's options, as for `minimize`.
-    checks: which of `CHECKS` to run.
+    checks: which of `CHECKS` to run:
+        budget       budgets smaller than a population
+        nan          NaN or infinity on half of the box, and NaN everywhere
+        variables    one variable; fixed, integer, log and periodic ones; `x0` on a bound
+        flat         a constant cost
+        constraints  an inequality, an equality, and a constraint that no point meets
+        exceptions   the function's own exception must reach the caller
+        argument     the function keeps or changes its argument, or returns an array
+        seed         the same seed gives the same points, and no global generator is used
+        progress     on a bowl in five variables, it clearly beats 5,000 random points
+        pause        another run of the solver between two steps changes nothing
+        population   a `Population` that it asked for is kept up to date
+        options      they are frozen, and it runs at both ends of each `tunable` range
+        refusals     bad bounds and a misspelt option get errors that name them
+
+    Every run must keep to the budget and the bounds, and return the best point that it saw. A
+    `RuntimeWarning`, or stepping on without evaluating, is a fault.
     """
     installed = registry()
     spec = solver if isinstance(solver, SolverSpec) else installed.solver(solver)

@@ -1,4 +1,8 @@
-"""A smooth curve through an outline's points, and the nodes that a round trailing edge needs."""
+"""A smooth curve through an outline's points, and the nodes that a round trailing edge needs.
+
+The flow leaves a round edge where the camber line meets it. That line is found from cuts across
+the blade, so it does not depend on where the list of points starts.
+"""
 
 from collections.abc import Callable
 

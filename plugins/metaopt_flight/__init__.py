@@ -16,6 +16,8 @@ def spark_range(settings: Mapping[str, Any], shots: Sequence[Mapping[str, ArrayL
 
     settings: a case file's tables. `shots` takes the place of `data.files`.
     shots: for each, the columns `t`, `x` and so on in s, m and degrees; NaN is a missed reading.
+
+    A study counts `flights` from when it was built, so build one for each fit that you count.
     """
     from metaopt_flight._study import from_arrays
 

@@ -14,6 +14,9 @@ Departures from Kraft's SLSQP:
 - Each run ends with Newton steps to a point that is strictly feasible.
 - Integers are held during a run. They are then moved one at a time, with a run after each move.
 
+A problem's own Jacobian saves evaluations while the constraints are linear or far from their
+limits. Otherwise their differences give the objective's slope too.
+
 All but the moves of the integers is in csrc/solvers/constrained.
 """
 

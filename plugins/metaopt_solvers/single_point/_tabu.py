@@ -22,6 +22,14 @@ RESOLUTION = 1e-15
 
 @dataclass(frozen=True)
 class Options:
+    """neighbours: one is drawn in each shell.
+
+    reach: the half-width of the outer box.
+    memory: the length of the tabu list.
+    tabu_radius: of each ball, as a share of the inner box.
+    reductions: stop after this many halvings in a row without a gain.
+    """
+
     neighbours: int = tunable(5, low=3, high=10)
     reach: float = tunable(0.25, low=0.05, high=0.5)
     memory: int = tunable(10, low=5, high=20)
