@@ -9,7 +9,7 @@ import pytest
 
 import metaopt
 from metaopt._plugins.registry import registry
-from metaopt.testing import CHECKS
+from metaopt.testing import CHECKS, check_solver
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -24,15 +24,20 @@ def defaults(name):
     return dataclasses.asdict(registry().solver(name).options())
 
 
-def test_the_rows_are_the_solvers_and_the_checks():
-    assert set(rows("solvers.md")) == {*metaopt.list_solvers(), *CHECKS}
+def test_the_rows_are_the_solvers():
+    assert set(rows("solvers.md")) == set(metaopt.list_solvers())
+
+
+def test_every_check_is_described():
+    assert re.findall(r"^ +(\w+)  +\w", check_solver.__doc__, re.MULTILINE) == list(CHECKS)
 
 
 @pytest.mark.parametrize("name", metaopt.list_solvers())
 def test_a_row_has_every_option_and_its_defaults_are_right(name):
-    suits, options, source, _ = rows("solvers.md")[name]
+    suits, options, source = rows("solvers.md")[name]
     assert suits.strip() and source.strip()
-    assert set(re.findall(r"`(\w+)[=`]", options)) >= set(defaults(name))
+    if name != "meta-classic":  # its own page has them
+        assert set(re.findall(r"`(\w+)[=`]", options)) >= set(defaults(name))
     for option, value in re.findall(r"`(\w+)=([^`]+)`", options):
         assert defaults(name)[option] == ast.literal_eval(value), option
 
