@@ -1,8 +1,8 @@
 /* The objective and the constraints as smooth functions of the continuous coordinates.
  *
  * A section through the cube holds the integers of its start. A point's values are its objective,
- * then its inequalities, then its equalities. All are NaN if it could not be evaluated. Functions
- * that evaluate return -1 when the gate has raised. */
+ * then its inequalities, then its equalities. The objective is NaN if any could not be evaluated.
+ * Functions that evaluate return -1 when the gate has raised. */
 #ifndef METAOPT_SECTION_H
 #define METAOPT_SECTION_H
 

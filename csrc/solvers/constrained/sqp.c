@@ -17,6 +17,7 @@
 #define MOST_STUCK 3
 #define STUCK 0.999 /* the share of the violations that a useless step leaves standing */
 #define RESTORATIONS 8
+#define INSET 0.2 /* of a violation: how far inside its limit a trial is aimed */
 
 ptrdiff_t sqp_memory(ptrdiff_t size, ptrdiff_t rows) {
     return subproblem_memory(size, rows) + (size + 6) * size + 4 * rows + 2;
@@ -99,12 +100,30 @@ static double merit_rise(const sqp_t *s) {
     return objective_rise(s) + (penalty(s, s->trial_values) - penalty(s, s->values));
 }
 
+/* A step along a curved limit leaves it, and the objective may have no value out there, as under
+ * `keep_feasible`. This bends such a trial back inside. */
+static int bend_trial_inside(sqp_t *s) {
+    section_t *section = s->section;
+    double last = INFINITY;
+    for (int k = 0; k < RESTORATIONS && isnan(s->trial_values[0]); k++) {
+        double distance = worst_violation(s, s->trial_values);
+        if (!(distance > 0 && distance < last) || !isfinite(penalty(s, s->trial_values))) break;
+        if (!subproblem_project(&s->sub, s->trial, s->trial_values, INSET * distance)) break;
+        for (ptrdiff_t j = 0; j < section->size; j++)
+            s->trial[j] = clamp(s->trial[j] + s->sub.qp.step[j], section->low[j], section->high[j]);
+        if (section_evaluate(section, s->trial, s->trial_values) < 0) return SQP_RAISED;
+        last = distance;
+    }
+    return SQP_GOES_ON;
+}
+
 /* Leaves the trial at the next iterate, or returns SQP_ENDED. */
 static int search_line(sqp_t *s, double slope) {
     double noise = scaled_change(&s->sub, DBL_EPSILON * fabs(s->values[0]));
     double length = largest_size(s->step, s->section->size), share = 1;
     for (int trials = 0; trials < MOST_TRIALS; trials++) {
         int status = try_step(s, s->step, share);
+        if (status == SQP_GOES_ON) status = bend_trial_inside(s);
         if (status != SQP_GOES_ON) return status;
         double rise = merit_rise(s), promised = share * slope;
         if (rise <= SUFFICIENT * promised + noise) return SQP_GOES_ON;

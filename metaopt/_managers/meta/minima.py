@@ -10,6 +10,8 @@ from metaopt._engine.gate import INFEASIBLE
 from metaopt._managers.meta import tuning
 from metaopt._plugins.driver import STALLED
 
+UNCONFIRMED = "no independent search has confirmed this minimum, so a lower one may exist"
+
 
 class Minima:
     """Judges gains on a scale taken from the costs seen, so no shift or scaling changes it.
@@ -32,6 +34,7 @@ class Minima:
         self._ends: deque[float] = deque(maxlen=15)
         self._typical_end = -math.inf
         self._lowest_start = math.inf
+        context.evidence = context.evidence or UNCONFIRMED
 
     @property
     def is_lost(self) -> bool:
@@ -137,7 +140,7 @@ class Minima:
             told = f"all {hits}" if hits == attempts else f"{hits} of {attempts:,}"
             self.context.evidence = f"{told} independent searches found the same minimum"
         if not attempts:
-            self.context.evidence = ""
+            self.context.evidence = UNCONFIRMED
 
     def _same(self, cost: float) -> float:
         """Return the difference in cost within which two ends are one minimum."""

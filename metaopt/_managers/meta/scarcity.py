@@ -80,13 +80,16 @@ class Scarcity:
         context = self.context
         if runner.outcome is not None or context.is_noisy != self.was_noisy:
             return True
-        is_due = runner.search.used >= tuning.EXPLORING * runner.search.budget
+        is_due = runner.search.paid >= tuning.EXPLORING * runner.search.budget
         return not self._allowance() or (is_due and self._wants_polish(runner.spec))
 
     def _wants_polish(self, last: SolverSpec) -> bool:
-        """An explorer is slow to close in on constraints, unless noise hides the difference."""
-        is_possible = last is self.explorer and self.descent and not self.has_polished
-        return bool(is_possible and self.context.model.features and not self.context.is_noisy)
+        """A descent closes in on constraints sooner, if it may cross them and there is no noise."""
+        context = self.context
+        if last is not self.explorer or self.descent is None or self.has_polished:
+            return False
+        is_hindered = context.is_noisy or context.guard or self._allowance() == 1
+        return bool(context.model.features) and not is_hindered
 
     def _next_runner(self) -> tuple[Runner, bool]:
         """Return it, and whether it only polishes."""

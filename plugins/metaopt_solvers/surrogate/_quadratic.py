@@ -106,7 +106,7 @@ class Quadratic:
         with one_thread(), np.errstate(all="ignore"):
             points = Interpolation(offsets[rows] @ self.free.T, self.radius)
             cost, limits = self._models(points, rows, best)
-            limits += avoid_failure(space, offsets, record.sound, 0 * space.low, 4 * space.dim)
+            limits += avoid_failure(space, offsets, record, 0 * space.low, 4 * space.dim)
             trials = self._trials(cost, limits)
             promised = self._promise(cost, limits, trials[0], best)
         length, span = float(np.linalg.norm(trials[0])), points.spans[0]

@@ -22,11 +22,12 @@ class Record:
 
     table: the cost, the objective, the `inequalities`, the equalities, and the terms if wanted.
     sound: the rows in which all of those are known.
+    refused: its own points that `keep_feasible` seems to have spared an evaluation.
     version: it changes when rows are removed or reordered.
     """
 
     def __init__(self, search: Search, terms: bool = False) -> None:
-        self.search, self._terms, self.version = search, terms, 0
+        self.search, self._terms, self.version, self.refused = search, terms, 0, 0
         # A start away from the best point is to be independent; old points would lead it back.
         costs = search.archive(terms=False)[1].cost
         self._skipped = len(costs) if (costs < search.best_cost).any() else 0
@@ -52,6 +53,9 @@ class Record:
         """Evaluate points within the linear constraints, add them, and return their costs."""
         search, points = self.search, self.repaired(points)
         table, inequalities, equalities = search.values(points)
+        if "constraints" in search.features:
+            is_refused = (table[:, 0] < np.inf) & np.isnan(table[:, :2]).any(axis=1)
+            self.refused += int(np.count_nonzero(is_refused))
         if search.earlier != self._earlier:
             self._read()
             return table[:, 0]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metaopt.toolkit import Array, Mask
+from metaopt.toolkit import Array
 from metaopt_solvers.surrogate._models import Kriging, Model, scatter
-from metaopt_solvers.surrogate._record import nearest
+from metaopt_solvers.surrogate._record import Record, nearest
 from metaopt_solvers.surrogate._space import Space
 
 FAILED = 3.0  # beside -1 for a success, so that the modelled border lies nearer the successes
@@ -46,16 +46,18 @@ class Region:
 
 
 def avoid_failure(
-    space: Space, offsets: Array, sound: Mask, centre: Array, size: int
+    space: Space, offsets: Array, record: Record, centre: Array, size: int
 ) -> list[Kriging]:
     """If the function has failed near the centre, return a model of where, as a constraint.
 
     Many a function fails only on a bound, as a logarithm does at zero. If no point on some bound
     has succeeded, the space stops short of it instead.
     """
-    if sound.all():
+    if (sound := record.sound).all():
         return []
     is_unexplained = space.avoid_bounds(offsets, sound, centre)
+    if record.limit_count:  # the constraints' own model keeps away from where they are broken
+        is_unexplained &= ~(record.constraints[:, : record.inequalities] > 0).any(axis=1)
     rows = np.flatnonzero(sound | is_unexplained)
     if sound[rows := rows[nearest(offsets[rows] - centre, size)]].all():
         return []

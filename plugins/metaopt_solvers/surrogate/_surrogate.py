@@ -98,7 +98,9 @@ class Surrogate:
             self._set_up(search.noisy)
         wanted = max(2, min(int(DESIGN * (search.dim + 1)), search.budget // 3))
         if len(record.points) < wanted or np.count_nonzero(record.sound) < 2:
-            record.evaluate(self._design(max(1, wanted - len(record.points))))
+            design = self._design(max(1, wanted - len(record.points)))
+            for points in np.split(design, len(design) // search.batch if search.batch > 1 else 1):
+                record.evaluate(points)
             return None
         best = int(np.where(record.sound, record.costs, np.inf).argmin())
         with one_thread():
@@ -158,7 +160,7 @@ class Surrogate:
     def _choose(self, offsets: Array, centre: Array, goal: float) -> Array:
         search, model, habits = self.search, self.cost.model, self.habits
         limits = [self.constraints.model] if self.constraints else []
-        limits += avoid_failure(self.space, offsets, self.record.sound, centre, self.cost.size)
+        limits += avoid_failure(self.space, offsets, self.record, centre, self.cost.size)
         axes, barred = self.radius * math.sqrt(search.dim) * model.inverse, self.space.barred
         region = Region(
             self.space, centre, axes - axes @ barred.T @ barred if len(barred) else axes
@@ -202,8 +204,11 @@ class Surrogate:
         self.estimate = self.space.points(lowest[None])[0]
         self.search.report_estimate(self.estimate)
 
+    def _spent(self) -> int:
+        return self.search.used - self.record.refused
+
     def _progress(self) -> float:
-        return min(1.0, self.search.used / self.search.budget)
+        return min(1.0, self._spent() / self.search.budget)
 
     def _shrinking(self, count: int) -> float:
         dim, habits = self.search.dim, self.habits
@@ -225,6 +230,6 @@ class Surrogate:
         search, size = self.search, self.search.dim + 1
         is_idle = self.idle > max(PATIENCE * size, 3 * search.batch) and not self.is_noisy
         # Evaluations too few for another start are better spent here, unless the run is extended.
-        left = search.budget - search.used
+        left = search.budget - self._spent()
         has_time = not 0 < left <= max(ANOTHER_START * size, 5 * search.batch)
         return self.radius < (SETTLED_RADIUS if is_idle and has_time else SMALLEST_RADIUS)

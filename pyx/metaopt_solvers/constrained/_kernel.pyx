@@ -93,10 +93,13 @@ cdef int examine(
     cdef Descent self = <Descent>owner
     self.table = self.search.values(self.as_array(points, count))[0]
     cdef Py_ssize_t k, i
+    cdef bint is_whole = cnp.PyArray_DIM(self.table, 1) > self.width
     for k in range(count):
         costs[k] = self.cost(k)
         for i in range(self.width):
-            values[k * self.width + i] = self.row(k)[1 + i] if costs[k] < INFINITY else NAN
+            values[k * self.width + i] = self.row(k)[1 + i] if is_whole else NAN
+        if costs[k] == INFINITY:
+            values[k * self.width] = NAN
     return 0
 
 

@@ -248,3 +248,27 @@ def test_a_low_level_callable_gets_its_data():
 def test_a_compiled_function_of_another_signature_is_refused():
     with pytest.raises(InputError, match=r"must be 'double \(int, double \*\)'"):
         metaopt.minimize(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(abs), [(0, 1)])
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x, kept: kept.append((x, x.copy())),
+        lambda x, kept: kept.append((x[1:], x[1:].copy())),
+        lambda x, _: x.setflags(write=False),
+        lambda x, _: x.resize((1, 2), refcheck=False),
+        lambda x, _: x.resize(1, refcheck=False),
+        lambda x, _: x.fill(np.nan),
+    ],
+)
+def test_nothing_that_a_function_does_to_its_argument_reaches_another_call(spoil):
+    kept = []
+
+    def cost(x):
+        assert x.shape == (2,) and x.flags.writeable
+        value = float(x @ x)
+        spoil(x, kept)
+        return value
+
+    assert metaopt.minimize(cost, [(-1, 2)] * 2, method="de", max_evals=900, rng=0).fun < 1e-3
+    assert all(np.array_equal(*pair) for pair in kept)

@@ -24,7 +24,7 @@ def inside(function, calls):
     return checked
 
 
-@pytest.mark.parametrize("method", ["meta", "l-shade", "cma-es"])
+@pytest.mark.parametrize("method", ["meta", "l-shade", "cma-es", "slsqp", "surrogate"])
 @pytest.mark.parametrize("batch", [1, 4])
 def test_the_function_is_called_only_inside_and_refusals_are_free(method, batch):
     calls = []
@@ -34,6 +34,13 @@ def test_the_function_is_called_only_inside_and_refusals_are_free(method, batch)
     assert result.nfev == len(calls) == sum(turn.nfev for turn in result.history)
     assert result.fun < 0.01 - 3**0.5
     assert result.failures["nan"] == 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_descent_follows_a_curved_limit_that_it_may_not_cross(seed):
+    start = np.random.default_rng(seed).uniform(-0.5, 0.5, 3)
+    settings = {"method": "slsqp", "x0": start, "max_evals": 150, "rng": 0}
+    assert metaopt.minimize(np.sum, BOX, constraints=DISC, **settings).fun < 1e-4 - 3**0.5
 
 
 def test_other_constraints_are_spared_too_and_only_the_kept_rows_refuse():

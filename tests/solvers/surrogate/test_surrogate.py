@@ -107,7 +107,8 @@ def test_it_stays_off_a_bound_on_which_the_function_fails(solve, keep_feasible, 
 
 
 def test_it_chooses_among_values_that_have_no_order(solve):
-    prices, sizes = dict(a=3, b=2, c=4, d=0, e=5, f=1), dict(a=0, b=1, c=-1, d=0.5, e=0, f=-0.5)
+    prices = {"a": 3, "b": 2, "c": 4, "d": 0, "e": 5, "f": 1}
+    sizes = {"a": 0, "b": 1, "c": -1, "d": 0.5, "e": 0, "f": -0.5}
     result = solve(
         lambda kind, x, y: prices[kind] + (x - sizes[kind]) ** 2 + (x + y) ** 2,
         {"kind": metaopt.Choice(list(prices)), "x": (-3, 4), "y": (-3, 4)},

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 import metaopt
 
@@ -26,8 +27,8 @@ def test_a_frugal_solver_gets_a_scarce_budget(settings):
     "settings",
     [
         {"target": 1e-6},
-        {"max_evals": 101},
-        {"max_evals": 500, "batch": 16},
+        {"max_evals": 1300},
+        {"max_evals": 6000, "batch": 16},
         {"max_evals": 30, "integrality": True},
         {"max_evals": 30, "options": {"solvers": ["cma-es"]}},
         {"max_evals": 30, "options": {"exclude": ["surrogate"]}},
@@ -46,9 +47,34 @@ def test_a_cost_is_searched_by_axis_only_if_no_variables_interact(pair):
     assert ("surrogate" in solvers(result)) == bool(pair)
 
 
-def test_a_fit_keeps_its_own_solvers():
+@pytest.mark.parametrize(("budget", "most"), [(250, 70), (1000, 12)])
+def test_it_only_opens_a_larger_budget(budget, most):
+    history = metaopt.minimize(bowl, BOX, max_evals=budget, rng=0).history
+    assert 0 < sum(turn.nfev for turn in history if turn.solver == "surrogate") <= most
+
+
+def test_a_scarce_run_does_not_claim_the_global_minimum():
+    assert "a lower one may exist" in metaopt.minimize(bowl, BOX, max_evals=30, rng=0).message
+
+
+def test_a_descent_fills_its_rounds():
+    sizes, settings = [], {"method": "quasi-newton", "target": 1e-8, "x0": np.zeros(6), "rng": 0}
+
+    def costs(points):
+        sizes.append(len(points))
+        return rosen(points.T)
+
+    alone = metaopt.minimize(rosen, [(-2, 3)] * 6, **settings)
+    shared = metaopt.minimize(costs, [(-2, 3)] * 6, batch=32, vectorized=True, **settings)
+    assert max(alone.fun, shared.fun) <= 1e-8
+    assert max(sizes) <= 32
+    assert len(sizes) < alone.nfev / 5
+
+
+def test_a_scarce_fit_gets_the_solver_that_models_residuals():
     fit = metaopt.least_squares(lambda x: np.append(x - 1, x.sum()), BOX, max_evals=60, rng=0)
-    assert "surrogate" not in solvers(fit)
+    assert "quadratic" in solvers(fit) and "surrogate" not in solvers(fit)
+    assert fit.x == pytest.approx([1 / 3, 1 / 3]) and np.isfinite(fit.stderr).all()
 
 
 @pytest.mark.filterwarnings("error::metaopt.JournalWarning")
