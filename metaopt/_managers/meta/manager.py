@@ -235,7 +235,7 @@ class Meta(Manager):
         is_main = arm.start is FRESH and arm.spec.prior >= tuning.PROVEN
         if is_main and self.context.is_noisy and not self.context.open_ended:
             quota = max(quota, tuning.NOISY_RUN * left)
-        if is_main and left < 2 * quota:
+        if is_main and left < tuning.LAST_RUN_WITHIN * quota:
             outdone = arm.attempts and any(
                 other.start is FRESH and not other.spec.local and other.lowest < arm.lowest
                 for other in self.arms

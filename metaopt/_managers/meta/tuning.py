@@ -32,6 +32,7 @@ SMALL_PROBLEM = 11  # beyond ten variables, a population needs more for each
 POLISH_DEPOSIT, FRESH_DEPOSIT, NEAR_DEPOSIT = 1, 20, 40  # a descent starts once it has earned this
 POPULATION_DEPOSIT = 0.25  # of its turn, which it could otherwise never afford to begin
 LAST_RUN, OUTDONE_LAST_RUN = 0.9, 0.3  # of what is left: one long run beats two short ones
+LAST_RUN_WITHIN = 2.5  # a run is the last when no more than so many of its length are left
 NOISY_RUN = 0.5  # of what is left, at least: only a large population sees through noise
 DESCENTS_PLANNED, POLISHES_PLANNED = 10, 30  # a descent plans for such a fraction of the budget
 OVERTIME, FALLING_OVERTIME = 1.2, 2.0  # a turn may run over, so that it can converge
