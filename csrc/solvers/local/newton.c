@@ -13,7 +13,7 @@
 #define LINE_TOLERANCE 0.05 /* stop when the parabola promises less than this share more */
 #define MOST_FAILURES 5
 #define FEWEST_AT_ONCE 4 /* a smaller batch does better to choose each step in turn */
-#define NEARLY_BEST 0.8  /* of the possible gain, with which a step whose gradient is known stands */
+#define NEARLY_BEST 0.8  /* of the possible gain: enough for a step whose gradient is known */
 #define RUNGS 8
 
 /* Multiples of the expected step, the most useful first. */
@@ -215,7 +215,7 @@ static void bracket(const newton_t *q, const double *steps, ptrdiff_t count, dou
     }
 }
 
-/* A line search in a round or two. `row` is set to the stencil at the chosen step, if it has one. */
+/* A line search in a round or two. Sets `row` to the chosen step's stencil, if it has one. */
 static int search_at_once(newton_t *q, double slope, double longest, double t[3], double f[3],
                           ptrdiff_t *row) {
     ptrdiff_t size = lay_stencil(q, q->x, 0), batch = q->search.batch, n = q->search.dim;

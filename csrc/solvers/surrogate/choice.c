@@ -13,7 +13,7 @@
 /* What a model expects of the candidates. `white` has a row for each, `room` apart. */
 typedef struct {
     ptrdiff_t count;
-    double *places, *squares, *white, *means, *doubts;
+    double *places, *squares, *white, *means, *doubts, *priors;
 } forecast_t;
 
 static void forecast(const kriging_t *k, const double *offsets, forecast_t *f) {
@@ -23,7 +23,7 @@ static void forecast(const kriging_t *k, const double *offsets, forecast_t *f) {
     for (ptrdiff_t i = 0; i < f->count; i++) {
         double *row = f->white + i * k->room;
         double square = f->squares[i] = dot(f->places + i * n, f->places + i * n, n);
-        for (ptrdiff_t j = 0; j < k->count; j++) row[j] = between(k, square + k->squares[j], row[j]);
+        covary(k, square, k->squares, row, k->count);
     }
     multiply("NT", f->count, columns, k->count, f->white, k->room, k->alpha, k->room, f->means,
              columns);
@@ -77,11 +77,12 @@ static void assume(const kriging_t *k, forecast_t *f, ptrdiff_t index, double *s
              row, f->count);
     for (ptrdiff_t j = 0; j < earlier; j++)
         add_scaled(row, shared[j * f->count + index], shared + j * f->count, f->count);
+    for (ptrdiff_t i = 0; i < f->count; i++)
+        f->priors[i] = dot(f->places + i * n, f->places + index * n, n);
+    covary(k, f->squares[index], f->squares, f->priors, f->count);
     for (ptrdiff_t i = 0; i < f->count; i++) {
-        double product = dot(f->places + i * n, f->places + index * n, n);
-        double prior = between(k, f->squares[i] + f->squares[index], product);
         double most = sqrt(f->doubts[i]);
-        row[i] = clamp((prior - row[i]) / deviation, -most, most);
+        row[i] = clamp((f->priors[i] - row[i]) / deviation, -most, most);
         f->doubts[i] = larger(f->doubts[i] - row[i] * row[i], JITTER);
     }
 }
@@ -92,7 +93,7 @@ ptrdiff_t choose(kriging_t *cost, kriging_t **limits, ptrdiff_t limit_count, dou
     ptrdiff_t n = cost->model.dim, room = cost->room, columns = 1, picked = 0;
     for (ptrdiff_t k = 0; k < limit_count; k++)
         room += limits[k]->room, columns += limits[k]->model.columns;
-    ptrdiff_t numbers = count * (n + room + columns + wanted + 3) + wanted * n;
+    ptrdiff_t numbers = count * (n + room + columns + wanted + 4) + wanted * n;
     double *memory = malloc((size_t)numbers * sizeof(double)), *next = memory;
     if (!memory) return -1;
     forecast_t f = {.count = count};
@@ -100,7 +101,7 @@ ptrdiff_t choose(kriging_t *cost, kriging_t **limits, ptrdiff_t limit_count, dou
     f.means = carve(&next, count * columns), f.doubts = carve(&next, count);
     double *chances = carve(&next, count), *shared = carve(&next, wanted * count);
     double *taken = carve(&next, wanted * n);
-    f.white = next;
+    f.priors = carve(&next, count), f.white = next;
     memset(chances, 0, (size_t)count * sizeof(double));
     for (ptrdiff_t k = 0; k < limit_count; k++) {
         forecast(limits[k], offsets, &f);

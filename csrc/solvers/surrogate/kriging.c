@@ -16,16 +16,16 @@ static void tangent(model_t *model, const double *offset, double *values, double
     kriging_t *k = (kriging_t *)model;
     ptrdiff_t n = model->dim, count = k->count, columns = model->columns;
     double *next = k->work, *place = carve(&next, n), *cross = carve(&next, count);
-    double *rises = carve(&next, count * n), *sums = carve(&next, columns * n), slope;
+    double *rises = carve(&next, count * n), *sums = carve(&next, columns * n);
+    double *products = carve(&next, count), *pulls = carve(&next, count);
     to_place(k, offset, place);
-    double square = dot(place, place, n);
+    for (ptrdiff_t i = 0; i < count; i++) products[i] = dot(k->places + i * n, place, n);
+    matern(k->rate, dot(place, place, n), k->squares, products, count, cross, pulls);
     for (ptrdiff_t i = 0; i < count; i++) {
         const double *other = k->places + i * n;
-        double product = dot(other, place, n);
-        double kernel = matern(k, square + k->squares[i], product, &slope);
-        cross[i] = covariance(k, product, kernel);
-        double trend = k->weights[PLANE] + 2 * k->weights[BOWL] * product;
-        double pull = k->weights[ROUGH] * k->rate * k->rate / 3 * slope;
+        cross[i] = covariance(k, products[i], cross[i]);
+        double trend = k->weights[PLANE] + 2 * k->weights[BOWL] * products[i];
+        double pull = k->weights[ROUGH] * k->rate * k->rate / 3 * pulls[i];
         for (ptrdiff_t j = 0; j < n; j++)
             rises[i * n + j] = (trend + pull) * other[j] - pull * place[j];
     }
@@ -48,7 +48,8 @@ static void bend(model_t *model, const double *offset, const double *weights, do
     for (ptrdiff_t i = 0; i < count; i++) {
         const double *other = k->places + i * n;
         double *gap = rows + (2 * i + 1) * n;
-        for (ptrdiff_t j = 0; j < n; j++) gap[j - n] = other[j], gap[j] = other[j] - place[j];
+        copy(gap - n, other, n);
+        for (ptrdiff_t j = 0; j < n; j++) gap[j] = other[j] - place[j];
         double reach = k->rate * sqrt(dot(gap, gap, n));
         double decay = k->weights[ROUGH] * alpha[i] * exp(-reach) * rate / 3;
         flat += (1 + reach) * decay;
@@ -101,8 +102,8 @@ void kriging_place(kriging_t *k, const double *offsets, ptrdiff_t count) {
     multiply("NT", count, count, n, k->places, n, k->places, n, k->products, room);
     for (ptrdiff_t i = 0; i < count; i++) {
         k->squares[i] = k->products[i * room + i];
-        for (ptrdiff_t j = 0, at = i * room; j <= i; j++, at++)
-            k->matern[at] = matern(k, k->squares[i] + k->squares[j], k->products[at], k->slope + at);
+        matern(k->rate, k->squares[i], k->squares, k->products + i * room, i + 1,
+               k->matern + i * room, k->slope + i * room);
     }
     for (k->jitter = JITTER; k->jitter < 10; k->jitter *= 100) {
         for (ptrdiff_t i = 0; i < count; i++) {
@@ -119,8 +120,8 @@ void kriging_extend(kriging_t *k, const double *offset) {
     double *place = k->places + count * n, *row = k->whitener + count * k->room;
     to_place(k, offset, place);
     double square = k->squares[count] = dot(place, place, n);
-    for (ptrdiff_t i = 0; i < count; i++)
-        row[i] = between(k, square + k->squares[i], dot(k->places + i * n, place, n));
+    for (ptrdiff_t i = 0; i < count; i++) row[i] = dot(k->places + i * n, place, n);
+    covary(k, square, k->squares, row, count);
     apply_triangle('N', k->whitener, count, k->room, row, 1);
     double own = own_variance(k, square);
     double doubt = larger(own - dot(row, row, count), 10 * k->jitter * own + k->weights[NOISE]);

@@ -49,23 +49,18 @@ ptrdiff_t choose(kriging_t *cost, kriging_t **limits, ptrdiff_t limit_count, dou
                  double boldness, const double *offsets, ptrdiff_t count, const double *known,
                  ptrdiff_t known_count, ptrdiff_t wanted, ptrdiff_t *chosen);
 
-/* The Matérn kernel of two places, from their squared lengths and their product. Its slope along
- * the gap between them is the gap times `slope` times rate² / 3. */
-static inline double matern(const kriging_t *k, double squares, double product, double *slope) {
-    double reach = k->rate * sqrt(fabs(squares - 2 * product)), decay = exp(-reach);
-    *slope = (1 + reach) * decay;
-    return *slope + reach * reach * decay / 3;
-}
+/* The Matérn kernel between a place and `count` others, from their squared lengths and products.
+ * Its slope along the gap between two is that gap times `slopes` times rate² / 3. */
+void matern(double rate, double square, const double *squares, const double *products,
+            ptrdiff_t count, double *kernels, double *slopes);
+
+/* Turns such products into covariances. */
+void covary(const kriging_t *k, double square, const double *squares, double *products,
+            ptrdiff_t count);
 
 static inline double covariance(const kriging_t *k, double product, double kernel) {
     const double *w = k->weights;
     return CONSTANT + (w[PLANE] + w[BOWL] * product) * product + w[ROUGH] * kernel;
-}
-
-/* The covariance of two places, from the sum of their squared lengths and their product. */
-static inline double between(const kriging_t *k, double squares, double product) {
-    double slope;
-    return covariance(k, product, matern(k, squares, product, &slope));
 }
 
 #endif

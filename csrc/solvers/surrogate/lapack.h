@@ -36,6 +36,15 @@ static inline void apply_triangle(char form, const double *triangle, ptrdiff_t s
     int m = (int)size, n = (int)count, ld = (int)stride;
     char side = 'L', half = 'U', unit = 'N', turned = form == 'T' ? 'N' : 'T';
     double one = 1;
+    if (count == 1) { /* BLAS would spend longer packing the triangle */
+        for (ptrdiff_t i = 0; i < size && form == 'T'; i++) {
+            add_scaled(rows, rows[i], triangle + i * stride, i);
+            rows[i] *= triangle[i * stride + i];
+        }
+        for (ptrdiff_t i = size - 1; i >= 0 && form != 'T'; i--)
+            rows[i] = dot(triangle + i * stride, rows, i + 1);
+        return;
+    }
     lapack.trmm(&side, &half, &turned, &unit, &m, &n, &one, (double *)triangle, &ld, rows, &ld);
 }
 
