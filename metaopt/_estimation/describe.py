@@ -92,5 +92,7 @@ def _jacobian(probe: Probe, result: Result) -> Jacobian | None:
 def _near_a_face(probe: Probe, jacobian: Jacobian) -> Mask:
     gap = np.minimum(probe.point - probe.low, probe.high - probe.point)
     is_near = gap < NEAR * np.minimum(probe.spans, np.maximum(abs(probe.point), 1.0))
-    touching = is_near & (gap * jacobian.lengths < TOUCHING * jacobian.resolution)
+    touching = is_near & (
+        np.where(is_near, gap, 0) * jacobian.lengths < TOUCHING * jacobian.resolution
+    )
     return (touching & (probe.cube.cell == 0)) | jacobian.at_edge

@@ -88,7 +88,8 @@ class Runner:
                 self._solver = self.spec.factory(search, self.options)
                 step = self._solver.step
             idle = idle + 1 if gate.nfev + search.used == count else 0
-            if idle > MAX_IDLE_STEPS:
+            # A manager's solvers may all be refused by a guard, and the gate then ends the run.
+            if idle > MAX_IDLE_STEPS and not (context.guard and is_manager(self.spec)):
                 raise Spinning(f"{self.spec.name} took {idle} steps without evaluating a point")
 
 

@@ -4,7 +4,7 @@ from metaopt._engine.search import ManagedSearch
 from metaopt._engine.solver import SolverSpec, make_options
 from metaopt._managers.meta import tuning
 from metaopt._managers.meta.arms import is_combinatorial
-from metaopt._managers.meta.concurrent_turns import ConcurrentTurns
+from metaopt._managers.meta.concurrent_turns import MOST_BARREN, ConcurrentTurns
 from metaopt._managers.meta.groups import is_separable
 from metaopt._plugins.noise import CHECKS, check_noise
 from metaopt._plugins.stepping import Bank, Runner, recorded_turn
@@ -21,6 +21,7 @@ class Scarcity:
         self.context = context = search.context
         self.bank, self.radius = bank, search.radius
         self.runner: Runner | None = None
+        self.barren = 0
         # Puzzles, boxes of unknown scale, blocks and several starts have plans of their own.
         is_puzzle = context.space < tuning.SMALL_SPACE * context.planned_budget() or bool(
             is_combinatorial(search) and (search.cell.all() or search.features)
@@ -44,9 +45,8 @@ class Scarcity:
         if self.runner is None and self._is_better_searched_by_axis():
             self.is_over = True
             return True
-        is_polish = False
         if self.runner is None or self._has_ended(self.runner):
-            self.runner, is_polish = self._next_runner()
+            self.runner = self._next_runner()
         runner, search, name = self.runner, self.runner.search, self.runner.spec.name
         paid, goal = search.paid, search.used + tuning.POPULATION_SLICE * (search.dim + 1)
         with recorded_turn(context, name, {name: 1.0}):
@@ -55,7 +55,8 @@ class Scarcity:
                 if context.gate.reason is not None:
                     break
         # If it has nothing to offer, the others take over.
-        self.is_over = name not in self.bank.specs or not (paid or search.paid or is_polish)
+        self.barren = 0 if search.paid > paid else self.barren + 1
+        self.is_over = name not in self.bank.specs or self.barren > MOST_BARREN
         return True
 
     def _allowance(self) -> int:
@@ -91,8 +92,7 @@ class Scarcity:
         is_hindered = context.is_noisy or context.guard or self._allowance() == 1
         return bool(context.model.features) and not is_hindered
 
-    def _next_runner(self) -> tuple[Runner, bool]:
-        """Return it, and whether it only polishes."""
+    def _next_runner(self) -> Runner:
         context, gate, budget = self.context, self.context.gate, self._allowance()
         is_first = self.runner is None or context.is_noisy != self.was_noisy
         is_polish = self.runner is not None and self._wants_polish(self.runner.spec)
@@ -105,7 +105,7 @@ class Scarcity:
             search = ManagedSearch.at(context, frame, gate.best_cost, radius=radius, budget=budget)
         else:
             search = ManagedSearch(context, context.rng.random(context.cube.dim), budget=budget)
-        return Runner(spec, make_options(spec, spec.bank_options), search), is_polish
+        return Runner(spec, make_options(spec, spec.bank_options), search)
 
     def _is_better_searched_by_axis(self) -> bool:
         context, dim = self.context, self.context.cube.dim

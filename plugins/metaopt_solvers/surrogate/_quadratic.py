@@ -12,7 +12,7 @@ from metaopt.toolkit import ROUNDING, Array, Indices, Mask
 from metaopt_solvers.surrogate._interpolation import Interpolation
 from metaopt_solvers.surrogate._merit import Merit
 from metaopt_solvers.surrogate._models import Model, Quadratics
-from metaopt_solvers.surrogate._record import Record, nearest, one_thread
+from metaopt_solvers.surrogate._record import SHUT_OUT, Record, nearest, one_thread
 from metaopt_solvers.surrogate._region import avoid_failure
 from metaopt_solvers.surrogate._space import Space
 
@@ -43,6 +43,8 @@ class Quadratic:
 
     def step(self) -> str | None:
         search, record, space = self.search, self.record, self.space
+        if record.is_shut_out:
+            return SHUT_OUT
         if not len(rows := self._possible_centres()):
             draws = search.rng.random((search.batch, search.dim))
             draws[0] = draws[0] if self.has_started else search.best

@@ -12,6 +12,8 @@ from metaopt import Search
 from metaopt.toolkit import Array, Indices, Mask
 
 MOST_POINTS, MOST_NUMBERS = 4000, 4_000_000  # beyond either, the half nearest the best is kept
+MOST_REFUSED = 30  # for each variable and each sound point
+SHUT_OUT = "nearly all its points were infeasible and had no value"
 MET = 1e-3  # of an equality's tolerance
 
 _ONE_AT_A_TIME = threading.Lock()  # the number of BLAS threads belongs to the whole process
@@ -48,6 +50,11 @@ class Record:
     @property
     def terms(self) -> Array:
         return self.table[:, 2 + self.limit_count :]
+
+    @property
+    def is_shut_out(self) -> bool:
+        """Whether it has been refused so often, and so seldom let in, that it should give up."""
+        return self.refused > MOST_REFUSED * (self.search.dim + 1 + np.count_nonzero(self.sound))
 
     def evaluate(self, points: Array) -> Array:
         """Evaluate points within the linear constraints, add them, and return their costs."""

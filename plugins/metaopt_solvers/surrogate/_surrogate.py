@@ -17,7 +17,7 @@ from metaopt import Search
 from metaopt.toolkit import INFEASIBLE, Array, Mask
 from metaopt_solvers.surrogate._fit import Fit
 from metaopt_solvers.surrogate._models import Kriging
-from metaopt_solvers.surrogate._record import Record, one_thread
+from metaopt_solvers.surrogate._record import SHUT_OUT, Record, one_thread
 from metaopt_solvers.surrogate._region import Region, avoid_failure
 from metaopt_solvers.surrogate._space import Space
 
@@ -94,6 +94,8 @@ class Surrogate:
 
     def step(self) -> str | None:
         search, record = self.search, self.record
+        if record.is_shut_out:
+            return SHUT_OUT
         if search.noisy != self.is_noisy:
             self._set_up(search.noisy)
         wanted = max(2, min(int(DESIGN * (search.dim + 1)), search.budget // 3))
