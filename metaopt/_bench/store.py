@@ -1,6 +1,7 @@
 """SUITE-runs.csv: a row for each finished trial, added as it ends so that a bench can resume."""
 
 import csv
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,12 @@ def _format(cell: str) -> int:
     return int(cell)
 
 
+def _error(cell: str) -> float:
+    if math.isnan(error := float(cell)):
+        raise ValueError("a run cannot be ranked by NaN")
+    return error
+
+
 def _hits(cell: str) -> tuple[int, ...]:
     hits = () if cell == "none" else tuple(map(int, cell.split()))
     if len(hits) > len(TARGETS):
@@ -87,7 +94,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "format": _format,
     "suite": str,
     "solver": str,
-    "error": float,
+    "error": _error,
     "seconds": float,
     "hits": _hits,
     "noise": Noise.read,

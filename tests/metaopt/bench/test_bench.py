@@ -187,9 +187,12 @@ def test_format_2_is_read_and_written_again_as_it_was(tmp_path):
     assert rows(tmp_path / "runs.csv") == rows(sample)
 
 
-def test_format_2_without_its_columns_is_refused(tmp_path):
-    (path := tmp_path / "runs.csv").write_text(SAMPLE.read_text().replace("\n1,", "\n2,"))
-    with pytest.raises(metaopt.InputError, match="batch and noise"):
+@pytest.mark.parametrize(
+    ("old", "new", "message"), [("\n1,", "\n2,", "batch and noise"), ("30.0", "nan", "NaN")]
+)
+def test_a_damaged_runs_file_is_refused(tmp_path, old, new, message):
+    (path := tmp_path / "runs.csv").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(metaopt.InputError, match=f"row 2.*{message}"):
         store.load(path)
 
 
