@@ -7,7 +7,7 @@ A score is the share of the 51 targets from 1e2 to 1e-8 that are reached, in 10 
 
 import argparse
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
@@ -17,16 +17,14 @@ import numpy as np
 import metaopt
 from metaopt._bench.counter import TARGETS
 from metaopt._bench.trials import Trial, play
-from metaopt._managers.meta import arms, manager, tuning
+from metaopt._managers.meta import manager, tuning
 from metaopt._plugins.registry import registry
 
-# Suite, functions and budget. The last two are the functions that groups and late hops are for.
+# Suite, functions and budget. Together they are the mixed suite.
 COLUMNS = {
-    "BBOB 1e3": ("bbob", range(1, 25), 1000),
     "BBOB 1e4": ("bbob", range(1, 25), 10_000),
     "BBOB 1e5": ("bbob", range(1, 25), 100_000),
-    "CEC 9, 11, 17-22 1e5": ("cec2014", (9, 11, *range(17, 23)), 100_000),
-    "Schaffer 5e5": ("dissertation", (7,), 500_000),
+    "CEC 9, 11, 17-22": ("cec2014", (9, 11, *range(17, 23)), 100_000),
 }
 
 
@@ -41,31 +39,44 @@ def without_solver(name: str) -> AbstractContextManager[Any]:
     return patch.dict(registry().solvers, {name: replace(registry().solver(name), prior=0)})
 
 
-def without_start(start: arms.Start) -> AbstractContextManager[Any]:
-    def fewer(*given: Any) -> list[arms.Arm]:
-        return [arm for arm in arms.make_arms(*given) if arm.start is not start]
+@contextmanager
+def together(*changes: AbstractContextManager[Any]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for change in changes:
+            stack.enter_context(change)
+        yield
 
-    return patch.object(manager, "make_arms", fewer)
+
+def fixed_weights() -> AbstractContextManager[Any]:
+    return patch.object(manager, "weigh", lambda bank, *_: [arm.trust for arm in bank])
+
+
+def no_giving_up() -> AbstractContextManager[Any]:
+    return patch.multiple(tuning, DESCENT_REACH=1e300, POPULATION_REACH=1e300)
+
+
+def no_groups() -> AbstractContextManager[Any]:
+    return patch.object(tuning, "GROUPS_SOUGHT_AFTER", np.inf)
 
 
 def parts(instances: int) -> None:
     variants = {
         "meta": nullcontext(),
+        "no learning": together(fixed_weights(), no_giving_up(), no_groups()),
+        "fixed weights": fixed_weights(),
+        "no groups": no_groups(),
         **{
             f"no {name}": without_solver(name)
             for name in ("coordinate", "quasi-newton", "cma-es", "l-shade")
         },
-        "no learning": patch.object(manager, "weigh", lambda bank, *_: [a.trust for a in bank]),
-        "no giving up": patch.multiple(tuning, DESCENT_REACH=1e300, POPULATION_REACH=1e300),
-        "no polishing": without_start(arms.Start.POLISH),
-        "no starts near the best": without_start(arms.Start.NEAR),
-        "no groups": patch.object(tuning, "GROUPS_SOUGHT_AFTER", np.inf),
     }
-    print("| |", " | ".join(COLUMNS), "|")
+    sizes = [len(functions) for _, functions, _ in COLUMNS.values()]
+    print("| |", " | ".join(COLUMNS), "| All |")
     for name, variant in variants.items():
         with variant:
             scores = [score("meta", *column, instances) for column in COLUMNS.values()]
-        print(f"| {name} |", " | ".join(f"{value:.2f}" for value in scores), "|", flush=True)
+        scores.append(float(np.average(scores, weights=sizes)))
+        print(f"| {name} |", " | ".join(f"{value:.3f}" for value in scores), "|", flush=True)
 
 
 class Blind:

@@ -19,7 +19,18 @@ FEATURES = ("residuals", "pieces", "jacobian", "constraints")
 
 
 class Solver(Protocol):
-    """A small object that takes steps. It is built as `factory(search, options)`."""
+    """A small object that takes steps. A run uses it in this order:
+
+    1. `factory(search, options)` builds it, and may already evaluate points. `meta` builds a new
+       one for every start, so keep all state on the object.
+    2. `step()` is called repeatedly. Other solvers may run between two steps.
+    3. It ends when `step` returns a reason, or when an evaluation raises; let that pass. `meta` may
+       also drop it between steps. Nothing is called at the end.
+
+    Choose its spec's `prior` so: 0 to run only by name; below 1 if it is seldom the best; 1 until
+    you have measured it; 2 or more if it beats the bundled solvers on many problems. A high prior
+    takes evaluations from the others in every run, so compare `meta` with and without it first.
+    """
 
     def step(self) -> str | None:
         """Do one iteration. Return None to go on, or the reason once it has converged."""
@@ -44,8 +55,8 @@ class SolverSpec:
     prior: how much `meta` expects of it before it has run. 1 earns an early trial, 2 or more full
         turns from the start, less than 1 a trial in a long run, and 0 keeps it out of the bank.
     max_dim: `meta` leaves it out above this many variables, where its own work costs too much.
-    frugal: it works hard to save evaluations. `meta` gives it the whole run when they are scarce
-        and it uses all that the problem offers, and otherwise leaves it out.
+    frugal: it works hard to save evaluations. `meta` uses it only when they are scarce or noisy,
+        and only if it uses all that the problem offers.
     bank_options: options that `meta` runs it with, for instance to turn its own restarts off.
     """
 

@@ -36,7 +36,8 @@ class Probe:
             return np.zeros((0, len(self.centre)))
         _, _, terms, inequalities, equalities = self.search.examine(self.point + moves)
         residuals = unsoften(terms, self.context.problem.loss)
-        changes = np.hstack((residuals, inequalities, equalities)) - self.centre
+        with np.errstate(invalid="ignore"):  # a constraint may be infinite on both sides
+            changes = np.hstack((residuals, inequalities, equalities)) - self.centre
         return np.where(np.abs(changes) < 1e100, changes, np.nan)
 
     def room(self, directions: Array) -> tuple[Array, Array]:

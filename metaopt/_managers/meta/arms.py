@@ -119,6 +119,7 @@ def weigh(arms: list[Arm], dim: int, nfev: int, tolerance: float) -> list[float]
     # For a descent to lead means little until a strong population has had its try.
     contested = any(not arm.spec.local and arm.spec.prior >= tuning.PROVEN for arm in tried)
     late_boost = min(max(1.0, nfev / (tuning.LONG_RUN * dim)) ** 2, tuning.MOST_BOOST)
+    has_groups = arms[-1].start is GROUP  # those arms are added last
     weights = []
     for arm in arms:
         if arm.start is not FRESH:
@@ -129,6 +130,8 @@ def weigh(arms: list[Arm], dim: int, nfev: int, tolerance: float) -> list[float]
             weight = _by_rank(arm, bisect_left(ends, arm.lowest - tolerance), contested)
         else:
             weight = _by_rank(arm, 2 if arm.attempts else 1, contested)
+        if has_groups and arm.start is not GROUP and not arm.spec.local:
+            weight *= tuning.BESIDE_GROUPS
         weights.append(weight * tuning.STILL_FALLING if arm.falling else weight)
     return weights
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from metaopt._base.errors import InputError, ModelError
-from metaopt._base.types import Indices
 from metaopt._engine.search import ManagedSearch
 from metaopt._managers.meta import tuning
 from metaopt._managers.meta.arms import (
@@ -26,14 +25,9 @@ from metaopt._managers.meta.groups import find_groups
 from metaopt._managers.meta.minima import Minima
 from metaopt._managers.meta.scarcity import Scarcity
 from metaopt._managers.meta.sweep import Sweep
+from metaopt._managers.meta.turns import Turns
 from metaopt._plugins.stepping import Bank, Manager, Runner, recorded_turn
 from metaopt._plugins.zoom import warn_of_endless_slopes, zoom
-
-DESCENT_DEPOSIT = {
-    POLISH: tuning.POLISH_DEPOSIT,
-    FRESH: tuning.FRESH_DEPOSIT,
-    NEAR: tuning.NEAR_DEPOSIT,
-}
 
 
 @dataclass(frozen=True)
@@ -58,7 +52,7 @@ class Meta(Manager):
         self.context.scales.has_zoomed = not self.needs_zoom
         self.zoomed_era = self.spent_zooming = 0
         self.paused: dict[Arm, list[Attempt]] = defaultdict(list)
-        self.groups: list[Indices] | None = None
+        self.turns = Turns(self.context, self.arms)
         self.finder: Arm | None = None
         self.empty_turns = 0
         self.sweep = Sweep(self.context)
@@ -75,8 +69,8 @@ class Meta(Manager):
             self.minima.era = 1  # a start that was given is to be polished at its own scale
         if self.context.batch > 1:
             descents = {name for name, spec in self.bank.specs.items() if spec.local}
-            turns = ConcurrentTurns(self.context, descents)
-            reason: str | None = turns.run(self._next_turn, self._verdict)
+            side_by_side = ConcurrentTurns(self.context, descents)
+            reason: str | None = side_by_side.run(self._next_turn, self._verdict)
         else:
             self._next_turn()
             reason = self._verdict()
@@ -150,7 +144,7 @@ class Meta(Manager):
         if (arm := self._opening_of_fit()) is not None:
             brief = tuning.CHALLENGE * (self.dim + 1) if arm.start is POLISH else None
             return self._turn(arm, {arm.spec.name: 1.0}, brief)
-        if self.groups is None and self._own_nfev > tuning.GROUPS_SOUGHT_AFTER * self.dim:
+        if self.turns.groups is None and self._own_nfev > tuning.GROUPS_SOUGHT_AFTER * self.dim:
             self._look_for_groups()
         arms = self._ready()
         if not arms or self.empty_turns > tuning.MAX_EMPTY_TURNS:
@@ -161,7 +155,7 @@ class Meta(Manager):
         for arm, weight in zip(arms, weights, strict=True):
             shares[arm.spec.name] += weight / total
             if (self.gate.issued or arms[0].spent) and arm.spent + self.dim < soonest * weight:
-                due = (arm.spent + self._deposit(arm, budget)) / weight
+                due = (arm.spent + self.turns.deposit(arm, budget)) / weight
                 if due < soonest:
                     chosen, soonest = arm, due
         return self._turn(chosen, shares)
@@ -203,64 +197,19 @@ class Meta(Manager):
         opening = sum(arm.attempts for arm in experts if arm.start is FRESH)
         return experts if experts and opening < tuning.OPENING_ATTEMPTS else arms
 
-    def _deposit(self, arm: Arm, budget: int) -> float:
-        if arm.spec.local:
-            return DESCENT_DEPOSIT[arm.start] * self.dim
-        return tuning.POPULATION_DEPOSIT * min(self._population_turn(arm), budget)
-
-    def _population_turn(self, arm: Arm) -> float:
-        """Return how long a population's next run should be. Independent runs keep growing."""
-        size = self.dim + 1
-        if (group := self._next_group(arm)) is not None:
-            return tuning.POPULATION_TURN * (len(group) + 1) + arm.spent / (
-                2 * len(self.groups or ())
-            )
-        length: float = tuning.POPULATION_TURN
-        if arm.spec.prior < tuning.PROVEN and not arm.useful:
-            length = tuning.TRIAL_TURN
-            if arm.spec.prior >= 1:  # its trial comes early, so it must suit a small budget too
-                affordable = tuning.TRIAL_SHARE * self.context.planned_budget() / size
-                length = min(length, max(tuning.SHORTEST_TRIAL, affordable))
-        if arm.start is NEAR:
-            return length * size
-        return max(length * size * max(1, size / tuning.SMALL_PROBLEM) ** 0.5, 2 * arm.spent)
-
-    def _quota(self, arm: Arm) -> int:
-        """Return the length of an arm's next turn."""
-        if arm.spec.discrete and arm.spec.local and not arm.expert:
-            return tuning.SIDELINED_TURN * (self.dim + 1)
-        if arm.spec.local:
-            return tuning.DESCENT_TURN * (self.dim + 1)
-        quota, left = self._population_turn(arm), self.context.planned_budget() - self.gate.issued
-        is_main = arm.start is FRESH and arm.spec.prior >= tuning.PROVEN
-        if is_main and self.context.is_noisy and not self.context.open_ended:
-            quota = max(quota, tuning.NOISY_RUN * left)
-        if is_main and left < tuning.LAST_RUN_WITHIN * quota:
-            outdone = arm.attempts and any(
-                other.start is FRESH and not other.spec.local and other.lowest < arm.lowest
-                for other in self.arms
-            )
-            quota = (tuning.OUTDONE_LAST_RUN if outdone else tuning.LAST_RUN) * left
-        return max(1, int(min(quota, left)))
-
-    def _next_group(self, arm: Arm) -> Indices | None:
-        if arm.start is GROUP and self.groups:
-            return self.groups[arm.attempts % len(self.groups)]
-        return None
-
     def _look_for_groups(self) -> None:
-        self.groups = []
+        self.turns.groups = []
         if self.dim < 3 or self.minima.by_cost or self.gate.best_cost == math.inf:
             return
         frame = self.context.scales.near(self.gate.best_x)
         search = ManagedSearch.at(self.context, frame, self.gate.best_cost)
         with recorded_turn(self.context, "meta", {}, search):
             groups = find_groups(search)
-        self.groups = [group for group in groups if 1 < len(group) < self.dim]
+        self.turns.groups = [group for group in groups if 1 < len(group) < self.dim]
         self.arms += [
             Arm(arm.spec, arm.options, GROUP, arm.trust)
             for arm in self.arms
-            if self.groups and arm.start is NEAR and not (arm.spec.local or arm.spec.needs)
+            if self.turns.groups and arm.start is NEAR and not (arm.spec.local or arm.spec.needs)
         ]
 
     def _attempt(self, arm: Arm, quota: int) -> Attempt:
@@ -275,12 +224,12 @@ class Meta(Manager):
             budget = self.context.planned_budget()
             thorough = budget // tuning.POLISHES_PLANNED if arm.start is POLISH else 0
             quota = max(min(quota, budget // tuning.DESCENTS_PLANNED), thorough, 1)
-        attempt = Attempt(self.minima, arm, quota, self._next_group(arm))
+        attempt = Attempt(self.minima, arm, quota, self.turns.next_group(arm))
         arm.attempts += 1
         return attempt
 
     def _turn(self, arm: Arm, shares: dict[str, float], quota: int | None = None) -> None:
-        is_brief, quota = quota is not None, quota or self._quota(arm)
+        is_brief, quota = quota is not None, quota or self.turns.quota(arm)
         attempt = self._attempt(arm, quota)
         search, began, paid = attempt.search, attempt.search.used, attempt.search.paid
         if not arm.spec.local:

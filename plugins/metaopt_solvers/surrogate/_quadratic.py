@@ -141,7 +141,7 @@ class Quadratic:
                 return Quadratics(parts[0][:1], parts[1][:1], parts[2][:1]), limits
         terms = record.terms[np.append(best, rows)]
         if terms.shape[1] > len(terms):  # turned so that few are left, with the same sum of squares
-            terms = np.linalg.qr(terms.T, mode="r").T
+            terms = np.transpose(np.linalg.qr(terms.T, mode="r"))
         fitted = points.fit(terms[1:] - terms[0], None)
         return Quadratics(terms[0].copy(), *self._widened(*fitted)), limits
 
@@ -169,14 +169,14 @@ class Quadratic:
         return self.merit.promise(gain, slope, record.constraints[best], then, normals)
 
     def _with_room(self, moves: Array, onward: Array) -> tuple[Array, Mask]:
-        """Turn each move away from a limit that cramps it, or else onward. Say which were cramped."""
+        """Turn each move away from a limit that cramps it, or else onward. Say which limits did."""
         space = self.space
         both = np.clip(np.vstack((moves, -moves)), space.low, space.high)
         both = space.offsets(self.record.repaired(space.points(both))).reshape(2, *moves.shape)
         ahead, behind = abs(np.einsum("sij,ij->si", both, moves))
         is_cramped = abs(ahead - behind) > CRAMPED * np.maximum(ahead, behind)
         is_ahead = np.where(is_cramped, ahead > behind, moves @ onward > 0)
-        return np.where(is_ahead[:, None], *both), is_cramped
+        return np.where(is_ahead[:, None], both[0], both[1]), is_cramped
 
     def _random_moves(self, count: int) -> Array:
         draws = self.search.rng.standard_normal((count, len(self.free))) @ self.free

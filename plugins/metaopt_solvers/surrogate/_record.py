@@ -28,6 +28,11 @@ class Record:
     version: it changes when rows are removed or reordered.
     """
 
+    points: Array
+    table: Array
+    sound: Mask
+    _earlier: int
+
     def __init__(self, search: Search, terms: bool = False) -> None:
         self.search, self._terms, self.version, self.refused = search, terms, 0, 0
         # A start away from the best point is to be independent; old points would lead it back.
@@ -54,7 +59,7 @@ class Record:
     @property
     def is_shut_out(self) -> bool:
         """Whether it has been refused so often, and so seldom let in, that it should give up."""
-        return self.refused > MOST_REFUSED * (self.search.dim + 1 + np.count_nonzero(self.sound))
+        return self.refused > MOST_REFUSED * (self.search.dim + 1 + int(self.sound.sum()))
 
     def evaluate(self, points: Array) -> Array:
         """Evaluate points within the linear constraints, add them, and return their costs."""
@@ -91,7 +96,8 @@ class Record:
         self.limit_count = self.inequalities + outcome.equalities.shape[1]
         table = np.column_stack((*outcome[:2], *outcome[3:], outcome.terms))
         # Points that were given without their terms did not fail, but they tell a model nothing.
-        is_kept = np.isfinite(outcome.terms).all(axis=1) | ~np.isfinite(outcome.objective)
+        has_terms = np.isfinite(outcome.terms).any(axis=1) | (not self._terms)
+        is_kept = has_terms | ~np.isfinite(outcome.objective)
         is_kept[: self._skipped] = False
         self._earlier, self.version = self.search.earlier, self.version + 1
         self._keep(points[is_kept], table[is_kept])
@@ -106,7 +112,7 @@ class Record:
             equalities = table[:, 2 + self.inequalities : 2 + self.limit_count]
             equalities[abs(equalities) < MET * self.search.equality_tolerance] = 0.0
         self.points, self.table = points, table
-        self.sound: Mask = np.isfinite(table).all(axis=1)
+        self.sound = np.asarray(np.isfinite(table).all(axis=1))
 
 
 def _widened(table: Array, width: int) -> Array:

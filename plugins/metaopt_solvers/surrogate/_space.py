@@ -35,7 +35,7 @@ class Space:
         self._periodic = np.append(search.periodic[self._plain], np.zeros(extra, bool))
         self._wraps = bool(search.periodic.any())
         self._ends = np.zeros((2, self.dim))
-        self._ends[:, : len(self._plain)] = [[0.5], [-0.5]] * search.cell[self._plain] + [[0], [1]]
+        self._ends[:, : len(self._plain)] = np.outer(SIDES, 1 - search.cell[self._plain]) / 2 + 0.5
         self._ends[1, len(self._plain) :] = APART
         self.free, self.barred = self._directions()
         self.move_to(search.best)
@@ -99,7 +99,7 @@ class Space:
         return self.offsets(self.points(self.offsets(points)))
 
     def neighbours(self) -> Array:
-        """Return the points that differ from the origin by the least change of one such variable."""
+        """Return the points at which one integer or choice has a value next to the origin's."""
         search, origin, points = self.search, self.points(np.zeros((1, self.dim)))[0], []
         for axis in np.flatnonzero(search.cell):
             cell, here = search.cell[axis], origin[axis]

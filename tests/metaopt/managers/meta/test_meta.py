@@ -226,3 +226,19 @@ def test_agreeing_on_an_infeasible_point_does_not_end_the_search():
         np.sum, [(0, 1)] * 2, constraints={"type": "ineq", "fun": margin}, rng=0
     )
     assert result.success or result.nfev > 15_000
+
+
+def test_once_groups_are_found_few_evaluations_go_to_populations_in_all_the_variables():
+    def rugged(pair):
+        return np.sum(pair**2) + 9 * (2 - np.cos(7 * pair.sum()) - np.cos(9 * np.diff(pair)[0]))
+
+    points = []
+
+    def cost(x):
+        points.append(x)
+        return rugged(x[:2] - 1) + rugged(x[2:4] + 2) + rugged(x[4:] - 3)
+
+    result = metaopt.minimize(cost, [(-5, 5)] * 6, max_evals=12_000, rng=0)
+    moved = np.diff(points[6000:], axis=0).reshape(-1, 3, 2).any(axis=2).sum(axis=1)
+    assert np.mean(moved == 1) > 0.7
+    assert result.fun < 0.5
