@@ -3,10 +3,13 @@
 A descent draws many flips, swaps and exchanges for each evaluation, and evaluates the one that a
 model of the cost favours. When none is promising, the best setting is kicked a few moves away and
 another descent begins. If the model is exact or nearly so, the cost is separable, and branch and
-bound finds the model's minimum.
+bound finds the model's minimum. Constraints that are functions are modelled too, and under those
+the minimum is sought by annealing.
 
 With continuous variables, the cost of a setting is where a descent in those ends. That is dear, so
 neighbours are first glimpsed with the continuous variables as they are, and only the best settled.
+Every variable of a setting may be suited to the same continuous values, so that no small move
+helps. A kick therefore mostly draws new continuous values, and finds the setting that suits those.
 
 The moves and the model are in pyx/metaopt_solvers/discrete.
 """
@@ -14,23 +17,29 @@ The moves and the model are in pyx/metaopt_solvers/discrete.
 from dataclasses import dataclass
 from itertools import zip_longest
 from operator import itemgetter
+from statistics import median_low
 
 import numpy as np
 
 from metaopt import Search
 from metaopt.toolkit import INFEASIBLE, Array, check_range
 from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
+from metaopt_solvers.discrete._held import DRAWS, DULL_TRIALS, descend_held, with_setting
+from metaopt_solvers.discrete._ration import Ration
 from metaopt_solvers.discrete._settle import settle
 from metaopt_solvers.discrete._space import Space
 from metaopt_solvers.discrete._walk import Walk
 
-DRAWS, DRAWS_IF_MIXED = 16, 48  # moves drawn for each that is evaluated
-DULL_TRIALS = 4  # in a row, after which a descent ends; at a record, one more for each variable
+DRAWS_IF_MIXED = 48  # moves drawn for each glimpse
 SETTLED_TRIALS = 3  # of a round's glimpses; at a record, one more for each two variables
 WANDERING = 0.2  # the chance of going on from a worse minimum
 KICKED_SHARE = 0.25  # of the variables: the most moves in a kick
+REDRAWN, REDRAWN_IF_GATED = 0.75, 0.5  # the chance that a kick has new continuous values
+MOST_STARTS = 6  # that are settled in search of one that is better than most
 EXACT_FORECASTS = 12  # in a row, after which the cost is taken to be separable
 NEARLY_SEPARABLE = 0.03  # the model's roughness, below which its minimum is still worth a trial
+ROUGHLY_SEPARABLE = 0.1  # the same for annealing, which is cheaper and only gives a start
+ANNEALINGS = 8  # take about as long as one branch and bound
 REAL_GAIN = 1e-9
 
 
@@ -50,9 +59,11 @@ class Exchange(Stepper):
     def __init__(self, search: Search, options: Options) -> None:
         self.search, self.options, self.space = search, options, Space(search)
         self.is_mixed = not search.cell.all()
+        self.alternates = self.is_mixed and not self.space.gates
+        self.learns_limits = not (self.is_mixed or search.linear.complete)
         self.point, self.record, self.is_solved = search.best, np.inf, False
         self._paused_at = self._solved_at = 0
-        self._most_trials = 2 * len(self.space.axes) + 10
+        self._ration, self._start_costs = Ration(search), list[float]()
         super().__init__(self._solve(), "no exchange lowers the cost")
 
     def _solve(self) -> Steps[None]:
@@ -60,20 +71,15 @@ class Exchange(Stepper):
         start = search.linear.repair(self.point)
         if not space.axes.size:
             return (yield from self._descend_alone())
-        learns_limits = not (self.is_mixed or search.linear.complete)
         self.walk = walk = Walk(
-            search, space, DRAWS_IF_MIXED if self.is_mixed else DRAWS, learns_limits
+            search, space, DRAWS_IF_MIXED if self.is_mixed else DRAWS, self.learns_limits
         )
         self._jump(self.point if start is None else start)
         home, home_cost, kicks, gained_at = self.point, np.inf, 0, 0
         while True:
             yield from self._descend_mixed() if self.is_mixed else self._descend()
-            is_due = (
-                not self.is_mixed
-                and search.used > self._solved_at + len(space.axes)
-                and not self.is_solved
-            )
-            if is_due and walk.model.roughness < NEARLY_SEPARABLE:
+            is_unsolved = not (self.is_mixed or self.learns_limits or self.is_solved)
+            if is_unsolved and self._is_model_due(NEARLY_SEPARABLE):
                 self._solve_model()
                 yield from self._descend()
             if self._is_record():
@@ -89,9 +95,14 @@ class Exchange(Stepper):
             if kicks - gained_at > max(patience, gained_at):
                 return None
             is_overdue = search.used > search.budget and kicks > gained_at + 1
-            if is_overdue or (start := self._kicked(home)) is None:
+            if is_overdue:
                 return None
-            self._jump(start)
+            if self.is_mixed:
+                yield from self._leave_mixed(home)
+            elif (start := self._next_start(home)) is not None:
+                self._jump(start)
+            else:
+                return None
 
     def _descend_alone(self) -> Steps[None]:
         point = self.point
@@ -108,9 +119,13 @@ class Exchange(Stepper):
         cost = self.walk.cost
         return cost < np.inf and cost + self.is_mixed * REAL_GAIN * abs(cost) < self.record
 
+    def _is_model_due(self, roughness: float) -> bool:
+        has_learned = self.search.used > self._solved_at + len(self.space.axes)
+        return has_learned and self.walk.model.roughness < roughness
+
     def _descend(self) -> Steps[None]:
         search, walk, size = self.search, self.walk, len(self.space.axes)
-        while walk.failures < self._most_trials:
+        while walk.failures < self.space.most_trials:
             if walk.dull >= DULL_TRIALS + size * self._is_record():
                 break
             if len(trials := walk.propose(search.batch)):
@@ -132,7 +147,7 @@ class Exchange(Stepper):
         walk, axes, before = self.walk, self.space.axes, np.nan
         while walk.cost != before:
             before, count = walk.cost, SETTLED_TRIALS + len(axes) // 2 * self._is_record()
-            for start in self._glimpses()[:count]:
+            for start in (yield from self._glimpses())[:count]:
                 end, cost = settle(self.search, start, before)
                 if walk.tell(start[axes][None], _as_table(cost), 0):
                     self.point = end
@@ -140,22 +155,22 @@ class Exchange(Stepper):
                 if cost < before:
                     break
 
-    def _glimpses(self) -> list[Array]:
+    def _glimpses(self) -> Steps[list[Array]]:
         """Evaluate neighbours at just one point each, and return them, the most promising first."""
         search, walk = self.search, self.walk
         feasible: list[tuple[float, Array]] = []
         tempting: list[tuple[float, Array]] = []
-        for _ in range(self._most_trials):
+        for _ in range(self.space.most_trials):
             if not len(trials := walk.propose(1)):
                 break
-            moved = self.point.copy()
-            moved[self.space.axes] = trials[0]
-            if (start := search.linear.repair(moved, hold=True)) is None:
+            if (start := with_setting(search, self.space, self.point, trials[0])) is None:
                 walk.tell(trials, _as_table(np.inf), 0)
                 continue
             table = search.values(start)[0]
             walk.learn(trials, table)
             if (cost := table[0, 0]) < walk.cost:
+                if self.alternates:
+                    start = yield from descend_held(search, self.space, start)
                 return [start]
             # A lower objective may well be worth restoring the constraints for.
             is_tempting = INFEASIBLE <= cost < np.inf and table[0, 1] < walk.cost
@@ -174,26 +189,48 @@ class Exchange(Stepper):
         self.point = point
         self.walk.place(point[self.space.axes], table[0], inequalities)
 
+    def _next_start(self, home: Array) -> Array | None:
+        best = None
+        if self.learns_limits and self._is_model_due(ROUGHLY_SEPARABLE):
+            best = self._model_minimum()
+        return self._kicked(home) if best is None else best
+
+    def _leave_mixed(self, home: Array) -> Steps[None]:
+        """Jump to a new start. A descent costs many starts, so the worse half are passed over."""
+        search, space, costs = self.search, self.space, self._start_costs
+        for _ in range(MOST_STARTS):
+            is_redrawn = search.rng.random() < (REDRAWN if self.alternates else REDRAWN_IF_GATED)
+            setting = self._kicked(home)
+            start = search.draw() if is_redrawn or setting is None else home.copy()
+            start[space.axes] = home[space.axes] if setting is None else setting
+            if is_redrawn and self.alternates:
+                suited = yield from descend_held(search, space, start)
+                if setting is None or not self.walk.has_visited(suited[space.axes]):
+                    start = suited
+            self._jump(start)
+            costs.append(self.walk.cost)
+            if not self.alternates or self.walk.cost <= median_low(costs):
+                return
+            yield
+
     def _kicked(self, home: Array) -> Array | None:
-        """Return a start some moves from `home`. Half have new continuous variables too."""
-        search, axes = self.search, self.space.axes
-        is_redrawn = self.is_mixed and search.rng.random() < 0.5
-        strength = round(2 * max(2, KICKED_SHARE * len(axes) / 2) ** search.rng.random())
+        """Return an unvisited setting some moves from that of `home`."""
+        axes = self.space.axes
+        strength = round(2 * max(2, KICKED_SHARE * len(axes) / 2) ** self.search.rng.random())
         if self.record >= INFEASIBLE:
             strength *= 2
-        setting = self.walk.kick(home[axes], strength)
-        if setting is None and not self.is_mixed:
-            return None
-        start = search.draw() if is_redrawn or setting is None else home.copy()
-        start[axes] = home[axes] if setting is None else setting
-        return start
+        return self.walk.kick(home[axes], strength)
+
+    def _model_minimum(self) -> Array | None:
+        self._solved_at, linear = self.search.used, self.search.linear
+        if self.learns_limits:
+            return self.walk.anneal() if self._ration.allows(ANNEALINGS) else None
+        if linear.matrix.size and self._ration.allows():
+            return linear.cheapest(*self.walk.model.separable())
+        return None
 
     def _solve_model(self) -> None:
-        self._solved_at, linear = self.search.used, self.search.linear
-        if not (linear.complete and linear.matrix.size):
-            return
-        best = linear.cheapest(*self.walk.model.separable())
-        if best is not None and (best != self.point).any():
+        if (best := self._model_minimum()) is not None and (best != self.point).any():
             self._try(best[None])
 
 

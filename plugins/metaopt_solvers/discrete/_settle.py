@@ -12,6 +12,7 @@ ITERATIONS = 100
 REACH = 2.0  # a descent is given up when it trails by so many times its last gain
 VAST, OWN_SIZES = 1e5, 8.0  # in a vast range, a descent keeps within a value's own size
 MOST_BOXES = 10
+FIRST_STEP = 0.3  # another setting may put the minimum anywhere, however near the search began
 
 
 class Section:
@@ -64,7 +65,7 @@ def settle(search: Search, point: Array, rival: float, fully: bool = False) -> t
         return point, np.inf
     point = inside
     for _ in range(MOST_BOXES):
-        section = Section(search, point, search.radius)
+        section = Section(search, point, search.radius if fully else FIRST_STEP)
         if not section.dim:
             return point, float(search.values(point)[0][0, 0])
         to_beat = np.inf if fully else -np.inf

@@ -17,6 +17,8 @@ class Space:
     so that its largest entry is one.
 
     tabled: which variables have few values, or no order.
+    gates: a setting decides the bounds of a continuous variable, as a switch does for its weight.
+    most_trials: how many moves a descent may try without a gain.
     """
 
     def __init__(self, search: Search) -> None:
@@ -28,9 +30,11 @@ class Space:
         few = np.full(len(self.axes), FEW_INTEGERS)
         few[list(self.levels)] = FEW_LEVELS
         self.tabled = self.unordered | (self.high - self.low < few)
+        self.most_trials = 2 * len(self.axes) + 10
 
         rows = linear.matrix[:, whole].any(axis=1)
         matrix, low, high = linear.matrix[rows], linear.low[rows], linear.high[rows]
+        self.gates = bool((np.count_nonzero(matrix[:, ~whole], axis=1) == 1).any())
         ends = matrix[:, ~whole] * np.array([search.low, search.high])[:, None, ~whole]
         sizes = np.abs(matrix[:, whole]).max(axis=1, initial=0.0)
         give = search.equality_tolerance * (low == high) + ROUNDING * sizes

@@ -53,8 +53,13 @@ cdef class Model:
 
     @property
     def roughness(self):
-        """The objective's typical error, as a share of its typical change."""
-        return self.errors[0] / self.changes[0] if self.changes[0] else INFINITY
+        """The most that any output's typical error is, as a share of its typical change."""
+        cdef double most = 0 if self.changes[0] else INFINITY
+        cdef Py_ssize_t k
+        for k in range(self.outputs):
+            if self.changes[k]:
+                most = max(most, self.errors[k] / self.changes[k])
+        return most
 
     def separable(self):
         """Return the objective's slopes, and a table of costs for each variable with few values."""
@@ -68,10 +73,16 @@ cdef class Model:
         return terms[first[: len(self.low)]], tables
 
     cdef inline double price(self, Py_ssize_t j, double old, double new) noexcept:
-        """Return the objective's expected change when one variable moves."""
-        cdef const double *terms = &self.terms[0, self.first[j]]
+        """Return the objective's expected change when one variable leaves the walk's setting."""
+        return self.between(0, j, old, old, new)
+
+    cdef inline double between(
+        self, Py_ssize_t output, Py_ssize_t j, double centre, double old, double new
+    ) noexcept:
+        """Return an output's expected change as one variable moves. The walk has it at `centre`."""
+        cdef const double *terms = &self.terms[output, self.first[j]]
         if not self.tabled[j]:
-            return (new - old) * (terms[0] + (new - old) * terms[1])
+            return (new - old) * (terms[0] + ((new - centre) + (old - centre)) * terms[1])
         cdef Py_ssize_t before = <Py_ssize_t>(old - self.low[j])
         cdef Py_ssize_t after = <Py_ssize_t>(new - self.low[j])
         return (terms[after - 1] if after else 0) - (terms[before - 1] if before else 0)

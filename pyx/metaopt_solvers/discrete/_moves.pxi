@@ -5,6 +5,7 @@
 # becomes a swap under a cardinality or a capacity, and an exchange in an assignment.
 
 cdef double CARELESS = 0.15  # the chance that a link is any that helps its row, for longer chains
+cdef double ANOTHER_CHANGE = 0.5, ANOTHER_CHAIN = 0.15
 cdef double EXCHANGE = 0.25, LONG_STRIDE = 0.4
 cdef double VAST = 1e5, OWN_SIZES = 8  # in a vast range, a stride goes by the value's own size
 cdef Py_ssize_t LONGEST_CHAIN = 12, MOST_LINKS_TRIED = 40, MOST_LEVELS_TRIED = 32
@@ -101,6 +102,23 @@ cdef class Moves:
             self.trial[j] = self.origin[j]
             for k in range(self.columns.starts[j], self.columns.starts[j + 1]):
                 self.set_sum(self.columns.places[k], self.resting[self.columns.places[k]])
+
+    cdef void keep(self) noexcept:
+        """Make the trial the origin."""
+        cdef Py_ssize_t k, j
+        while self.count:
+            self.count -= 1
+            j = self.axes[self.count]
+            self.origin[j] = self.trial[j]
+            for k in range(self.columns.starts[j], self.columns.starts[j + 1]):
+                self.resting[self.columns.places[k]] = self.sums[self.columns.places[k]]
+
+    cdef bint draw(self, bint guided) noexcept:
+        """Make a trial of one or more chains. Say whether it moves, and meets every row."""
+        while self.extend(guided):
+            if uniform(self.view) > (ANOTHER_CHANGE if self.count < 2 else ANOTHER_CHAIN):
+                return self.count > 0
+        return False
 
     cdef bint extend(self, bint guided) noexcept:
         """Add a random change and its chain to the trial. Say whether it then meets every row."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, NAN, ceil, copysign, fabs, floor, isfinite, pow, sqrt
+from libc.math cimport INFINITY, NAN, ceil, copysign, exp, fabs, floor, isfinite, pow, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
@@ -20,9 +20,9 @@ cdef extern from "solvers/shared/search.h" nogil:
 
 include "_model.pxi"
 include "_moves.pxi"
+include "_anneal.pxi"
 
 cdef double OPTIMISM = 1  # typical errors by which a forecast is shaded
-cdef double ANOTHER_CHANGE = 0.5, ANOTHER_CHAIN = 0.15
 cdef Py_ssize_t LONGER_LOOK = 4  # times the usual draws, while none of them is promising
 cdef Py_ssize_t KICKS_TRIED = 30, MOST_OUTPUTS = 200
 cdef Py_ssize_t SLOTS = 1 << 15
@@ -137,6 +137,19 @@ cdef class Walk(Kernel):
                 return np.array(moves.origin)
         return None
 
+    def anneal(self):
+        """Return an unvisited setting that is best by the model, or None if none is found."""
+        if not self.is_sound:
+            return None
+        best = Annealing(
+            self.moves, self.setting, self.values, self.inequalities, self.tolerance
+        ).run()
+        return None if best is None or self.has_visited(best) else best
+
+    def has_visited(self, const double[::1] setting):
+        self.check(setting.shape[0])
+        return self.is_visited(self.key(&setting[0]))
+
     cdef check(self, Py_ssize_t size, bint matches=True):
         if size != self.size or not matches:
             raise ValueError(f"expected settings of {self.size} values, and a result for each")
@@ -173,7 +186,7 @@ cdef class Walk(Kernel):
         for draw in range(LONGER_LOOK * self.draws):
             if best.violation < 0 or (draw >= self.draws and is_before(best, staying)):
                 break
-            if self.draw():
+            if moves.draw(self.model.seen > 0 and uniform(&self.view) < 0.5):
                 key = here
                 for k in range(moves.count):
                     j = moves.axes[k]
@@ -184,13 +197,6 @@ cdef class Walk(Kernel):
             moves.undo()
         self.dull += not is_before(best, staying)
         return best.violation < INFINITY
-
-    cdef bint draw(self) noexcept:
-        cdef bint guided = self.model.seen > 0 and uniform(&self.view) < 0.5
-        while self.moves.extend(guided):
-            if uniform(&self.view) > (ANOTHER_CHANGE if self.moves.count < 2 else ANOTHER_CHAIN):
-                return self.moves.count > 0
-        return False
 
     cdef Promise judge(self, uint64_t key) noexcept:
         """A trial that the model knows nothing about comes before all others."""

@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import metaopt
 from metaopt import Choice, Variable
+from metaopt._engine.linear import Linear
 
 _spec = importlib.util.spec_from_file_location(
     "discrete_benchmark", Path(__file__).parents[3] / "benchmarks" / "discrete.py"
@@ -51,6 +52,53 @@ def test_meta_finds_the_exact_answer(name, seed):
         rng=seed,
     )
     assert result.success and result.fun == pytest.approx(case.least, abs=gap)
+
+
+def solves(case, seed, **settings):
+    target = case.least + case.tolerance * abs(case.least)
+    settings = {"constraints": case.constraints, "max_evals": case.budget} | settings
+    result = metaopt.minimize(case.cost, case.bounds, target=target, rng=seed, **settings)
+    return result.success and result.fun <= target
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize(
+    ("make", "size", "bend"),
+    [
+        (problems.knapsack, 50, np.positive),
+        (problems.knapsack, 50, lambda sums: np.sign(sums) * sums**2),
+        (problems.assignment, 6, np.positive),
+        (problems.packing, 8, np.positive),
+    ],
+)
+def test_rules_that_are_given_as_functions_are_learned(make, size, bend):
+    case = make(np.random.default_rng(1), size, 600)
+    rule = case.constraints
+    hidden = NonlinearConstraint(lambda x: bend(rule.A @ x), bend(rule.lb), bend(rule.ub))
+    assert solves(case, 0, constraints=hidden)
+
+
+@pytest.mark.parametrize("batch", [1, 4])
+def test_every_choice_may_have_to_change_along_with_the_continuous_variables(batch):
+    """All "a" is a minimum under any move of up to four choices, and its basin is the wider."""
+
+    def cost(x):
+        is_b, place = x[:8], x[8]
+        return np.sum((1 - is_b) * (place - 0.3) ** 2 + is_b * (9 * (place - 0.9) ** 2 - 0.01))
+
+    case = problems.Instance(cost, [Choice(["a", "b"])] * 8 + [(-1, 1.2)], (), -0.08, 1500)
+    assert all(solves(case, seed, batch=batch) for seed in range(2))
+
+
+def test_a_solved_problem_is_seldom_given_to_branch_and_bound_again(monkeypatch):
+    calls, cheapest = [], Linear.cheapest
+    monkeypatch.setattr(Linear, "cheapest", lambda *given: calls.append(1) or cheapest(*given))
+    case = problems.covering(np.random.default_rng(0), 20, 2000)
+    result = metaopt.minimize(
+        case.cost, case.bounds, constraints=case.constraints, max_evals=case.budget, rng=0
+    )
+    starts = sum(turn.solver == "exchange" for turn in result.history)
+    assert result.fun == pytest.approx(case.least) and 1 <= len(calls) <= starts / 3
 
 
 @pytest.mark.kernel
