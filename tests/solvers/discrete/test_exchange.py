@@ -80,13 +80,13 @@ def test_rules_that_are_given_as_functions_are_learned(make, size, bend):
 
 @pytest.mark.parametrize("batch", [1, 4])
 def test_every_choice_may_have_to_change_along_with_the_continuous_variables(batch):
-    """All "a" is a minimum under any move of up to four choices, and its basin is the wider."""
+    """All "a" is a false minimum, and even a few of them hold the place where "b" is dear."""
 
     def cost(x):
-        is_b, place = x[:8], x[8]
-        return np.sum((1 - is_b) * (place - 0.3) ** 2 + is_b * (9 * (place - 0.9) ** 2 - 0.01))
+        is_b, place = x[:14], x[14]
+        return np.sum((1 - is_b) * 300 * (place - 0.3) ** 2 + is_b * ((place - 0.9) ** 2 - 0.01))
 
-    case = problems.Instance(cost, [Choice(["a", "b"])] * 8 + [(-1, 1.2)], (), -0.08, 1500)
+    case = problems.Instance(cost, [Choice(["a", "b"])] * 14 + [(-1, 1.2)], (), -0.14, 1500)
     assert all(solves(case, seed, batch=batch) for seed in range(2))
 
 
