@@ -1,10 +1,10 @@
 """`meta-classic`: the meta-optimizer of Gross 2017, chapter 4, with the settings of Table 5.8.
 
-_population  the points that all solvers share, and their hand-off
-_efficiency  how well a solver is doing, and whether it goes on
-_selection   which solver is next
-_manager     the loop, with _reseeding and _restarts
-_tuning      the wandering search over solvers' options
+population  the points that all solvers share, and their hand-off
+efficiency  how well a solver is doing, and whether it goes on
+selection   which solver is next
+manager     the loop, with reseeding and restarts
+tuning      the wandering search over solvers' options
 """
 
 from metaopt._engine.solver import SolverSpec

@@ -12,13 +12,14 @@ import numpy as np
 
 from metaopt._managers.classic.options import Options
 
-SURE = 0.95
+SURE = 0.95  # above this η a solver goes on; otherwise η is its chance
 
 
 def reduction(before: float, after: float) -> float:
     """Return the share of the cost that was removed, from 0 to 1.
 
     For positive costs this is the paper's measure. Otherwise the larger magnitude is the whole.
+    Until a point is feasible the costs stand for violations, so those are what is reduced.
     """
     if not after < before:
         return 0.0

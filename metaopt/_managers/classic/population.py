@@ -17,6 +17,7 @@ def diversity(points: Array) -> float:
     """Return the root mean square of the coordinates' standard deviations.
 
     Eq. 4.18 and 4.19 measure from the centre of the box, which would make that point special.
+    On Rastrigin's function both measures do equally well (`benchmarks/classic.py readings`).
     """
     return float(np.sqrt(points.var(axis=0, ddof=1).mean())) if len(points) > 1 else 0.0
 

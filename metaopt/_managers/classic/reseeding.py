@@ -3,7 +3,7 @@
 Each comes, with probability `refine_rate`, from a Gaussian kernel density of where the solvers have
 been, and otherwise uniformly from the box. The paper builds the density on every point evaluated.
 Here it rests on a sample of fixed size, in which the solvers' populations count in proportion to
-the evaluations spent on them, so memory stays flat.
+the evaluations spent on them, so memory stays flat. A restart clears it.
 """
 
 import numpy as np

@@ -9,9 +9,10 @@ from metaopt._base.types import Array, Mask
 from metaopt._managers.classic.efficiency import reduction
 from metaopt._managers.classic.options import Options
 
-SLIGHT = 1e-3
-MAX_ZONES = 100
-REDRAWS = 100
+# The paper gives none of these.
+SLIGHT = 1e-3  # a reduction of no more than this does not end a stall
+MAX_ZONES = 100  # the newest are kept
+REDRAWS = 100  # after which a point may stay inside a zone
 
 
 class Restarts:

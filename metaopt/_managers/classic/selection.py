@@ -7,11 +7,11 @@ import numpy as np
 from metaopt._base.types import Array
 from metaopt._managers.classic.options import Options
 
-MIN_PROBABILITY = 0.03
-NEUTRAL = 0.5
+MIN_PROBABILITY = 0.03  # under the automaton, as in the paper
+NEUTRAL = 0.5  # assumed: the η of a solver that has not run
 BINS = 10
 POWERS = {"sqrt": 0.5, "linear": 1.0, "quadratic": 2.0}
-MEMORY_IN_WINDOWS = 10
+MEMORY_IN_WINDOWS = 10  # assumed: η fades by a factor of e in so many
 
 
 class Random:

@@ -3,7 +3,7 @@
 One option, picked at random, takes a step of random length up or down. The solver is run with the
 old and the new value from the same points, and the new one is kept if its population dominates: a
 lower mean cost and a higher diversity. An automaton (Eq. 4.40) learns which way to step, and the
-steps shorten when both ways have failed.
+steps shorten when both ways have failed. A single point has no diversity, so its cost decides.
 """
 
 import dataclasses
@@ -18,7 +18,7 @@ from metaopt._managers.classic.population import diversity
 
 TRIAL_EVALUATIONS = 1000
 LEARNING_RATE = 0.5
-FIRST_MAGNITUDE, LEAST_MAGNITUDE, SHORTENING = 0.25, 0.01, 0.5
+FIRST_MAGNITUDE, LEAST_MAGNITUDE, SHORTENING = 0.25, 0.01, 0.5  # assumed; the paper gives none
 WIDE = 100
 
 

@@ -95,6 +95,13 @@ def test_a_restart_avoids_every_earlier_minimum(rng, exclusion):
     assert (offsets.min() >= 0.1) == (exclusion == "range")
 
 
+def test_the_default_zone_reaches_one_unit_in_the_papers_box(rng):
+    restarts = Restarts(Options(), rng)
+    restarts.abandon(np.array([0.65, 0.3]), 0)
+    distances = abs(20 * restarts.draw(2000, 2) - 10 - [3, -4])
+    assert distances.min(axis=0) == pytest.approx([1, 1], abs=0.03)
+
+
 def test_zones_that_cover_the_box_do_not_hang_a_restart(rng):
     restarts = Restarts(Options(exclusion_radius=0.5), rng)
     restarts.abandon(np.array([0.5]), 0)
