@@ -84,7 +84,7 @@ class Context:
 
     @cached_property
     def polytope(self) -> Polytope:
-        return Polytope(self.model, self.cube)
+        return Polytope(self.model, self.cube, self.gate)
 
     @property
     def open_ended(self) -> bool:

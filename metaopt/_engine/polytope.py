@@ -7,6 +7,7 @@ from scipy import sparse
 
 from metaopt._base.types import ROUNDING, Array, Mask
 from metaopt._engine.cube import Cube
+from metaopt._engine.gate import Gate
 from metaopt._engine.programs import SLACK, Room, cheapest_move, shortest_move
 from metaopt._engine.scales import VAST
 from metaopt._problem.model import Model
@@ -24,8 +25,8 @@ class Polytope:
     complete: the problem has no other constraints.
     """
 
-    def __init__(self, model: Model, cube: Cube) -> None:
-        self.cube, self.whole = cube, cube.cell > 0
+    def __init__(self, model: Model, cube: Cube, gate: Gate) -> None:
+        self.cube, self.gate, self.whole = cube, gate, cube.cell > 0
         self.tolerance, variables = model.problem.equality_tolerance, model.problem.variables
         self.bounds = np.array([(variables[j].low, variables[j].high) for j in cube.free]).T
         fixed = cube.to_user(cube.first)
@@ -134,7 +135,8 @@ class Polytope:
             if len(sizes) <= MOST_PROJECTED:
                 move = shortest_move(room, (margin,) * bool(margin) + (JUST_INSIDE, 0.0))
             else:
-                move = cheapest_move(room, self.whole[free], np.ones((2, len(sizes))), {}, ROUGHLY)
+                prices, deadline = np.ones((2, len(sizes))), self.gate.deadline
+                move = cheapest_move(room, self.whole[free], prices, {}, ROUGHLY, deadline)
             if move is None:
                 return None
             values[free] += move * sizes
@@ -150,7 +152,8 @@ class Polytope:
             for j, (levels, costs) in menus.items()
         }
         room = Room(self.matrix, low, high, *(self.bounds - values))
-        if (move := cheapest_move(room, self.whole, prices, moves, gap)) is None:
+        move = cheapest_move(room, self.whole, prices, moves, gap, self.gate.deadline)
+        if move is None:
             return None
         moved = (values + move).clip(*self.bounds)
         for j, (levels, _) in menus.items():

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -78,11 +79,13 @@ def cheapest_move(
     prices: Array,
     menus: Mapping[int, tuple[Array, Array]],
     gap: float,
+    deadline: float,
 ) -> Array | None:
     """Return the move of least price, to within the relative `gap`, by branch and bound.
 
     prices: of a unit step down, and in a second row of one up.
     menus: for some axes, the only moves that they may make, and the price of each.
+    deadline: when `max_time` ends the run. No run that it does not end depends on the clock.
     """
     plain = np.setdiff1d(np.arange(len(whole)), list(menus))
     parts = [(plain, np.full(len(plain), -1.0), prices[0, plain], -room.down[plain])]
@@ -101,13 +104,14 @@ def cheapest_move(
     if several := [j for j, (d, _) in menus.items() if len(d) > 2]:
         owners = sparse.csr_array((np.ones(len(axes)), (axes, columns)), shape=shape)
         rules.append(LinearConstraint(owners[several], 0, 1))
+    seconds = max(deadline - monotonic(), 0.0)
     with _silence():
         found = milp(
             1e3 * costs / (np.abs(costs).max() or 1.0),
             integrality=whole[axes],
             bounds=Bounds(0, np.where(most < 1e15, most, np.inf)),
             constraints=rules,
-            options={"node_limit": MOST_NODES, "mip_rel_gap": gap},
+            options={"node_limit": MOST_NODES, "mip_rel_gap": gap, "time_limit": seconds},
         )
     return None if found.x is None else moves @ np.where(whole[axes], found.x.round(), found.x)
 

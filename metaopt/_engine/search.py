@@ -100,7 +100,7 @@ class Search(Scope):
         if self._seen is None:
             return Linear(self._context.polytope, self._cube)
         frame = self._cube.within(self._seen, self._user(self.best))
-        return Linear(Polytope(self._context.model, frame), frame)
+        return Linear(Polytope(self._context.model, frame, self._context.gate), frame)
 
     def draw(self) -> Array:
         """Return a random start. An `unscaled` solver's may be of any order of magnitude."""
