@@ -20,16 +20,15 @@ MACROS = [("Py_LIMITED_API", "0x030B0000") if LIMITED_API else ("Py_GIL_DISABLED
 NUMPY = Path(np.__file__).parent
 # No fused multiply-add unless the code asks for it, so every vector path rounds alike.
 FLAGS = ["/O2"] if WINDOWS else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+# Cython's own support code, compiled once. A copy in each extension would double the build's time.
+SHARED = "metaopt._base.cython_shared"
 
 
-def extension(source: Path) -> Extension:
-    patterns = " ".join(re.findall(r"^# sources:(.*)", source.read_text("utf-8"), re.MULTILINE))
-    files = [file for pattern in patterns.split() for file in sorted(Path().glob(pattern))]
-    folders = {"csrc", "csrc/solvers/shared", *(file.parent for file in files)}
+def extension(name: str, sources: list[Path], headers: list[Path]) -> Extension:
     return Extension(
-        ".".join(source.relative_to("pyx").with_suffix("").parts),
-        [path.as_posix() for path in (source, *files)],
-        depends=sorted(h.as_posix() for folder in folders for h in Path(folder).glob("*.h")),
+        name,
+        [path.as_posix() for path in sources],
+        depends=[path.as_posix() for path in headers],
         include_dirs=["csrc", np.get_include()],
         library_dirs=[str(NUMPY / "random" / "lib")],
         libraries=["npyrandom"] if WINDOWS else ["npyrandom", "m"],
@@ -39,9 +38,19 @@ def extension(source: Path) -> Extension:
     )
 
 
+def from_pyx(source: Path) -> Extension:
+    patterns = " ".join(re.findall(r"^# sources:(.*)", source.read_text("utf-8"), re.MULTILINE))
+    files = [file for pattern in patterns.split() for file in sorted(Path().glob(pattern))]
+    folders = {"csrc", "csrc/solvers/shared", *(file.parent for file in files)}
+    headers = sorted(header for folder in folders for header in Path(folder).glob("*.h"))
+    name = ".".join(source.relative_to("pyx").with_suffix("").parts)
+    return extension(name, [source, *files], headers)
+
+
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("pyx").rglob("*.pyx"))],
+        [extension(SHARED, [], []), *map(from_pyx, sorted(Path("pyx").rglob("*.pyx")))],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
         # Elsewhere each process of the pool would run this file again.
         nthreads=os.cpu_count() if sys.platform == "linux" and sys.version_info < (3, 14) else 0,
