@@ -3,6 +3,7 @@
 Each .pyx names its own C files in a "# sources:" comment, which may hold wildcards.
 """
 
+import copy
 import os
 import re
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 WINDOWS = sys.platform == "win32"
 # Free-threaded Python has no limited API, so each of its versions needs a build of its own.
@@ -47,7 +49,17 @@ def from_pyx(source: Path) -> Extension:
     return extension(name, [source, *files], headers)
 
 
+class BuildApart(build_ext):
+    """Two extensions that share a C file must not write the same object file at once."""
+
+    def build_extension(self, ext: Extension) -> None:
+        own = copy.copy(self)
+        own.build_temp = str(Path(self.build_temp, str(self.extensions.index(ext))))
+        build_ext.build_extension(own, ext)
+
+
 setup(
+    cmdclass={"build_ext": BuildApart},
     ext_modules=cythonize(
         [extension(SHARED, [], []), *map(from_pyx, sorted(Path("pyx").rglob("*.pyx")))],
         shared_utility_qualified_name=SHARED,
