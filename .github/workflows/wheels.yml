@@ -42,7 +42,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: pip install build auditwheel patchelf
-      - run: python wheels/make.py
+      - run: python wheels/make.py build examples lowest git  # ARM has a real machine above
       - uses: actions/upload-artifact@v4
         with:
           name: sdist
