@@ -29,6 +29,7 @@ def test_the_code_runs(page, tmp_path):
     ran = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", timeout=300)
     assert ran.returncode == 0, ran.stderr
     assert [shown for shown in blocks(page, "output") if shown not in ran.stdout] == [], ran.stdout
+    assert "was dropped from the bank" not in ran.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
