@@ -21,7 +21,8 @@ MAIN_JOB = "high-yaw"  # as in scripts/fit
 AGREEMENT = 0.01  # in standard errors
 
 CACHE = ROOT / "build" / "arm64"
-SYSROOT, SITE = CACHE / "sysroot", CACHE / "site"
+SYSROOT = CACHE / "sysroot"
+SITE = CACHE / "site-packages"  # under another name, Hypothesis would parse every library in it
 
 
 def unpack_debian(scratch: Path) -> None:
@@ -127,6 +128,13 @@ def compare(native: dict, emulated: dict) -> None:
             sys.exit(f"that is more than {AGREEMENT}, for {', '.join(apart)}")
 
 
+def run_kernel_tests(emulated: Environment) -> None:
+    copy_tests(emulated.folder)
+    tests = sorted(emulated.folder.glob("tests/**/test_*.py"))
+    files = [path for path in tests if "mark.kernel" in path.read_text("utf-8")]
+    emulated.run("pytest", "-q", "-n", "auto", "-m", "kernel", *files)
+
+
 def arm(scratch: Path) -> None:
     if missing := [tool for tool in (COMPILER, EMULATOR, "apt-get") if not shutil.which(tool)]:
         sys.exit(f"{', '.join(missing)} not found; --help names the packages that this step needs")
@@ -136,8 +144,4 @@ def arm(scratch: Path) -> None:
     native = Environment(scratch / "native")
     native.install_wheel("plot")
     compare(native.run_example(MAIN_JOB), emulated.run_example(MAIN_JOB))
-
-    copy_tests(emulated.folder)
-    tests = sorted(emulated.folder.glob("tests/**/test_*.py"))
-    files = [path for path in tests if "mark.kernel" in path.read_text("utf-8")]
-    emulated.run("pytest", "-q", "-n", "auto", "-m", "kernel", *files)
+    run_kernel_tests(emulated)
