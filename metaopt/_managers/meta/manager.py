@@ -58,12 +58,19 @@ class Meta(Manager):
         self.sweep = Sweep(self.context)
         frugal = Bank.of(self.context, options.solvers, frugal=True).without(options.exclude)
         self.scarcity = Scarcity(search, frugal)
-        for arm in self.arms if self.context.inherited else ():
-            if arm.spec is self.arms[0].spec and not arm.expert:  # it opened the earlier run
-                arm.spent = min(self.context.inherited, tuning.DESCENT_SLICE * (self.dim + 1))
+        if self.context.inherited:
+            self._hold_back_opener(self.context.inherited)
+
+    def _hold_back_opener(self, spent: int) -> None:
+        """Let the other descents go before the one that opens a run, since its work is done."""
+        for arm in self.arms:
+            if arm.spec is self.arms[0].spec and not arm.expert:
+                arm.spent = min(spent, tuning.DESCENT_SLICE * (self.dim + 1))
 
     def step(self) -> str | None:
         if self.scarcity.take_turn():
+            if self.scarcity.has_searched:
+                self._hold_back_opener(self.gate.nfev)
             return None
         if self.gate.best_cost < math.inf and not self.minima.era and self.context.scales.is_wide:
             self.minima.era = 1  # a start that was given is to be polished at its own scale

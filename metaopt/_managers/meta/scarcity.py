@@ -36,6 +36,11 @@ class Scarcity:
         self.descent = next((spec for spec in specs if spec.local), None)
         self.is_over, self.has_polished, self.was_noisy = not specs, False, context.is_noisy
 
+    @property
+    def has_searched(self) -> bool:
+        """Whether a solver has had more than the test for noise."""
+        return self.runner is not None and self.runner.search.budget > 1
+
     def take_turn(self) -> bool:
         """Give a solver a turn if it deserves one, and say whether any evaluations were made."""
         context = self.context
@@ -75,6 +80,7 @@ class Scarcity:
             return left
         if own <= tuning.MODEST * size and not (context.model.features or context.inherited):
             return max(0, int(tuning.OPENING * size) - spent)
+        # One more at a time, until the run has looked for noise.
         return int(own <= tuning.SCARCE_IF_NOISY * size and context.noise_checks == CHECKS)
 
     def _has_ended(self, runner: Runner) -> bool:

@@ -47,7 +47,7 @@ MOST_SWEPT = 2**20  # points in a space; a larger one does not run short of new 
 CLOSING_TURNS, MAX_EMPTY_TURNS = 5, 1000  # guards against loops that would never end
 
 # Scarce evaluations. `metaopt bench` and benchmarks/scarce.py measure these.
-SCARCE = 50  # with more, descents and populations have time to do better than a model
+SCARCE = 70  # with more, descents and populations have time to do better than a model
 MODEST, OPENING = 150, 30  # but a model still finds them a better basin to start from
 SCARCE_IF_NOISY = 600  # a regression makes far better use of noisy values
 CHEAP = 10_000  # evaluations in all: such a function does not repay the work of modelling it
