@@ -43,7 +43,7 @@ def test_a_row_has_every_option_and_its_defaults_are_right(name):
 
 
 def test_meta_classics_page_has_every_default():
-    listed = {name: cells[0].strip(" `") for name, cells in rows("meta-classic.md").items()}
-    assert {name: ast.literal_eval(listed[name]) for name in defaults("meta-classic")} == defaults(
-        "meta-classic"
-    )
+    text = (DOCS / "meta-classic.md").read_text(encoding="utf-8")
+    cells = " ".join(re.findall(r"^\| (`\w+=.*?) \|", text.split("## Results")[0], re.MULTILINE))
+    listed = re.findall(r"`(\w+)=([^`]+)`", cells)
+    assert {name: ast.literal_eval(value) for name, value in listed} == defaults("meta-classic")
