@@ -214,9 +214,11 @@ def main() -> None:
     group.add_argument("--functions", nargs="+", type=int, choices=TABLE, metavar="N")
     group.add_argument("--centred", action="store_true", help="do not shift the minima")
     group.add_argument("--min-diversity", type=float)
+    group.add_argument("--exclusion-radius", type=float)
     args = parser.parse_args()
     if args.study == "suite":
-        options = {} if args.min_diversity is None else {"min_diversity": args.min_diversity}
+        given = {name: getattr(args, name) for name in ("min_diversity", "exclusion_radius")}
+        options = {name: value for name, value in given.items() if value is not None}
         suite(args.functions or list(TABLE), args.runs, args.centred, options)
     elif args.study == "rules":
         rules(max(2, args.runs))
