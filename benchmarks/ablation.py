@@ -17,8 +17,8 @@ import numpy as np
 import metaopt
 from metaopt._bench.counter import TARGETS
 from metaopt._bench.trials import Trial, play
-from metaopt._managers.meta import manager, tuning
 from metaopt._plugins.registry import registry
+from metaopt._strategy.meta import manager, tuning
 
 # Suite, functions and budget. Together they are the mixed suite.
 COLUMNS = {

@@ -167,7 +167,7 @@ def printed_diversity() -> Iterator[None]:
 
     with ExitStack() as stack:
         for module in ("population", "tuning"):
-            stack.enter_context(patch(f"metaopt._managers.classic.{module}.diversity", diversity))
+            stack.enter_context(patch(f"metaopt._strategy.classic.{module}.diversity", diversity))
         for solver, points in (
             (_pso.ParticleSwarm, "positions"),
             (_de.DifferentialEvolution, "members.points"),

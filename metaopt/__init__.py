@@ -5,21 +5,21 @@ import sys as _sys
 from metaopt import cases as _cases
 from metaopt import landscape
 from metaopt._api.ask_tell import AskTell
+from metaopt._api.bootstrap import bootstrap
 from metaopt._api.curve_fit import curve_fit
 from metaopt._api.functions import least_squares, minimize, solve
+from metaopt._api.profile import profile_intervals
 from metaopt._api.scipy_method import scipy_method
 from metaopt._base.errors import InputError, ModelError, PluginWarning
 from metaopt._base.estimate import Estimate
 from metaopt._base.fields import Turn
-from metaopt._engine.outcomes import Outcome, Population
-from metaopt._engine.search import Search
-from metaopt._engine.solver import SolverSpec, tunable
-from metaopt._estimation.bootstrap import bootstrap
-from metaopt._estimation.profile import profile_intervals
+from metaopt._evaluation.outcomes import Outcome, Population
+from metaopt._evaluation.search import Search
 from metaopt._fit.front import fit
 from metaopt._journal import JournalError, JournalWarning
 from metaopt._plugins.hooks import hookimpl
 from metaopt._plugins.registry import list_problems, list_solvers, register, unregister
+from metaopt._plugins.solver import SolverSpec, tunable
 from metaopt._plugins.specs import Peer, Suite
 from metaopt._problem import Block, Problem
 from metaopt._problem.choices import Choice
@@ -65,7 +65,11 @@ __all__ = [
     "unregister",
 ]
 
-# Stored pickles name the modules in which release 1.0 defined its public classes.
-for _old in ("_errors", "_variables", "_search", "_solver", "_bench.specs"):
+# Stored pickles name the modules in which earlier releases defined public classes and functions.
+for _old in (
+    *("_errors", "_variables", "_search", "_solver", "_bench.specs"),
+    *("_engine.outcomes", "_engine.search", "_engine.solver"),
+    *("_estimation.bootstrap", "_estimation.profile"),
+):
     _sys.modules[f"metaopt.{_old}"] = _sys.modules[__name__]
 _sys.modules["metaopt.cases._study"] = _cases

@@ -3,10 +3,10 @@
 from typing import Any
 
 from metaopt import _fit, _own_models
-from metaopt._engine.solver import SolverSpec
-from metaopt._managers import classic, meta
 from metaopt._plugins.hooks import hookimpl
+from metaopt._plugins.solver import SolverSpec
 from metaopt._result import Result
+from metaopt._strategy import classic, meta
 from metaopt.cases import ProblemSpec, Study
 
 

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError
 from metaopt._base.types import Array, Indices, Mask
-from metaopt._engine.context import Context
-from metaopt._engine.gate import INFEASIBLE
-from metaopt._engine.search import Search
-from metaopt._engine.settings import Settings, whole_number
 from metaopt._estimation.refit import descend, positions
+from metaopt._evaluation.context import Context
+from metaopt._evaluation.gate import INFEASIBLE
+from metaopt._evaluation.search import Search
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._problem.variables import ChoiceVariable, Variable, as_variables
+from metaopt._run.settings import Settings, whole_number
 
 __all__ = ["Basin", "Section", "Survey", "cross_section", "survey"]
 

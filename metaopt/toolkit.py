@@ -2,8 +2,8 @@
 
 from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, balanced_step, difference_moves
 from metaopt._base.types import ROUNDING, Array, Indices, Mask
-from metaopt._engine.gate import INFEASIBLE
-from metaopt._engine.solver import check_range
+from metaopt._evaluation.gate import INFEASIBLE
+from metaopt._plugins.solver import check_range
 
 __all__ = [
     "FIRST_STEP",

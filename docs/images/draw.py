@@ -10,8 +10,8 @@ from PIL import Image
 
 import metaopt
 from metaopt import plots
-from metaopt._engine.settings import Settings
 from metaopt._plugins.registry import registry
+from metaopt._run.settings import Settings
 from metaopt.cases import Case, Study
 
 

@@ -8,19 +8,19 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metaopt._api.keywords import front_end
 from metaopt._api.suspended_run import SuspendedRun, Told
 from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
-from metaopt._engine.known import in_space
-from metaopt._engine.settings import SearchKeywords, Settings, Start
+from metaopt._evaluation.known import in_space
 from metaopt._execution.failures import FAILED_ROW
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import WHOLE
 from metaopt._problem.variables import BoundsLike, as_keywords, as_variables, is_discrete
 from metaopt._result import Result
+from metaopt._run.keywords import front_end
+from metaopt._run.settings import SearchKeywords, Settings, Start
 
 NEAR = 0.01  # of a variable's range: a point that was rounded by more is another point
 

@@ -11,12 +11,12 @@ from scipy.optimize import OptimizeWarning
 
 from metaopt._api.curve_bounds import bounds_and_start
 from metaopt._api.functions import least_squares
-from metaopt._api.keywords import front_end
 from metaopt._base.errors import InputError, ModelError, unknown_name, warn_caller
 from metaopt._base.types import Array, Mask
 from metaopt._base.values import as_numbers
-from metaopt._engine.settings import RunKeywords
 from metaopt._problem.definition import NAN_POLICIES
+from metaopt._run.keywords import front_end
+from metaopt._run.settings import RunKeywords
 
 
 class CurveKeywords(RunKeywords, total=False):

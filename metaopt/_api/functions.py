@@ -5,13 +5,13 @@ from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from metaopt._api.keywords import front_end
 from metaopt._base.errors import InputError
-from metaopt._engine.settings import RunKeywords, Settings, Start
 from metaopt._problem import Block, Problem
 from metaopt._problem.variables import BoundsLike, as_variables
 from metaopt._result import Result
+from metaopt._run.keywords import front_end
 from metaopt._run.run import run
+from metaopt._run.settings import RunKeywords, Settings, Start
 
 
 @front_end

@@ -12,10 +12,10 @@ from scipy.optimize import Bounds, OptimizeWarning
 
 from metaopt._api.functions import solve
 from metaopt._base.errors import InputError, unknown_name
-from metaopt._engine.settings import Settings
 from metaopt._problem import Problem
 from metaopt._problem.variables import ChoiceVariable, as_variables
 from metaopt._result import Result
+from metaopt._run.settings import Settings
 
 SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "seed": "rng"}
 STOPPED_BY_CALLBACK = 99  # SciPy's own status

@@ -13,14 +13,14 @@ import numpy as np
 
 from metaopt._base.fields import ConstraintValue
 from metaopt._base.types import Array
-from metaopt._engine.context import Context
-from metaopt._engine.settings import Settings
+from metaopt._evaluation.context import Context
 from metaopt._execution.failures import Failure, Report, Source
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import OBJECTIVE, VIOLATION, Task
 from metaopt._result import Result
 from metaopt._run.conclusion import snapshot
 from metaopt._run.run import Run
+from metaopt._run.settings import Settings
 
 Told = list[tuple[Array, Array]]  # points that were not asked for, with their rows
 

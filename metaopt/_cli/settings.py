@@ -6,9 +6,9 @@ from dataclasses import fields
 from typing import Any
 
 from metaopt._base.errors import InputError, unknown_name
-from metaopt._engine.settings import Settings
-from metaopt._engine.solver import make_options
 from metaopt._plugins.registry import registry
+from metaopt._plugins.solver import make_options
+from metaopt._run.settings import Settings
 from metaopt.cases import Case
 
 KEYS = [

@@ -16,8 +16,8 @@ from scipy.special import ndtri, stdtrit
 
 from metaopt._base.errors import Stop
 from metaopt._base.types import Array
-from metaopt._engine.context import Context
-from metaopt._engine.search import ManagedSearch
+from metaopt._evaluation.context import Context
+from metaopt._evaluation.search import ManagedSearch
 from metaopt._problem.outputs import OBJECTIVE, VIOLATION
 
 CHOOSING = 0.6  # of the evaluations; the rest measure the winner

@@ -4,7 +4,6 @@ import numpy as np
 
 from metaopt._base.errors import Stop, listed
 from metaopt._base.types import Mask
-from metaopt._engine.context import Context
 from metaopt._estimation import jumps, second_look
 from metaopt._estimation import residuals as diagnosis
 from metaopt._estimation.errors import add_errors, blank_errors
@@ -14,6 +13,7 @@ from metaopt._estimation.probe import Probe
 from metaopt._estimation.refit import remember_problem
 from metaopt._estimation.rivals import add_minima
 from metaopt._estimation.robust import unsoften
+from metaopt._evaluation.context import Context
 from metaopt._problem.outputs import split_outputs
 from metaopt._result import Result
 

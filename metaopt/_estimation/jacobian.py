@@ -13,8 +13,8 @@ import numpy as np
 
 from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, difference_moves
 from metaopt._base.types import Array, Indices, Mask
-from metaopt._engine.context import Context
 from metaopt._estimation.probe import Probe
+from metaopt._evaluation.context import Context
 
 SHARE_OF_SCATTER = 0.05
 SHARE_OF_SIGNAL, NEARLY_EXACT = 1e-8, 1e-11

@@ -11,12 +11,12 @@ from scipy.linalg import null_space
 from metaopt._base.errors import Stop, listed
 from metaopt._base.estimate import Root, keep_root
 from metaopt._base.types import Array, Mask
-from metaopt._engine.context import Context
 from metaopt._estimation.curvature import Curvature, Gauge
 from metaopt._estimation.errors import add_undetermined, blank_errors, set_errors
 from metaopt._estimation.probe import Probe
 from metaopt._estimation.refit import remember_problem
 from metaopt._estimation.rivals import add_minima
+from metaopt._evaluation.context import Context
 from metaopt._problem.outputs import split_outputs
 from metaopt._result import Result
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from metaopt._base.types import Array
-from metaopt._engine.context import Context
-from metaopt._engine.search import ManagedSearch
 from metaopt._estimation.robust import unsoften
+from metaopt._evaluation.context import Context
+from metaopt._evaluation.search import ManagedSearch
 
 
 class Probe:

@@ -7,15 +7,15 @@ import numpy as np
 
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import Array
-from metaopt._engine.context import Context
-from metaopt._engine.search import ManagedSearch
-from metaopt._engine.solver import make_options
-from metaopt._plugins.driver import drive
+from metaopt._evaluation.context import Context
+from metaopt._evaluation.search import ManagedSearch
 from metaopt._plugins.registry import registry
-from metaopt._plugins.stepping import suitable
+from metaopt._plugins.solver import make_options
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._result import Result
+from metaopt._strategy.driver import drive
+from metaopt._strategy.stepping import suitable
 
 NOISY_ITERATIONS = 12
 # No descent can move a parameter that acts by jumps, so it is tried at these many standard errors.

@@ -7,7 +7,7 @@ from scipy.special import chdtr, chdtrc, ndtri, stdtrit
 
 from metaopt._base.errors import listed
 from metaopt._base.types import Array
-from metaopt._engine.scatter import MAD_TO_SIGMA, serial_correlation
+from metaopt._evaluation.scatter import MAD_TO_SIGMA, serial_correlation
 from metaopt._problem.definition import Problem, named_rows
 from metaopt._result import Result
 

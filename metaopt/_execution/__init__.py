@@ -6,11 +6,11 @@ Requests pass from the gate through a `FailureCounter` and perhaps a journal to 
 from contextlib import ExitStack
 
 from metaopt._base.errors import InputError
-from metaopt._engine.settings import Settings
 from metaopt._execution.failures import Source
 from metaopt._execution.pool import CallingThread, Pool, Workers
 from metaopt._problem.compiled_cost import CompiledCost
 from metaopt._problem.model import Model
+from metaopt._run.settings import Settings
 
 # Solvers hold several arrays with a row for each point of a batch.
 MAX_BATCH, MAX_NUMBERS_IN_A_BATCH = 100_000, 10_000_000

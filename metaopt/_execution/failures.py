@@ -12,7 +12,7 @@ import numpy as np
 
 from metaopt._base.errors import ModelError
 from metaopt._base.types import Array
-from metaopt._engine.context import Context
+from metaopt._evaluation.context import Context
 from metaopt._problem.outputs import Deliver, Task
 
 KINDS = ("exception", "timeout", "crash")

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from metaopt._base.errors import Stop
-from metaopt._engine.gate import Gate
+from metaopt._evaluation.gate import Gate
 
 SIGNALS = signal.SIGINT, signal.SIGTERM
 

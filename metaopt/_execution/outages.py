@@ -11,10 +11,10 @@ from itertools import cycle, islice
 import numpy as np
 
 from metaopt._base.types import Array
-from metaopt._engine.context import Context
-from metaopt._engine.settings import Settings
+from metaopt._evaluation.context import Context
 from metaopt._execution.failures import Failure, Report, Source
 from metaopt._problem.outputs import OBJECTIVE, WHOLE, Task
+from metaopt._run.settings import Settings
 
 # A streak calls for a check once the run's rate of failure gives it less than this chance.
 CHANCE = 1e-6

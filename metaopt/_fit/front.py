@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Unpack
 
-from metaopt._api.keywords import front_end
-from metaopt._engine.settings import RunKeywords, Settings
 from metaopt._fit.result import FitResult
 from metaopt._fit.stages import Stages
 from metaopt._fit.task import Task
+from metaopt._run.keywords import front_end
+from metaopt._run.settings import RunKeywords, Settings
 
 
 @front_end

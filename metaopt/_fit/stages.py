@@ -20,7 +20,6 @@ from typing import Any
 import numpy as np
 
 from metaopt._base.types import Array
-from metaopt._engine.settings import Settings
 from metaopt._estimation.refit import problem_of
 from metaopt._estimation.rivals import add_minima
 from metaopt._fit import noise, twins
@@ -32,6 +31,7 @@ from metaopt._fit.task import Task
 from metaopt._problem import Problem
 from metaopt._result import Result
 from metaopt._run.run import run
+from metaopt._run.settings import Settings
 
 # Evaluations for the last descent. Without derivatives, as many again for each parameter.
 KEPT_BACK = 20

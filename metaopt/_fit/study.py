@@ -8,7 +8,6 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from metaopt._base.errors import InputError
-from metaopt._engine.settings import Settings
 from metaopt._fit import listings
 from metaopt._fit.misfit import Misfit
 from metaopt._fit.result import FitResult
@@ -17,6 +16,7 @@ from metaopt._fit.task import Task
 from metaopt._problem.choices import Choice
 from metaopt._problem.variables import Variable
 from metaopt._result import Result
+from metaopt._run.settings import Settings
 from metaopt.cases import Case, Findings
 
 

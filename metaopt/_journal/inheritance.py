@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from metaopt._base.fields import Turn
-from metaopt._engine.context import Context
-from metaopt._engine.known import in_space
+from metaopt._evaluation.context import Context
+from metaopt._evaluation.known import in_space
 from metaopt._execution.failures import FailureCounter
 from metaopt._journal.store import Reader, Record
 from metaopt._result import Result
@@ -34,11 +34,12 @@ def inherit(reader: Reader, origin: int, context: Context, counter: FailureCount
     context.earlier += gate.nfev
 
 
-def story(result: Result) -> dict[str, Any]:
+def story(result: Result, context: Context) -> dict[str, Any]:
     """Return what a later run could not work out from the evaluations."""
     return {
         "turns": [(t.solver, t.start, t.nfev, t.before, t.after) for t in result.history],
         "minima": [(each.x.tolist(), each.fun) for each in result.minima[1:]],
+        "gradients": [(x.tolist(), f, g.tolist()) for x, f, g in context.gate.archive.gradients],
     }
 
 
@@ -53,3 +54,5 @@ def retell(told: dict[str, Any], context: Context) -> None:
         context.record(Turn("journal", count, left, cost, context.feasible_cost(), {}))
     for x, fun in told.get("minima", ()):
         context.found.add(np.array(x), fun, context.inherited, independent=False, sure=True)
+    for x, fun, gradient in told.get("gradients", ()):
+        context.gate.archive.gradients.append((np.array(x), fun, np.array(gradient)))

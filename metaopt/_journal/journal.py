@@ -17,7 +17,7 @@ import numpy as np
 
 from metaopt._base.errors import InputError, warn_caller
 from metaopt._base.types import Array
-from metaopt._engine.context import Context
+from metaopt._evaluation.context import Context
 from metaopt._execution.failures import Failure, FailureCounter, Report, Source
 from metaopt._execution.pool import CallingThread, Pool
 from metaopt._journal import Departure, JournalError, JournalWarning
@@ -162,6 +162,7 @@ class Journal:
         )
         self._context, self._plans = context, [*self._calls, self._call]
         self._number = self.origin
+        context.gate.archive.keep_gradients()
         pages = self._reader.pages(self.origin, self._end) if self._reader else iter(())
         self._replay = Replay(pages)
         self._told = [
@@ -203,7 +204,7 @@ class Journal:
     def finish(self, result: Result) -> None:
         self._message = result.message
         if self._writer is not None:
-            self._notes["story"] = story(result)
+            self._notes["story"] = story(result, self._context)
             self._writer.add()
 
     def __call__(self, task: Task, points: Array, report: Report) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pluggy
 
-from metaopt._engine.solver import SolverSpec
+from metaopt._plugins.solver import SolverSpec
 from metaopt._plugins.specs import Peer, ProblemSpec, Study, Suite
 from metaopt._result import Result
 

@@ -11,8 +11,8 @@ from typing import Any
 import pluggy
 
 from metaopt._base.errors import PluginWarning, unknown_name
-from metaopt._engine.solver import SolverSpec
 from metaopt._plugins import hooks
+from metaopt._plugins.solver import SolverSpec
 from metaopt._plugins.specs import ProblemSpec
 
 DISTRIBUTION = "metaopt-bank"

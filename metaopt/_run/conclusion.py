@@ -8,21 +8,21 @@ import numpy as np
 
 from metaopt._base.errors import listed
 from metaopt._base.fields import Minimum
-from metaopt._engine.context import Context
-from metaopt._engine.settings import Settings
-from metaopt._engine.solver import SolverSpec
 from metaopt._estimation.averaging import average
 from metaopt._estimation.criteria import add_criteria
 from metaopt._estimation.describe import describe_fit
 from metaopt._estimation.likelihood import describe_likelihood
+from metaopt._evaluation.context import Context
 from metaopt._execution.failures import KINDS, FailureCounter
 from metaopt._execution.interrupts import Interrupts
 from metaopt._execution.outages import OutageWatch, unexplained_failures
-from metaopt._plugins.stepping import recorded_turn
+from metaopt._plugins.solver import SolverSpec
 from metaopt._problem.outputs import HEADER, OBJECTIVE, split_outputs
 from metaopt._result import Result
 from metaopt._run import ending
+from metaopt._run.settings import Settings
 from metaopt._run.standing import describe_standing
+from metaopt._strategy.stepping import recorded_turn
 
 if TYPE_CHECKING:
     from metaopt._journal.journal import Journal

@@ -2,7 +2,7 @@
 
 import math
 
-from metaopt._engine.context import Context
+from metaopt._evaluation.context import Context
 
 REASONS = {
     "target": "the target was reached",

@@ -8,8 +8,8 @@ from datetime import timedelta
 from time import monotonic
 from typing import Any
 
-from metaopt._engine.settings import Settings
 from metaopt._result import Result
+from metaopt._run.settings import Settings
 
 REDRAWS_PER_SECOND = 5
 SECONDS_BETWEEN_LINES = 2.0, 600.0

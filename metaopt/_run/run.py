@@ -10,27 +10,27 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from metaopt._base.errors import warn_caller
-from metaopt._engine.context import Context
-from metaopt._engine.gate import cost_of
-from metaopt._engine.known import known_rows
-from metaopt._engine.settings import Settings
-from metaopt._engine.solver import make_options
 from metaopt._estimation.describe import reserve
+from metaopt._evaluation.context import Context
+from metaopt._evaluation.gate import cost_of
+from metaopt._evaluation.known import known_rows
+from metaopt._evaluation.noise import watch_for_noise
 from metaopt._execution import checked_batch, open_source
 from metaopt._execution.failures import FailureCounter, Source
 from metaopt._execution.interrupts import Interrupts
 from metaopt._execution.outages import OutageWatch
 from metaopt._execution.pool import CallingThread
 from metaopt._journal import Departure, JournalWarning
-from metaopt._plugins.driver import drive
-from metaopt._plugins.noise import watch_for_noise
 from metaopt._plugins.registry import registry
-from metaopt._plugins.stepping import suitable
+from metaopt._plugins.solver import make_options
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._result import Result
 from metaopt._run import ending
 from metaopt._run.conclusion import Conclusion, snapshot
+from metaopt._run.settings import Settings
+from metaopt._strategy.driver import drive
+from metaopt._strategy.stepping import suitable
 
 if TYPE_CHECKING:
     from metaopt._journal.journal import Journal

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from metaopt._base.errors import PluginWarning, unknown_name
-from metaopt._engine.solver import SolverSpec, make_options
 from metaopt._plugins.registry import registry
+from metaopt._plugins.solver import SolverSpec, make_options
 from metaopt.testing._checks import BY_NAME
 from metaopt.testing._subject import Fault, Subject, forms
 

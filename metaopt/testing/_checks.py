@@ -11,8 +11,8 @@ from scipy.optimize import LinearConstraint
 
 from metaopt._base.errors import InputError
 from metaopt._base.types import Array
-from metaopt._engine.gate import INFEASIBLE
-from metaopt._engine.search import ManagedSearch
+from metaopt._evaluation.gate import INFEASIBLE
+from metaopt._evaluation.search import ManagedSearch
 from metaopt._problem.variables import Variable
 from metaopt.testing._subject import BOX, Fault, Subject, require
 

@@ -9,8 +9,8 @@ from scipy.optimize import NonlinearConstraint
 
 from metaopt._api.functions import solve
 from metaopt._base.types import Array
-from metaopt._engine.solver import SolverSpec
 from metaopt._plugins.registry import register, unregister
+from metaopt._plugins.solver import SolverSpec
 from metaopt._problem import Problem
 from metaopt._problem.variables import Variable, as_variables
 from metaopt._result import Result

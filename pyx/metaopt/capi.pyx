@@ -3,7 +3,7 @@
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from numpy.random cimport bitgen_t
 
-from metaopt._engine.scope cimport Scope
+from metaopt._evaluation.scope cimport Scope
 
 
 cdef int evaluate(object search, const double *points, Py_ssize_t count, double *costs) except -1:

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import metaopt
-from metaopt._managers.classic.options import BANK
+from metaopt._strategy.classic.options import BANK
 from metaopt_solvers import SPECS
 
 pytestmark = pytest.mark.kernel

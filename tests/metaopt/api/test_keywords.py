@@ -4,7 +4,7 @@ import inspect
 import pytest
 
 import metaopt
-from metaopt._engine.settings import RunKeywords, Settings
+from metaopt._run.settings import RunKeywords, Settings
 
 FRONT_ENDS = [metaopt.minimize, metaopt.least_squares, metaopt.solve, metaopt.curve_fit]
 

@@ -10,8 +10,8 @@ from scipy.linalg import expm
 from scipy.optimize import curve_fit, least_squares
 
 import metaopt
-from metaopt._engine.settings import Settings
 from metaopt._fit import EXAMPLES
+from metaopt._run.settings import Settings
 from metaopt.cases import Case
 
 ROOT = Path(__file__).parents[3]

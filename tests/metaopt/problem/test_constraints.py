@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import metaopt
-from metaopt._engine.relaxation import needs_relaxing
+from metaopt._evaluation.relaxation import needs_relaxing
 from metaopt._problem.constraints import Constraints
 
 pytestmark = pytest.mark.kernel

@@ -7,9 +7,9 @@ import pytest
 from rich.console import Console
 
 import metaopt
-from metaopt._engine.settings import Settings
 from metaopt._run import progress
 from metaopt._run.progress import Pace
+from metaopt._run.settings import Settings
 
 
 def test_a_steady_run_is_foreseen_exactly():

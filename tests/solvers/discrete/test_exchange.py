@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import metaopt
 from metaopt import Choice, Variable
-from metaopt._engine.linear import Linear
+from metaopt._evaluation.linear import Linear
 
 _spec = importlib.util.spec_from_file_location(
     "discrete_benchmark", Path(__file__).parents[3] / "benchmarks" / "discrete.py"

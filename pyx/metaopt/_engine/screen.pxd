@@ -1,6 +1,0 @@
-from metaopt._engine.gate cimport Gate
-
-
-cdef screened(
-    Gate gate, task, const double *xs, Py_ssize_t count, double *costs, Py_ssize_t *paid
-)
