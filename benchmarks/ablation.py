@@ -52,7 +52,7 @@ def fixed_weights() -> AbstractContextManager[Any]:
 
 
 def no_giving_up() -> AbstractContextManager[Any]:
-    return patch.multiple(tuning, DESCENT_REACH=1e300, POPULATION_REACH=1e300)
+    return patch.multiple(tuning, DESCENT_GAINS_BEHIND=1e300, POPULATION_GAINS_BEHIND=1e300)
 
 
 def no_groups() -> AbstractContextManager[Any]:

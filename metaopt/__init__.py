@@ -2,7 +2,6 @@
 
 import sys as _sys
 
-from metaopt import cases as _cases
 from metaopt import landscape
 from metaopt._api.ask_tell import AskTell
 from metaopt._api.bootstrap import bootstrap
@@ -13,6 +12,7 @@ from metaopt._api.scipy_method import scipy_method
 from metaopt._base.errors import InputError, ModelError, PluginWarning
 from metaopt._base.estimate import Estimate
 from metaopt._base.fields import Turn
+from metaopt._base.status import Status
 from metaopt._evaluation.outcomes import Outcome, Population
 from metaopt._evaluation.search import Search
 from metaopt._fit.front import fit
@@ -44,6 +44,7 @@ __all__ = [
     "Result",
     "Search",
     "SolverSpec",
+    "Status",
     "Suite",
     "Turn",
     "Variable",
@@ -65,11 +66,15 @@ __all__ = [
     "unregister",
 ]
 
-# Stored pickles name the modules in which earlier releases defined public classes and functions.
-for _old in (
-    *("_errors", "_variables", "_search", "_solver", "_bench.specs"),
-    *("_engine.outcomes", "_engine.search", "_engine.solver"),
-    *("_estimation.bootstrap", "_estimation.profile"),
-):
+# Stored pickles name the modules in which earlier releases defined their classes and functions.
+for _old in ("_errors", "_variables", "_search", "_solver", "_bench.specs"):
     _sys.modules[f"metaopt.{_old}"] = _sys.modules[__name__]
-_sys.modules["metaopt.cases._study"] = _cases
+for _old, _new in {
+    "cases._study": "cases",
+    "_engine.outcomes": "_evaluation.outcomes",
+    "_engine.search": "_evaluation.search",
+    "_engine.solver": "_plugins.solver",
+    "_estimation.bootstrap": "_api.bootstrap",
+    "_estimation.profile": "_api.profile",
+}.items():
+    _sys.modules[f"metaopt.{_old}"] = _sys.modules[f"metaopt.{_new}"]

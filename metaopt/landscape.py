@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.errors import InputError
 from metaopt._base.types import Array, Indices, Mask
-from metaopt._estimation.refit import descend, positions
-from metaopt._evaluation.context import Context
-from metaopt._evaluation.gate import INFEASIBLE
+from metaopt._estimation.source import positions
 from metaopt._evaluation.search import Search
+from metaopt._evaluation.view import View
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._problem.variables import ChoiceVariable, Variable, as_variables
+from metaopt._run.descent import descend_from
 from metaopt._run.settings import Settings, whole_number
 
 __all__ = ["Basin", "Section", "Survey", "cross_section", "survey"]
@@ -105,9 +105,9 @@ def cross_section(
     for index, span in zip(indices, ranges, strict=False):
         variables[index] = _swept(problem.variables[index], span)
     axes = tuple(_axis(variables[index], count) for index in indices)
-    context = Context(Model(replace(problem, bounds=variables)), 0)
-    frame, shape = context.scales.unscaled, tuple(map(len, axes))
-    search = Search(context, frame.first, frame=frame)
+    view = View.of(Model(replace(problem, bounds=variables)), 0)
+    frame, shape = view.scales.unscaled, tuple(map(len, axes))
+    search = Search(view, frame.first, frame=frame)
     costs, feasible = np.empty(shape), np.empty(shape, dtype=bool)
     for first in range(0, costs.size, _ROWS_AT_ONCE):
         cells = np.unravel_index(np.arange(first, min(first + _ROWS_AT_ONCE, costs.size)), shape)
@@ -116,7 +116,7 @@ def cross_section(
             x[:, index] = axis[cell]
         outcome = search.examine(frame.to_unit(x))
         costs[cells] = np.where(outcome.cost < np.inf, outcome.objective, np.nan)
-        feasible[cells] = outcome.cost < (INFEASIBLE if context.model.constraints else np.inf)
+        feasible[cells] = outcome.cost < view.gate.infeasible
     return Section(tuple(problem.names[index] for index in indices), axes, costs, feasible)
 
 
@@ -127,31 +127,30 @@ def survey(
 
     Two ends share a basin if no ridge rises between them (the hill-valley test of Ursem 1999).
 
-    method: the local solver. By default it is `slsqp` for constraints or pieces, `lm` for
-        residuals, and otherwise `quasi-newton`.
+    method: the local solver. By default it is the best installed descent for the problem.
     """
     _check(problem)
     count = whole_number("starts", starts) or 0
     if not 0 < count <= _MAX_STARTS:
         raise InputError(f"starts: give from 1 to {_MAX_STARTS:,}")
-    context = Context(Model(problem), Settings(rng=rng).seed())
-    cube = context.cube
-    origins = np.array([cube.to_user(unit) for unit in context.rng.random((count, cube.dim))])
+    view = View.of(Model(problem), Settings(rng=rng).seed())
+    cube = view.cube
+    origins = np.array([cube.to_user(unit) for unit in view.rng.random((count, cube.dim))])
     ends, costs, nfev = np.empty((count, cube.dim)), np.empty(count), 0
     user_ends = np.empty_like(origins)
     for k, origin in enumerate(origins):
-        descent = descend(problem, origin, method, int(context.rng.integers(2**53)))
+        descent = descend_from(problem, origin, method, int(view.rng.integers(2**53)))
         ends[k] = cube.to_unit(descent.gate.best_x)
         user_ends[k] = descent.gate.best_x
-        costs[k], nfev = descent.feasible_cost(), nfev + descent.gate.nfev
-    leaders, labels = _cluster(Search(context, ends[0]), ends, costs)
+        costs[k], nfev = descent.gate.feasible_cost(), nfev + descent.gate.nfev
+    leaders, labels = _cluster(Search(view, ends[0]), ends, costs)
     basins, names = [], problem.names
     for leader, size in zip(leaders, np.bincount(labels[labels >= 0]).tolist(), strict=True):
         gap = np.minimum(ends[leader], 1 - ends[leader])
         on_bound = cube.free[(gap < np.maximum(cube.cell, _ON_BOUND)) & ~cube.periodic]
         x, at_bound = user_ends[leader].copy(), [names[index] for index in on_bound]
         basins.append(Basin(x, float(costs[leader]), size, size / count, at_bound))
-    return Survey(basins, origins, user_ends, labels, nfev + context.gate.nfev)
+    return Survey(basins, origins, user_ends, labels, nfev + view.gate.nfev)
 
 
 def _cluster(search: Search, ends: Array, costs: Array) -> tuple[list[int], Indices]:

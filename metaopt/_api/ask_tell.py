@@ -13,8 +13,8 @@ from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 from metaopt._base.values import as_numbers
 from metaopt._evaluation.known import in_space
-from metaopt._execution.failures import FAILED_ROW
 from metaopt._problem import Problem
+from metaopt._problem.failures import FAILED_ROW
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import WHOLE
 from metaopt._problem.variables import BoundsLike, as_keywords, as_variables, is_discrete
@@ -102,7 +102,8 @@ class AskTell:
         """
         self._run.wait()
         problem = self._run.model.problem
-        points = np.array(list(self._run.waiting.values())).reshape(-1, len(problem.variables))
+        points = np.array([job.points for job in self._run.waiting.values()])
+        points = points.reshape(-1, len(problem.variables))
         return [as_keywords(problem.variables, x) for x in points] if problem.by_name else points
 
     def tell(
@@ -176,18 +177,18 @@ class AskTell:
             raise InputError(str(error).replace("x0", "tell: points", 1)) from None
 
     def _place(self, point: Array, taken: Mapping[int, Array]) -> int | None:
-        """Return the point's index in the request, or None for a point of the user's own."""
+        """Return the point's place in the run, or None for a point of the user's own."""
         for index in self._run.places.get((point + 0.0).tobytes(), ()):
             if index in self._run.waiting and index not in taken:
                 return index
         variables = self._run.model.problem.variables
         if point.shape != (len(variables),) or not in_space(point[None], variables)[0]:
             raise InputError(f"tell: {point} is not a point within the bounds")
-        reach = np.minimum(_last_digits(point), [NEAR * (v.high - v.low) for v in variables])
-        reach[[is_discrete(variable) for variable in variables]] = 0
+        rounding = np.minimum(_last_digits(point), [NEAR * (v.high - v.low) for v in variables])
+        rounding[[is_discrete(variable) for variable in variables]] = 0
         if any(
-            (abs(point - x) <= reach).all() and (point != x).any()
-            for x in self._run.waiting.values()
+            (abs(point - job.points) <= rounding).all() and (point != job.points).any()
+            for job in self._run.waiting.values()
         ):
             raise InputError(
                 f"tell: {point} is not waiting for a value, but is a rounded copy of a point that "

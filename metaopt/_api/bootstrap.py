@@ -14,11 +14,12 @@ from scipy.special import ndtr, stdtrit
 from metaopt._base.errors import InputError
 from metaopt._base.types import Array
 from metaopt._base.values import check_level
-from metaopt._estimation.refit import problem_of, refit
 from metaopt._estimation.residuals import channel_rows
+from metaopt._estimation.source import problem_of
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._result import Result
+from metaopt._run.descent import refit
 from metaopt._run.settings import Settings, whole_number
 
 SMALLEST_POOL = 10
@@ -65,9 +66,9 @@ def bootstrap(
             noise[rows] = generator.choice(residuals[rows], len(rows))
             noise[rows] -= centring * residuals[rows].mean()
         shift = sigma * (noise * np.sqrt(is_read.sum() / fit.dof) - residuals)
-        context = refit(_shifted(problem, shift), fit.x, fit)
-        point[:] = context.gate.best_x
-        nfev += context.gate.nfev
+        view = refit(_shifted(problem, shift), fit.x, fit)
+        point[:] = view.gate.best_x
+        nfev += view.gate.nfev
     return _summary(problem, fit, points, level, nfev)
 
 

@@ -9,8 +9,8 @@ from metaopt._base.errors import InputError
 from metaopt._problem import Block, Problem
 from metaopt._problem.variables import BoundsLike, as_variables
 from metaopt._result import Result
+from metaopt._run import phases
 from metaopt._run.keywords import front_end
-from metaopt._run.run import run
 from metaopt._run.settings import RunKeywords, Settings, Start
 
 
@@ -125,4 +125,4 @@ def solve(problem: Problem, *, x0: Start = None, **settings: Unpack[RunKeywords]
     """Solve a `Problem`. The keywords are those of `minimize` that a Problem does not hold."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected a metaopt.Problem, got {type(problem).__name__}")
-    return run(problem, Settings(x0, **settings))
+    return phases.solve(problem, Settings(x0, **settings))

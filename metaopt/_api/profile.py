@@ -16,11 +16,12 @@ from scipy.special import ndtri, stdtrit
 
 from metaopt._base.errors import InputError, ModelError
 from metaopt._base.values import check_level
-from metaopt._estimation.refit import positions, problem_of, refit
 from metaopt._estimation.robust import cost_per_chi2
+from metaopt._estimation.source import positions, problem_of
 from metaopt._problem import Problem
 from metaopt._problem.variables import ChoiceVariable, is_unordered
 from metaopt._result import Result
+from metaopt._run.descent import refit
 
 PRECISION, NOISY_PRECISION = 1e-3, 0.2
 MAX_OUTWARD_STEPS = 60
@@ -120,8 +121,8 @@ class _Profile:
         variables[self.index] = replace(variable, low=held, high=held)
         start = self.points[min(self.points, key=lambda known: abs(known - value))].copy()
         start[self.index] = held
-        context = refit(replace(self.problem, bounds=variables), start, self.fit)
-        rise = (context.feasible_cost() - self.fit.fun) / self.allowance
+        view = refit(replace(self.problem, bounds=variables), start, self.fit)
+        rise = (view.gate.feasible_cost() - self.fit.fun) / self.allowance
         # In an exact fit, rounding alone can lower the cost close by.
         is_elsewhere = abs(value - self.centre) > 1e-9 * self.size
         noise = self.fit.get("model_noise", 0.0)
@@ -129,9 +130,9 @@ class _Profile:
         if rise < -0.25 - luck / self.allowance and is_elsewhere:
             raise ModelError(
                 f"the fit is not the best: {variable.name} = {held:g} gives a cost of "
-                f"{context.gate.best_cost:g}, below its {self.fit.fun:g}"
+                f"{view.gate.best_cost:g}, below its {self.fit.fun:g}"
             )
         self.ratios[value] = min(float(np.sqrt(max(rise, 0.0))), CEILING)
         if rise < 1:
-            self.points[value] = context.gate.best_x
+            self.points[value] = view.gate.best_x
         return self.ratios[value]

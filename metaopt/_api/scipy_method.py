@@ -42,8 +42,8 @@ def scipy_method(
 
     `x0` is moved inside the bounds and evaluated first. `callback` gets the best point, or the
     best result if its parameter is named `intermediate_result`. The result adds `nit`, the number
-    of turns in `history`, and `status`: 0, 1 for a failure, or 99 if the callback raised
-    StopIteration.
+    of turns in `history`, and `status` is SciPy's: 0, 1 for a failure, or 99 if the callback
+    raised StopIteration.
     """
     start = np.ravel(x0)
     if bounds is None:

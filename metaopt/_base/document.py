@@ -10,10 +10,11 @@ import numpy as np
 
 from metaopt._base.errors import InputError
 from metaopt._base.fields import ConstraintValue, Fields, Minimum, Turn, units_of
+from metaopt._base.status import Status
 
 FORMAT = 1
 _OPTIONAL = ("cov", "corr", "first_error")  # whose null is None, not a number
-_FIRST = ("format", "success", "message", "fun", "nfev", "seed")
+_FIRST = ("format", "success", "status", "message", "fun", "nfev", "seed")
 
 
 def result_document(result: Fields) -> dict[str, Any]:
@@ -100,6 +101,13 @@ def _records(result: dict[str, Any]) -> dict[str, Any]:
         return [{name: item[name] for name in names} for item in items] if is_alike else []
 
     records: dict[str, Any] = {}
+    # A result of `scipy_method`, which has `nit`, has SciPy's numbers.
+    if (
+        type(status := result.get("status")) is int
+        and status in set(Status)
+        and "nit" not in result
+    ):
+        records["status"] = Status(status)
     if minima := entries("minima", Minimum):
         records["minima"] = [Minimum(**entry) for entry in minima]
     if constraints := entries("constraints", ConstraintValue):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from metaopt._base.rounding import Limits
+from metaopt._base.status import Status
 from metaopt._base.types import Array
 
 
@@ -84,6 +85,7 @@ class Fields(OptimizeResult):
     cost_unit: str
     constraints: list[ConstraintValue]
     success: bool
+    status: Status
     message: str
     interrupted: bool
     nfev: int

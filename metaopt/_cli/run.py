@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,7 +22,7 @@ from metaopt._report.folder import Folder
 from metaopt._report.record import Record, provenance
 from metaopt._report.text import as_terminal_text
 from metaopt._result import Result
-from metaopt._run import run as running
+from metaopt._run import phases
 from metaopt.cases import Case
 
 # These grow with the run or the data, so only the output folder has them.
@@ -97,8 +98,8 @@ def run_case(
             record = Record(case, case.study())
             folder = None if out is None else Folder(out, overwrite)
             origin = {} if out is None else provenance(case, chosen)
-            record.result = _optimize(record, chosen | {"progress": not quiet}, scheduler)
-            _interpret(record)
+            result = _optimize(record, chosen | {"progress": not quiet}, scheduler)
+            record = _interpreted(replace(record, result=result))
     except (ModelError, OSError) as error:
         if json:
             print(dumps({"format": FORMAT, "success": False, "message": str(error)}))
@@ -120,12 +121,8 @@ def _optimize(record: Record, chosen: dict[str, Any], address: str | None) -> Re
         return None
     with nullcontext() if address is None else _scheduler(address) as cluster:
         chosen = chosen | ({} if cluster is None else {"workers": cluster})
-        # A study that takes several runs, as a fit of a formula does, makes them itself.
-        solve = (
-            record.study.solve
-            if isinstance(record.study, FitStudy)
-            else partial(running.run, problem)
-        )
+        study = record.study  # a formula fit has a plan of its own
+        solve = study.solve if isinstance(study, FitStudy) else partial(phases.solve, problem)
         return solve(as_settings(chosen), record.case.inputs)
 
 
@@ -146,16 +143,17 @@ def _scheduler(address: str) -> Iterator[Executor]:
         yield client.get_executor()
 
 
-def _interpret(record: Record) -> None:
+def _interpreted(record: Record) -> Record:
     """Ask for the findings. Whatever goes wrong with them, an optimizer's result is kept."""
     try:
-        record.findings = record.study.findings(record.result)
+        return replace(record, findings=record.study.findings(record.result))
     except (Exception, KeyboardInterrupt) as error:
         if record.result is None:
             raise
         if not isinstance(error, ModelError | InputError | KeyboardInterrupt):
             traceback.print_exc()  # a fault in the plugin, which its author needs to see
-        record.failure = f"The model gave no findings: {str(error) or type(error).__name__}"
+        cause = str(error) or type(error).__name__
+        return replace(record, failure=f"The model gave no findings: {cause}")
 
 
 def _show(record: Record, json: bool) -> None:

@@ -10,8 +10,8 @@ import typer
 
 from metaopt._base.errors import InputError
 from metaopt._base.tabular import Listing, as_text, printable, write_csv
+from metaopt._cli.journal_summary import summarize, table
 from metaopt._journal.store import Reader
-from metaopt._journal.summary import summarize, table
 
 STATES = {
     "running": "Running.",

@@ -16,8 +16,8 @@ from scipy.special import ndtri, stdtrit
 
 from metaopt._base.errors import Stop
 from metaopt._base.types import Array
-from metaopt._evaluation.context import Context
 from metaopt._evaluation.search import ManagedSearch
+from metaopt._evaluation.view import View
 from metaopt._problem.outputs import OBJECTIVE, VIOLATION
 
 CHOOSING = 0.6  # of the evaluations; the rest measure the winner
@@ -28,12 +28,12 @@ NEIGHBOURS = 15
 PIECES = 8  # the last draws are asked for in parts, so that a time limit keeps those made
 
 
-def average(context: Context, evaluations: int, deadline: float) -> float:
+def average(view: View, evaluations: int, deadline: float) -> float:
     """Make the believed best point the gate's, and return the standard error of its cost.
 
     It is NaN, and the gate keeps its luckiest draw, if too few evaluations could be made.
     """
-    gate, search = context.gate, ManagedSearch(context, context.cube.start)
+    gate, search = view.gate, ManagedSearch(view, view.cube.start)
     spent, began = gate.nfev, monotonic()
     choosing = min(int(CHOOSING * evaluations), evaluations - FEWEST_FRESH)
     fresh: list[Array] = []
@@ -41,11 +41,10 @@ def average(context: Context, evaluations: int, deadline: float) -> float:
     with suppress(Stop):
         if choosing > 1:
             winner = _choose(search, choosing, began + CHOOSING * (deadline - began))
-        gate.deadline = deadline
-        piece = context.batch * math.ceil(evaluations / PIECES / context.batch)
+        piece = view.batch * math.ceil(evaluations / PIECES / view.batch)
         for _ in range(2 * PIECES):  # a point that a guard refuses would never spend the rest
             if (count := min(piece, spent + evaluations - gate.nfev)) > 0:
-                count = context.batch if deadline < math.inf and not fresh else count
+                count = view.batch if deadline < math.inf and not fresh else count
                 fresh += list(search.evaluate_at(np.tile(winner, (count, 1)))[1])
     rows = [row for row in fresh if len(row) > VIOLATION and np.isfinite(row[:2]).all()]
     feasible = [row for row in rows if row[VIOLATION] <= 0]
@@ -63,8 +62,8 @@ def _choose(search: ManagedSearch, evaluations: int, deadline: float) -> Array:
     count = 2
     while count < MOST_CANDIDATES and 4 * count * math.log2(2 * count) <= evaluations:
         count *= 2
-    estimates = _estimates(search.context, count // 2)
-    others = _candidates(search.context, min(count // 2, 4) if estimates else count)
+    estimates = _estimates(search.view, count // 2)
+    others = _candidates(search.view, min(count // 2, 4) if estimates else count)
     points = np.array([*estimates, *others])
     handicaps = HANDICAP * (np.arange(len(points)) >= len(estimates)) * bool(estimates)
     drawn: list[list[float]] = [[] for _ in points]
@@ -90,12 +89,12 @@ def _pessimistic(draws: list[float], errors: float) -> float:
     return statistics.fmean(draws) + errors * float(np.std(draws, ddof=1)) / math.sqrt(len(draws))
 
 
-def _estimates(context: Context, count: int) -> list[Array]:
+def _estimates(view: View, count: int) -> list[Array]:
     """Return the solvers' estimates, the one with the best neighbours first."""
-    if not context.estimates or context.space < math.inf:
+    if not view.noise.estimates or view.cube.count < math.inf:
         return []
-    frame = context.scales.unscaled
-    points, costs, *_ = context.gate.archive.read()
+    frame = view.scales.unscaled
+    points, costs, *_ = view.gate.archive.read()
     places = frame.to_unit(points)
     places /= (sizes := np.ptp(places, axis=0) + 1e-300)
 
@@ -103,14 +102,14 @@ def _estimates(context: Context, count: int) -> list[Array]:
         distances = ((places - frame.to_unit(x) / sizes) ** 2).sum(axis=1)
         return float(np.median(costs[distances.argsort(kind="stable")[:NEIGHBOURS]]))
 
-    return sorted(context.estimates, key=level)[:count]
+    return sorted(view.noise.estimates, key=level)[:count]
 
 
-def _candidates(context: Context, count: int) -> Array:
+def _candidates(view: View, count: int) -> Array:
     """Return the most promising points, and centres of the best, in which luck cancels out."""
-    frame = context.scales.unscaled
-    points, costs, *_ = context.gate.archive.read()
-    order = costs.argsort(kind="stable")[: np.count_nonzero(costs < context.infeasible)]
+    frame = view.scales.unscaled
+    points, costs, *_ = view.gate.archive.read()
+    order = costs.argsort(kind="stable")[: np.count_nonzero(costs < view.gate.infeasible)]
     places = frame.to_unit(points[order])
     periods = np.where(frame.periodic, frame.last - frame.first, 0.0)
     places -= periods * np.round((places - places[0]) / np.where(periods, periods, 1.0))

@@ -1,4 +1,4 @@
-"""Adds to a fit's result what can be said of its parameters and its residuals."""
+"""What can be said of a fit's parameters and its residuals."""
 
 import numpy as np
 
@@ -6,15 +6,15 @@ from metaopt._base.errors import Stop, listed
 from metaopt._base.types import Mask
 from metaopt._estimation import jumps, second_look
 from metaopt._estimation import residuals as diagnosis
+from metaopt._estimation.criteria import add_criteria
 from metaopt._estimation.errors import add_errors, blank_errors
 from metaopt._estimation.jacobian import Jacobian, Stencil
 from metaopt._estimation.likelihood import reserve_for_likelihood
 from metaopt._estimation.probe import Probe
-from metaopt._estimation.refit import remember_problem
 from metaopt._estimation.rivals import add_minima
-from metaopt._estimation.robust import unsoften
-from metaopt._evaluation.context import Context
-from metaopt._problem.outputs import split_outputs
+from metaopt._estimation.robust import invert_loss
+from metaopt._estimation.source import remember_problem
+from metaopt._evaluation.view import View
 from metaopt._result import Result
 
 MAX_PARAMETERS = 3000
@@ -23,25 +23,25 @@ TOUCHING = 0.05
 NEAR = 1e-4
 
 
-def reserve(context: Context, max_evals: int) -> tuple[int, int]:
+def reserve(view: View, max_evals: int) -> tuple[int, int]:
     """Return how much of the budget `describe_fit` needs, and how much more if the fit is rough."""
-    if context.problem.likelihood:
-        return reserve_for_likelihood(context, max_evals), 0
-    if context.model.kind != "residuals" or context.cube.size > MAX_PARAMETERS:
+    if view.problem.likelihood:
+        return reserve_for_likelihood(view, max_evals), 0
+    if view.model.kind != "residuals" or view.cube.size > MAX_PARAMETERS:
         return 0, 0
-    needed = Stencil(context).evaluations
-    closer = second_look.evaluations(context.cube.dim) + jumps.EVALUATIONS
+    needed = Stencil(view).evaluations
+    closer = second_look.evaluations(view.cube.dim) + jumps.EVALUATIONS
     return (needed, min(closer, max_evals // 5)) if 2 * needed <= max_evals else (0, 0)
 
 
-def describe_fit(context: Context, result: Result) -> None:
-    """Add a fit's statistics to the result. The gate is frozen and raises Stop past the budget."""
-    problem, cube, output = context.problem, context.cube, context.gate.best_output
-    assert output is not None
-    _, terms, inequalities, equalities = (part[0] for part in split_outputs(output[None], output))
-    residuals, omitted = np.array(unsoften(terms, problem.loss)), list(context.gate.omitted)
+def describe_fit(view: View, answer: Result, is_interrupted: bool) -> Result:
+    """Return the answer with a fit's statistics. The gate raises Stop past the budget."""
+    problem, cube, best = view.problem, view.cube, view.gate.best
+    assert best is not None
+    result, inequalities = Result(answer, warnings=[*answer.warnings]), best.inequalities
+    residuals, omitted = np.array(invert_loss(best.terms, problem.loss)), list(view.gate.omitted)
     remember_problem(result, problem)
-    probe = Probe(context, residuals, np.concatenate((inequalities, equalities)))
+    probe = Probe(view, residuals, np.concatenate((inequalities, best.equalities)))
     on_face = ((probe.point == probe.low) | (probe.point == probe.high)) & ~cube.unordered
     residuals[omitted] = np.nan
     result.update(
@@ -58,7 +58,7 @@ def describe_fit(context: Context, result: Result) -> None:
     blank_errors(result, cube.free, with_matrices=cube.size <= MAX_PARAMETERS)
     floor = 0.0
     try:
-        if (jacobian := _jacobian(probe, result)) is not None:
+        if (jacobian := _jacobian(probe, result, is_interrupted)) is not None:
             floor, on_face = jacobian.resolution, on_face | _near_a_face(probe, jacobian)
             add_errors(probe, result, jacobian, on_face, inequalities)
     except Stop:
@@ -71,18 +71,21 @@ def describe_fit(context: Context, result: Result) -> None:
     result.reduced_chi2 = result.chi2 / result.dof if result.dof > 0 else np.nan
     result.outliers = diagnosis.find_outliers(problem, residuals, result.dof, floor)
     result.warnings += diagnosis.residual_warnings(problem, result, floor)
-    if result.minima:
-        add_minima(result, problem, [(each.x, each.fun) for each in result.minima[1:]], floor**2)
+    add_minima(result, problem, floor**2)
+    add_criteria(result, problem)
+    result.fun_stderr = np.nan if result.model_noise else result.get("fun_stderr", 0.0)
+    return result
 
 
-def _jacobian(probe: Probe, result: Result) -> Jacobian | None:
+def _jacobian(probe: Probe, result: Result, is_interrupted: bool) -> Jacobian | None:
     """Differentiate at the best point, or say in the result why that cannot be done."""
-    if result.get("interrupted"):
+    if is_interrupted:
         cause = "the run was interrupted"
     elif probe.cube.size > MAX_PARAMETERS:
         cause = f"they are limited to {MAX_PARAMETERS} parameters"
-    elif not probe.can_afford((stencil := Stencil(probe.context)).evaluations):
-        cause = f"they take {stencil.evaluations} evaluations, which max_evals does not leave"
+    elif not probe.can_afford((stencil := Stencil(probe.view)).evaluations):
+        count = f"{stencil.evaluations} evaluation" + "s" * (stencil.evaluations > 1)
+        cause = f"they take {count}, which max_evals does not leave"
     else:
         return stencil.differentiate(probe)
     result.warnings.append(f"There are no standard errors: {cause}.")

@@ -26,7 +26,7 @@ TOLERANCE = "tighten the tolerance of its solver or integrator"
 def add_errors(
     probe: Probe, result: Result, jacobian: Jacobian, on_face: Mask, inequalities: Array
 ) -> None:
-    problem, cube = probe.context.problem, probe.cube
+    problem, cube = probe.view.problem, probe.cube
     names = np.array(problem.names, dtype=object)[cube.free]
     smooth = np.flatnonzero(cube.cell == 0)
     if len(smooth) < cube.dim:
@@ -67,7 +67,7 @@ def add_errors(
     spread *= np.sqrt(variance if variance < np.inf else 0.0)
     spread[list(jump_errors)] = list(jump_errors.values())
 
-    slopes, where = cube.slopes(probe.point)[smooth], cube.free[smooth]
+    slopes, where = cube.derivatives(probe.point)[smooth], cube.free[smooth]
     unknown = inverse.undetermined | on_face[smooth] | (variance == np.inf)
     set_errors(result, where, inverse.factor, spread * slopes, unknown)
 
@@ -120,7 +120,7 @@ def set_errors(result: Result, where: Indices, factor: Array, stderr: Array, unk
 
 
 def _variance(probe: Probe, result: Result, dof: int) -> float:
-    problem = probe.context.problem
+    problem = probe.view.problem
     if problem.loss != "linear":
         return robust_variance(result.residuals[np.isfinite(result.residuals)], problem.loss, dof)
     if problem.sigma is not None:

@@ -14,7 +14,7 @@ import numpy as np
 from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, difference_moves
 from metaopt._base.types import Array, Indices, Mask
 from metaopt._estimation.probe import Probe
-from metaopt._evaluation.context import Context
+from metaopt._evaluation.view import View
 
 SHARE_OF_SCATTER = 0.05
 SHARE_OF_SIGNAL, NEARLY_EXACT = 1e-8, 1e-11
@@ -63,17 +63,15 @@ class Jacobian:
 class Stencil:
     """Which coordinates are moved together, and which rows each one changes."""
 
-    def __init__(self, context: Context) -> None:
-        self.context, cube = context, context.cube
+    def __init__(self, view: View) -> None:
+        self.view, cube = view, view.cube
         self.smooth = np.flatnonzero(cube.cell == 0)
-        is_constrained = "constraints" in context.model.features
-        self.is_analytic = "jacobian" in context.model.features and not is_constrained
+        is_constrained = "constraints" in view.model.features
+        self.is_analytic = "jacobian" in view.model.features and not is_constrained
         # A constraint may join any coordinates, so then each must move alone.
         self.blocks = [(slice(None), self.smooth)]
-        if context.blocks and not is_constrained:
-            self.blocks = [
-                (b.rows, np.intersect1d(b.variables, self.smooth)) for b in context.blocks
-            ]
+        if view.blocks and not is_constrained:
+            self.blocks = [(b.rows, np.intersect1d(b.variables, self.smooth)) for b in view.blocks]
         touches = np.bincount(np.concatenate([each for _, each in self.blocks]), minlength=cube.dim)
         self.group = np.zeros(cube.dim, dtype=np.intp)
         for _, coordinates in self.blocks:
@@ -90,7 +88,7 @@ class Stencil:
         return min(1, self.groups) if self.is_analytic else 3 * self.groups
 
     def differentiate(self, probe: Probe) -> Jacobian:
-        dim, count, residuals = self.context.cube.dim, probe.count, probe.centre[: probe.count]
+        dim, count, residuals = self.view.cube.dim, probe.count, probe.centre[: probe.count]
         errors, bends = np.full(dim, EXACT), np.zeros(dim)
         at_edge, flat = np.zeros((2, dim), dtype=bool)
         if self.is_analytic and self.groups:

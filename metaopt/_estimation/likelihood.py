@@ -14,10 +14,9 @@ from metaopt._base.types import Array, Mask
 from metaopt._estimation.curvature import Curvature, Gauge
 from metaopt._estimation.errors import add_undetermined, blank_errors, set_errors
 from metaopt._estimation.probe import Probe
-from metaopt._estimation.refit import remember_problem
 from metaopt._estimation.rivals import add_minima
-from metaopt._evaluation.context import Context
-from metaopt._problem.outputs import split_outputs
+from metaopt._estimation.source import remember_problem
+from metaopt._evaluation.view import View
 from metaopt._result import Result
 
 MAX_PARAMETERS = 200
@@ -27,29 +26,29 @@ LEAST_SHARE = 1e-3  # of a flat direction, for a parameter to have a part in it
 CONVERGED = 0.05  # in the cost, which is a third of a standard error
 
 
-def reserve_for_likelihood(context: Context, max_evals: int) -> int:
+def reserve_for_likelihood(view: View, max_evals: int) -> int:
     """Return what three measurements of the Hessian take: at most half the budget, or nothing."""
-    count = int(np.sum(context.scales.unscaled.cell == 0))
+    count = int(np.sum(view.scales.unscaled.cell == 0))
     one = 2 * count * (count + 7)
     return min(3 * one, max_evals // 2) if count <= MAX_PARAMETERS and 2 * one <= max_evals else 0
 
 
-def describe_likelihood(context: Context, result: Result) -> None:
-    """Add the errors to the result. The gate is frozen and raises Stop past the budget."""
-    problem = context.problem
+def describe_likelihood(view: View, answer: Result, is_interrupted: bool) -> Result:
+    """Return the answer with its errors. The gate raises Stop past the budget."""
+    problem, result = view.problem, Result(answer, warnings=[*answer.warnings])
     remember_problem(result, problem)
-    surface = _Surface(context, result.fun)
+    surface = _Surface(view, result.fun)
     cube = surface.probe.cube
     blank_errors(result, cube.free, with_matrices=cube.dim <= MAX_PARAMETERS)
     result.update(
         likelihood=True, sigma_known=True, undetermined=[], aic=2 * (result.fun + cube.dim)
     )
     cause = None
-    if result.interrupted:
+    if is_interrupted:
         cause = "the run was interrupted"
     elif cube.dim > MAX_PARAMETERS:
         cause = f"they are limited to {MAX_PARAMETERS} parameters"
-    elif context.feasible_cost() == np.inf:
+    elif view.gate.feasible_cost() == np.inf:
         cause = "the point is not feasible"
     else:
         try:
@@ -59,19 +58,16 @@ def describe_likelihood(context: Context, result: Result) -> None:
             cause = "max_evals leaves too few evaluations" if is_spent else "the run was stopped"
     if cause:
         result.warnings.append(f"There are no standard errors: {cause}.")
-    if result.minima:
-        add_minima(result, problem, [(each.x, each.fun) for each in result.minima[1:]])
+    add_minima(result, problem)
+    return result
 
 
 class _Surface:
     """The cost around the best point, less the pull of any equalities."""
 
-    def __init__(self, context: Context, cost: float) -> None:
-        self.probe, self.cost = Probe(context, np.empty(0), np.empty(0)), cost
-        output = context.gate.best_output if context.model.constraints else None
-        self.equalities = (
-            np.empty(0) if output is None else split_outputs(output[None], output)[3][0]
-        )
+    def __init__(self, view: View, cost: float) -> None:
+        self.probe, self.cost = Probe(view, np.empty(0), np.empty(0)), cost
+        self.equalities = view.gate.best.equalities if view.gate.best else np.empty(0)
         self.multipliers = np.zeros(len(self.equalities))
         self.gaps = np.minimum(
             self.probe.point - self.probe.low, self.probe.high - self.probe.point
@@ -131,7 +127,7 @@ def _add_errors(surface: _Surface, result: Result) -> None:
     shares = curvature.flat / scales
     shares /= np.abs(shares).max(axis=1, keepdims=True, initial=0.0)
     shares[np.abs(shares) < LEAST_SHARE] = 0.0
-    slopes = cube.slopes(surface.probe.point)
+    slopes = cube.derivatives(surface.probe.point)
     factor = (curvature.factor * slopes[:, None])[smooth]
     unknown = (shares.any(axis=0) | held)[smooth]
     set_errors(result, cube.free[smooth], factor, np.linalg.norm(factor, axis=1), unknown)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from metaopt._base.types import Array
-from metaopt._estimation.robust import unsoften
-from metaopt._evaluation.context import Context
+from metaopt._estimation.robust import invert_loss
 from metaopt._evaluation.search import ManagedSearch
+from metaopt._evaluation.view import View
 
 
 class Probe:
@@ -15,10 +15,10 @@ class Probe:
     sizes: the scale of each coordinate, as far as its value tells.
     """
 
-    def __init__(self, context: Context, residuals: Array, limits: Array) -> None:
-        self.context, self.count = context, len(residuals)
-        self.cube = cube = context.scales.unscaled.at(context.gate.best_x)
-        self.search, self.point = ManagedSearch.at(context, cube), cube.start
+    def __init__(self, view: View, residuals: Array, limits: Array) -> None:
+        self.view, self.count = view, len(residuals)
+        self.cube = cube = view.scales.unscaled.at(view.gate.best_x)
+        self.search, self.point = ManagedSearch.at(view, cube), cube.start
         self.centre = np.concatenate((residuals, limits))
         self.spans = cube.last - cube.first
         self.low = np.where(cube.periodic, -np.inf, cube.first)
@@ -28,14 +28,14 @@ class Probe:
         self.sizes[cube.periodic] = self.spans[cube.periodic]
 
     def can_afford(self, evaluations: int) -> bool:
-        return evaluations <= self.context.gate.limit - self.context.gate.nfev
+        return evaluations <= self.view.gate.limit - self.view.gate.nfev
 
     def changes(self, moves: Array) -> Array:
         """Return a row for each move: the changes in the residuals, then in the constraints."""
         if not len(moves):
             return np.zeros((0, len(self.centre)))
         _, _, terms, inequalities, equalities = self.search.examine(self.point + moves)
-        residuals = unsoften(terms, self.context.problem.loss)
+        residuals = invert_loss(terms, self.view.problem.loss)
         with np.errstate(invalid="ignore"):  # a constraint may be infinite on both sides
             changes = np.hstack((residuals, inequalities, equalities)) - self.centre
         return np.where(np.abs(changes) < 1e100, changes, np.nan)

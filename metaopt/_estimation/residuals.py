@@ -7,8 +7,8 @@ from scipy.special import chdtr, chdtrc, ndtri, stdtrit
 
 from metaopt._base.errors import listed
 from metaopt._base.types import Array
-from metaopt._evaluation.scatter import MAD_TO_SIGMA, serial_correlation
 from metaopt._problem.definition import Problem, named_rows
+from metaopt._problem.scatter import MAD_TO_SIGMA, serial_correlation
 from metaopt._result import Result
 
 FALSE_ALARMS = 1e-3

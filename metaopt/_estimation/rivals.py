@@ -18,10 +18,10 @@ SAME = 0.3  # standard errors
 MOST_NAMED = 2
 
 
-def add_minima(
+def distinct_minima(
     fit: Result, problem: Problem, ends: Iterable[tuple[Array, float]], floor: float = 0.0
-) -> None:
-    """Set a fit's `minima` from where descents ended, and warn of the rivals among them.
+) -> tuple[list[Minimum], list[str]]:
+    """Return a fit's minima from where descents ended, and any warning of rivals among them.
 
     floor: a cost that is only rounding error.
     """
@@ -40,17 +40,16 @@ def add_minima(
         offsets = abs(x - other)
         return np.minimum(offsets, spans - offsets) / errors
 
-    fit.minima = [Minimum(fit.x.copy(), fit.fun)]
+    minima = [Minimum(fit.x.copy(), fit.fun)]
     for x, fun in others:
-        is_near = [apart(x, each.x).max() < SAME for each in fit.minima]
+        is_near = [apart(x, each.x).max() < SAME for each in minima]
         if not any(
-            near and fun - each.fun < variance
-            for near, each in zip(is_near, fit.minima, strict=True)
+            near and fun - each.fun < variance for near, each in zip(is_near, minima, strict=True)
         ):
-            fit.minima.append(Minimum(x, fun))
+            minima.append(Minimum(x, fun))
     seen, sentences = [fit.x], []
     order = np.argsort(fit.x)
-    for index, other in enumerate(fit.minima[1:], 1):
+    for index, other in enumerate(minima[1:], 1):
         # In an exact fit the costs are rounding errors, which may differ by any factor.
         is_as_good = other.fun - fit.fun <= AS_GOOD * variance or other.fun <= floor
         distances = apart(other.x, fit.x)
@@ -58,13 +57,20 @@ def add_minima(
             continue
         if any((abs(np.sort(other.x) - np.sort(x)) < errors[order]).all() for x in seen):
             continue  # two like terms have only changed places
-        fit.minima[index] = replace(other, rival=True)
+        minima[index] = replace(other, rival=True)
         seen.append(other.x)
         values = [f"{fit.names[j]} = {other.x[j]:.4g}" for j in np.flatnonzero(distances > OUTSIDE)]
         sentences.append(f"{listed(values)} (cost {other.fun:.6g})")
-    if sentences:
-        more = len(sentences) - MOST_NAMED
-        fit.warnings.append(
-            f"Another minimum fits as well within the noise, and lies outside the error bars: "
-            f"{'; '.join(sentences[:MOST_NAMED])}{f'; and {more} more' if more > 0 else ''}."
-        )
+    more = len(sentences) - MOST_NAMED
+    warning = (
+        f"Another minimum fits as well within the noise, and lies outside the error bars: "
+        f"{'; '.join(sentences[:MOST_NAMED])}{f'; and {more} more' if more > 0 else ''}."
+    )
+    return minima, [warning] * bool(sentences)
+
+
+def add_minima(fit: Result, problem: Problem, floor: float = 0.0) -> None:
+    if fit.minima:
+        ends = [(each.x, each.fun) for each in fit.minima[1:]]
+        fit.minima, warnings = distinct_minima(fit, problem, ends, floor)
+        fit.warnings += warnings

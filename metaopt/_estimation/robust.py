@@ -23,7 +23,7 @@ INVERSES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def unsoften(terms: Array, loss: str) -> Array:
+def invert_loss(terms: Array, loss: str) -> Array:
     """Recover the weighted residuals from the terms that solvers see."""
     if loss == "linear":
         return terms

@@ -1,1 +1,1 @@
-"""The gate that every evaluation passes, and a solver's view of it."""
+"""The service that makes every evaluation, and what solvers see of it."""

@@ -37,7 +37,7 @@ def needs_relaxing(first: Outcome) -> bool:
 
 
 class Relaxation:
-    """The level ε for one solver, and the true cost of each member it has excused."""
+    """The level ε for one solver, and the true cost of each member that it counts as feasible."""
 
     def __init__(self, population: Population, first: Outcome, rows: slice, budget: int) -> None:
         self.population = population
@@ -48,14 +48,14 @@ class Relaxation:
         infeasible = np.sort(costs[(costs >= INFEASIBLE) & (costs < np.inf)])
         self.initial = infeasible[int(FIRST_QUANTILE * len(infeasible))] if infeasible.size else 0
         self.level = self.initial
-        self.excused: dict[int, float] = {}
-        self.soften(population.points[rows], first.objective[:, None], population.costs[rows])
+        self.true_costs: dict[int, float] = {}
+        self.relax(population.points[rows], first.objective[:, None], population.costs[rows])
 
-    def soften(self, points: Array, outputs: Array, costs: Array) -> None:
+    def relax(self, points: Array, outputs: Array, costs: Array) -> None:
         """Give points within the level their objective as their cost."""
         is_near = (costs >= INFEASIBLE) & (costs <= self.level)
         for row in np.flatnonzero(is_near & np.isfinite(outputs[:, OBJECTIVE])):
-            self.excused[hash(points[row].tobytes())] = costs[row]
+            self.true_costs[hash(points[row].tobytes())] = costs[row]
             costs[row] = cost_of(outputs[row, OBJECTIVE])
 
     def tighten(self, used: int) -> bool:
@@ -65,11 +65,11 @@ class Relaxation:
             return True
         self.level, kept = level, {}
         for row, point in enumerate(self.population.points):
-            cost = self.excused.get(key := hash(point.tobytes()))
+            cost = self.true_costs.get(key := hash(point.tobytes()))
             if cost is not None and cost > level:
                 self.population.costs[row] = cost
             elif cost is not None:
                 kept[key] = cost
-        self.excused = kept
+        self.true_costs = kept
         has_arrived = not kept and (self.population.costs < INFEASIBLE).all()
         return level >= INFEASIBLE and not has_arrived

@@ -13,7 +13,7 @@ from metaopt._evaluation.cube import FAR, Cube
 
 VAST = 1e5  # people write such a bound, or a larger one, when they mean none
 TINY = 1e-4  # of its range: a value this small is poorly resolved by steps that suit the range
-ROOM = 8.0  # a box that suits a value reaches this many times as far
+BOX_SIZE = 8.0  # the half-width of a box that suits a value, as a multiple of that value
 FIRST_GUESSES = 2  # starts at the size of x0, or of ordinary numbers, before any other is tried
 SAME_PLACE = 1e-3  # of a box that suits the point: about where populations stop
 
@@ -22,10 +22,9 @@ class Scales:
     """Vectors have an entry for each coordinate of the run's cube.
 
     open: a bound is missing.
-    vast: the box is not to be taken at its word.
+    vast: the bounds are so wide that they probably stand for none.
     learned: the size that each variable has shown, or NaN where the box suits it.
-    has_zoomed: the best point has been searched at its own scale.
-    reach: two points within this of each other, in unscaled coordinates, are at the same place.
+    tolerance: two points within this of each other, in unscaled coordinates, are at the same place.
     """
 
     def __init__(self, cube: Cube, x0: Array | None, rng: np.random.Generator) -> None:
@@ -39,7 +38,7 @@ class Scales:
         self.open: Mask = (low == -FAR) | (high == FAR)
         is_vast = (self._far >= VAST) & (given < TINY * self._far)
         self.vast: Mask = (self._spans_decades & is_vast) | (self.open & cube.scalable)
-        self.has_zoomed, self._draws = False, 0
+        self._draws = 0
         self.learned = np.full(cube.dim, np.nan)
         self._update()
 
@@ -63,27 +62,27 @@ class Scales:
             return self.cube.at(x)
         sizes = np.fmax(abs(x[self.cube.free]), self._sizes)
         # The feature that matters may be far narrower than the value, as with a date.
-        factor = ROOM if self.rng.random() < 0.7 else 10 ** -self.rng.uniform(0, 8)
+        factor = BOX_SIZE if self.rng.random() < 0.7 else 10 ** -self.rng.uniform(0, 8)
         return self.cube.around(x, np.where(self._wide, factor * sizes, np.nan))
 
-    def anywhere(self, best: Array, lost: bool = False) -> Cube:
+    def anywhere(self, best: Array, on_plateau: bool = False) -> Cube:
         """Return a map from which to draw an independent start.
 
-        lost: all starts so far fell on a plateau, as they would in a box that is far too wide.
+        on_plateau: all starts so far found the cost flat, as in a box that is far too wide.
         """
         rng, cube = self.rng, self.cube
-        if not (self.is_wide or lost):
+        if not (self.is_wide or on_plateau):
             return cube
-        axes = self._spans_decades if lost else self._wide
+        axes = self._spans_decades if on_plateau else self._wide
         has_learned, self._draws = not np.isnan(self.learned).all(), self._draws + 1
         if not axes.any():
             return cube
         if self._draws <= FIRST_GUESSES and self.vast.any():
-            sizes = ROOM * self._guide
+            sizes = BOX_SIZE * self._guide
         elif rng.random() < (0.15 if has_learned or self.open.any() else 0.5):
             return cube
         elif has_learned and rng.random() < 0.5:
-            sizes = self._sizes * ROOM / 2
+            sizes = self._sizes * BOX_SIZE / 2
         elif rng.random() < 0.7 * self.vast.any():
             spread = rng.normal(0, 0.5 if rng.random() < 0.5 else 2.0, cube.dim)
             sizes = self._guide * 10 ** (rng.normal(0.5, 1.0) + spread)
@@ -99,9 +98,9 @@ class Scales:
             return True
         (low, high), values = frame.ranges, x[self.cube.free]
         is_coarse = self._wide & (TINY * (high - low) > np.fmax(abs(values), self._sizes))
-        return not (is_coarse | self.pressed(frame, x)).any()
+        return not (is_coarse | self.on_false_bound(frame, x)).any()
 
-    def pressed(self, frame: Cube, x: Array) -> Mask:
+    def on_false_bound(self, frame: Cube, x: Array) -> Mask:
         """Say on which axes a point lies against a face of a frame that is no bound."""
         (low, high), values = frame.ranges, x[self.cube.free]
         margin = 0.02 * (high - low)
@@ -113,6 +112,6 @@ class Scales:
         self._sizes = np.where(np.isnan(self.learned), self._guide, self.learned)
         self.is_wide = bool(self._wide.any())
         spans = self.unscaled.last - self.unscaled.first
-        spans = np.where(self.open & ~self._wide, ROOM, spans)
-        spans = np.where(self._wide, np.minimum(spans, ROOM * self._sizes), spans)
-        self.reach = np.where(self.unscaled.cell > 0, 0.5, SAME_PLACE * spans)
+        spans = np.where(self.open & ~self._wide, BOX_SIZE, spans)
+        spans = np.where(self._wide, np.minimum(spans, BOX_SIZE * self._sizes), spans)
+        self.tolerance = np.where(self.unscaled.cell > 0, 0.5, SAME_PLACE * spans)

@@ -1,4 +1,4 @@
-"""A solver's view of the problem: the unit cube, and the gate that evaluates points in it."""
+"""A solver's view of the problem: the unit cube, and the means to evaluate points in it."""
 
 import sys
 from collections.abc import Callable
@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metaopt._base.types import Array, Indices, Mask
-from metaopt._evaluation.context import Context
 from metaopt._evaluation.cube import Cube
 from metaopt._evaluation.linear import Linear
+from metaopt._evaluation.minima import STOPPING_ERROR
 from metaopt._evaluation.outcomes import BlockShape, Outcome, Population
 from metaopt._evaluation.polytope import Polytope
 from metaopt._evaluation.relaxation import Relaxation, needs_relaxing
 from metaopt._evaluation.scope import Scope
+from metaopt._evaluation.view import View
 from metaopt._problem.outputs import INEQUALITIES, Task, split_outputs
 
 WHOLE_BOX = 0.3  # about the standard deviation of a uniform coordinate
 CROWDED = 1e-3
-SAME_FIT = 1e-4  # of the cost
 
 
 class Search(Scope):
@@ -48,7 +48,7 @@ class Search(Scope):
 
     def __init__(
         self,
-        context: Context,
+        view: View,
         start: Array,
         cost: float = np.inf,
         *,
@@ -58,61 +58,61 @@ class Search(Scope):
         axes: Indices | None = None,
         frame: Cube | None = None,
     ) -> None:
-        frame = frame or context.cube
-        super().__init__(context.gate, frame, start, cost, axes)
+        frame = frame or view.cube
+        super().__init__(view.gate, frame, start, cost, axes)
         whole, seen = axes is None, slice(None) if axes is None else axes
-        self._context, self._seen = context, axes
+        self._view, self._seen = view, axes
         self._budget = budget
         self._supply = supply
         self._population: Population | None = None
         self._estimate: Array | None = None
         self.radius = radius
-        self.rng: np.random.Generator = context.rng
-        self.batch: int = context.batch
-        self.features: frozenset[str] = context.model.features if whole else frozenset()
+        self.rng: np.random.Generator = view.rng
+        self.batch: int = view.batch
+        self.features: frozenset[str] = view.model.features if whole else frozenset()
         self.periodic: Mask = frame.periodic[seen]
         self.cell: Array = frame.cell[seen]
         self.unordered: Mask = frame.unordered[seen]
         self.low: Array = frame.first[seen]
         self.high: Array = frame.last[seen]
-        self.blocks: tuple[BlockShape, ...] = context.blocks if whole else ()
-        self.sigma_known: bool = context.problem.sigma is not None
-        self.equality_tolerance: float = context.problem.equality_tolerance
+        self.blocks: tuple[BlockShape, ...] = view.blocks if whole else ()
+        self.sigma_known: bool = view.problem.sigma is not None
+        self.equality_tolerance: float = view.problem.equality_tolerance
 
     @property
     def budget(self) -> int:
         """How many evaluations to plan for, all told. It is a guide, for schedules."""
-        return self._budget or max(1, self._context.planned_budget() - self._context.inherited)
+        return self._budget or max(1, self._view.budget.planned - self._view.gate.inherited)
 
     @property
     def earlier(self) -> int:
         """How many points the run has been given: starts, `known` points, or a journal's."""
-        return self._context.earlier
+        return self._view.gate.earlier
 
     @property
     def noisy(self) -> bool:
         """Whether a repeated point is known to give another cost. It can change during a run."""
-        return self._context.is_noisy
+        return self._view.noise.is_present
 
     @cached_property
     def linear(self) -> Linear:
         """The linear constraints, which have no rows if the problem has none."""
         if self._seen is None:
-            return Linear(self._context.polytope, self._cube)
+            return Linear(self._view.polytope, self._cube)
         frame = self._cube.within(self._seen, self._user(self.best))
-        return Linear(Polytope(self._context.model, frame, self._context.gate), frame)
+        return Linear(Polytope(self._view.model, frame, self._view.gate), frame)
 
     def draw(self) -> Array:
         """Return a random start. An `unscaled` solver's may be of any order of magnitude."""
-        scales, point = self._context.scales, self.rng.random(self.dim)
+        scales, point = self._view.scales, self.rng.random(self.dim)
         if self._cube.first is not scales.unscaled.first:
             return point
-        return self._cube.to_unit(scales.anywhere(self._context.gate.best_x).to_user(point))
+        return self._cube.to_unit(scales.anywhere(self._view.gate.best_x).to_user(point))
 
     def report_minimum(self, point: ArrayLike, cost: float) -> None:
         """Make known a local minimum on which the solver has converged, on its way to others."""
-        context = self._context
-        context.found.add(self._user(point), cost, context.gate.nfev, independent=False, sure=True)
+        view = self._view
+        view.minima.add(self._user(point), cost, view.gate.nfev, independent=False, sure=True)
 
     def report_estimate(self, point: ArrayLike) -> None:
         """Under noise, say which point is believed best, though it may not have been evaluated.
@@ -121,7 +121,7 @@ class Search(Scope):
         """
         if self._estimate is None:
             self._estimate = self._user(point)
-            self._context.estimates.append(self._estimate)
+            self._view.noise.estimates.append(self._estimate)
         self._estimate[:] = self._user(point)
 
     def report_slopes(self, cost: float, in_doubt: bool) -> None:
@@ -129,9 +129,9 @@ class Search(Scope):
 
         If that is the best fit and they could not, more of the budget is kept for the error bars.
         """
-        gate = self._context.gate
-        if cost <= gate.best_cost + SAME_FIT * abs(gate.best_cost):
-            gate.held_back = self._context.spare * in_doubt
+        best = self._view.gate.best_cost
+        if cost <= best + STOPPING_ERROR * abs(best):
+            self._view.budget.reserve_for_rough_fit(in_doubt)
 
     def population(self, size: int) -> Population:
         """Return `size` evaluated points to start from: handed on, or drawn over the cube."""
@@ -160,9 +160,9 @@ class Search(Scope):
     def examine(self, points: ArrayLike) -> Outcome:
         """Evaluate points, and return their residuals or pieces and their constraints too."""
         costs, outputs = self._examine(points)
-        context = self._context
-        outcome = Outcome(costs, *split_outputs(outputs, context.gate.sample))
-        if context.gate.has_values or context.model.kind == "cost" or not (costs < np.inf).any():
+        view = self._view
+        outcome = Outcome(costs, *split_outputs(outputs, view.gate.template))
+        if view.gate.has_values or view.model.kind == "cost" or not (costs < np.inf).any():
             return outcome
         return outcome._replace(terms=np.full((len(costs), 1), np.nan))  # only violations are known
 
@@ -173,7 +173,7 @@ class Search(Scope):
         left out. A long run keeps its best and its newest points, and `terms` of the newest only;
         the others' are NaN. Each call makes a copy, so ask seldom.
         """
-        gate, cube = self._context.gate, self._cube
+        gate, cube = self._view.gate, self._cube
         xs, costs, objectives, constraints = gate.archive.read()
         (low, high), values = cube.ranges, xs[:, cube.free]
         is_seen = ((low <= values) & (values <= high)).all(axis=1)
@@ -183,8 +183,8 @@ class Search(Scope):
             is_seen &= (xs[:, held] == self._user(self.best)[held]).all(axis=1)
             points = points[:, self._seen]
         rows = np.flatnonzero(is_seen)
-        middle = 0 if gate.sample is None else int(gate.sample[INEQUALITIES])
-        constraints = constraints[rows, : None if gate.sample is not None else 0]
+        middle = 0 if gate.template is None else int(gate.template[INEQUALITIES])
+        constraints = constraints[rows, : None if gate.template is not None else 0]
         found = gate.archive.terms(rows) if terms else constraints[:, :0]
         parts = constraints[:, :middle], constraints[:, middle:]
         return points[rows], Outcome(costs[rows], objectives[rows], found, *parts)
@@ -194,12 +194,12 @@ class Search(Scope):
 
         Only a run with a journal records them. Those of its earlier calls are among them.
         """
-        cube, known = self._cube, self._context.gate.archive.gradients
+        cube, known = self._cube, self._view.gate.archive.gradients
         if not known or self._seen is not None:
             return []
         points = cube.to_unit([x for x, _, _ in known])
         return [
-            (point, cost, gradient[cube.free] * cube.slopes(point))
+            (point, cost, gradient[cube.free] * cube.derivatives(point))
             for point, (_, cost, gradient) in zip(points, known, strict=True)
         ]
 
@@ -210,7 +210,7 @@ class Search(Scope):
         """
         rows = self.blocks[block].rows
         count = rows.stop - rows.start if count is None else count
-        if self._context.problem.blocks[block].residuals is not None:
+        if self._view.problem.blocks[block].residuals is not None:
             return self._perform(Task("block", block, count), points, count)
         terms = self.examine(points).terms
         if not terms.size:
@@ -225,18 +225,18 @@ class Search(Scope):
         There is a column for each coordinate. It counts as one evaluation. A `differentiable`
         block gives just its first `count` rows, and the columns of its `variables`.
         """
-        cube, slopes = self._cube, self._cube.slopes(np.ravel(point))
+        cube, rates = self._cube, self._cube.derivatives(np.ravel(point))
         if block is None:
             flat = self._perform(Task("jacobian"), point, cube.size)
-            return flat.reshape(-1, cube.size)[:, cube.free] * slopes
+            return flat.reshape(-1, cube.size)[:, cube.free] * rates
         rows, coordinates = self.blocks[block][:2]
         variables, count = (
-            self._context.problem.blocks[block].variables,
+            self._view.problem.blocks[block].variables,
             count or rows.stop - rows.start,
         )
         flat = self._perform(Task("block-jacobian", block, count), point, count * len(variables))
         columns = np.searchsorted(variables, cube.free[coordinates])
-        return flat.reshape(count, -1)[:, columns] * slopes[coordinates]
+        return flat.reshape(count, -1)[:, columns] * rates[coordinates]
 
 
 def _best_apart(points: Array, costs: Array, count: int) -> list[int]:
@@ -253,9 +253,9 @@ class ManagedSearch(Search):
     """A Search, with what only the code that runs its solver may see and do."""
 
     @classmethod
-    def at(cls, context: Context, frame: Cube, cost: float = np.inf, **keywords: Any) -> Self:
+    def at(cls, view: View, frame: Cube, cost: float = np.inf, **keywords: Any) -> Self:
         """Start at the point that a frame was made for."""
-        return cls(context, frame.start, cost, frame=frame, **keywords)
+        return cls(view, frame.start, cost, frame=frame, **keywords)
 
     @property
     def frame(self) -> Cube:
@@ -267,8 +267,8 @@ class ManagedSearch(Search):
         return self._user(self.best)
 
     @property
-    def context(self) -> Context:
-        return self._context
+    def view(self) -> View:
+        return self._view
 
     @property
     def members(self) -> Population | None:
@@ -301,9 +301,12 @@ class ManagedSearch(Search):
         """Return the costs and the gate's rows of points given in the user's variables."""
         return self._evaluate_at(xs)
 
-    def repeat(self, x: Array) -> float:
-        """Evaluate a known point again, and return its objective."""
-        return self._repeat(x)
+    def check_noise(self) -> None:
+        """Repeat the best point, at this search's expense."""
+        self._view.noise.check(self._repeat, self.dim)
+
+    def set_batch(self, size: int) -> None:
+        self.batch = size
 
     def cut_off_after(self, evaluations: int | None) -> None:
         """End even an unfinished step after so many more evaluations."""

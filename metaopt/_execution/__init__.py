@@ -1,16 +1,11 @@
-"""What runs the evaluations: this thread, other threads or processes, a cluster, or the user.
+"""The backends that run a model: this thread, other threads or processes, or a cluster."""
 
-Requests pass from the gate through a `FailureCounter` and perhaps a journal to a `Source`.
-"""
-
-from contextlib import ExitStack
+from typing import Any
 
 from metaopt._base.errors import InputError
-from metaopt._execution.failures import Source
-from metaopt._execution.pool import CallingThread, Pool, Workers
+from metaopt._execution.pool import Workers
 from metaopt._problem.compiled_cost import CompiledCost
 from metaopt._problem.model import Model
-from metaopt._run.settings import Settings
 
 # Solvers hold several arrays with a row for each point of a batch.
 MAX_BATCH, MAX_NUMBERS_IN_A_BATCH = 100_000, 10_000_000
@@ -23,25 +18,16 @@ def checked_batch(batch: int, variables: int) -> int:
     return batch
 
 
-def open_source(
-    model: Model, settings: Settings, stack: ExitStack, deadline: float
-) -> tuple[Source, int]:
-    """Return what is to run the model, and how many evaluations it can make at once."""
-    skip = settings.on_error == "skip"
-    if settings.in_calling_thread:
-        return CallingThread(model, skip), 1
-    workers = _workers(model, settings, deadline)
-    stack.callback(workers.close)
-    return Pool(model, workers, skip, deadline), workers.size
-
-
-def _workers(model: Model, settings: Settings, deadline: float) -> Workers:
+def start_workers(
+    model: Model, workers: Any, timeout: float | None, batch: int | None, deadline: float
+) -> Workers:
+    """`workers` is a count, an executor or a Dask client."""
     from metaopt._execution.executors import ExecutorWorkers
     from metaopt._execution.pickled_model import PickledModel
     from metaopt._execution.processes import Processes
     from metaopt._execution.threads import Threads
 
-    pickled, workers, timeout = PickledModel(model), settings.workers, settings.eval_timeout
+    pickled = PickledModel(model)
     if isinstance(workers, int):
         free = model.problem.releases_gil or isinstance(model.function, CompiledCost)
         if free and timeout is None:
@@ -50,5 +36,5 @@ def _workers(model: Model, settings: Settings, deadline: float) -> Workers:
     if any(kind.__module__.startswith("distributed.") for kind in type(workers).__mro__):
         from metaopt._execution.cluster import Cluster
 
-        return Cluster(workers, pickled, timeout, settings.batch, deadline)
-    return ExecutorWorkers(workers, pickled, timeout, settings.batch or 1)
+        return Cluster(workers, pickled, timeout, batch, deadline)
+    return ExecutorWorkers(workers, pickled, timeout, batch or 1)

@@ -13,9 +13,10 @@ from distributed import Client, KilledWorker, WorkerPlugin
 
 from metaopt._base.errors import ModelError
 from metaopt._execution.executors import ExecutorCall, ExecutorWorkers, close_copy, open_copy
-from metaopt._execution.failures import Failure
 from metaopt._execution.pickled_model import PickledModel, Unloadable
-from metaopt._execution.pool import TICK, Answer, Job
+from metaopt._execution.pool import TICK, Reply
+from metaopt._problem.failures import Failure
+from metaopt._problem.jobs import Job
 
 SECONDS_BETWEEN_COUNTS = 2.0
 # The scheduler has this long to answer once the deadline has passed, and to clear up after a run.
@@ -59,7 +60,7 @@ class Cluster(ExecutorWorkers):
         if not self._count() and batch is None:
             self._await_a_worker()
 
-    def collect(self) -> list[tuple[Job, Answer]]:
+    def collect(self) -> list[tuple[Job, Reply]]:
         if monotonic() > self._counted_at + SECONDS_BETWEEN_COUNTS:
             self._count()
         return super().collect()
@@ -71,7 +72,7 @@ class Cluster(ExecutorWorkers):
             self._in_time(partial(self.client.register_plugin, self._delivery))
         return self.executor.submit(call, pure=False)
 
-    def outcome(self, future: Future[Any]) -> Answer | Unloadable | None:
+    def outcome(self, future: Future[Any]) -> Reply | Unloadable | None:
         try:
             return super().outcome(future)
         except KilledWorker:

@@ -9,8 +9,10 @@ from typing import Any
 
 from metaopt._base.errors import ModelError
 from metaopt._execution.pickled_model import PickledModel, Unloadable
-from metaopt._execution.pool import TICK, Answer, Job, attempt
+from metaopt._execution.pool import TICK, Reply, attempt
 from metaopt._execution.processes import Processes
+from metaopt._problem.jobs import Job
+from metaopt._problem.model import Model
 
 # A pickle up to this many bytes goes with every job; a larger one only to a worker that lacks it.
 SMALL = 16_384
@@ -28,7 +30,7 @@ class WorkerCopy:
         self._children: queue.SimpleQueue[Processes] = queue.SimpleQueue()
         self._closed = False
 
-    def run(self, job: Job, timeout: float | None) -> Answer | None:
+    def run(self, job: Job, timeout: float | None) -> Reply | None:
         if timeout is None:
             return attempt(self.pickled.model(), job.task, job.points)
         try:
@@ -36,7 +38,7 @@ class WorkerCopy:
         except queue.Empty:
             child = Processes(self.pickled, 1, timeout)
         started = False
-        ended: list[tuple[Job, Answer]] = []
+        ended: list[tuple[Job, Reply]] = []
         try:
             while not (ended or self._closed):
                 started = started or child.offer(job)
@@ -98,12 +100,13 @@ class ExecutorCall:
             return vars(self)
         key, blob = self.copy.pickled.key, self.copy.pickled.blob()
         sent = key, blob if len(blob) <= self.small else None
-        return vars(self) | {"copy": None, "sent": sent}
+        # The job goes without its model, which the worker has or is sent apart.
+        return vars(self) | {"copy": None, "sent": sent, "job": (None, *self.job[1:])}
 
-    def __call__(self) -> Answer | Unloadable | None:
+    def __call__(self) -> Reply | Unloadable | None:
         copy = self.copy or open_copy(*self.sent)
         try:
-            return None if copy is None else copy.run(self.job, self.timeout)
+            return None if copy is None else copy.run(Job(*self.job), self.timeout)
         except Unloadable as refusal:
             return refusal
 
@@ -123,6 +126,11 @@ class ExecutorWorkers:
         self._running: dict[Future[Any], Job] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
+    def load(self, model: Model) -> None:
+        self._copy.close()
+        self.pickled = PickledModel(model)
+        self._copy = WorkerCopy(self.pickled)
+
     def offer(self, job: Job) -> bool:
         # The size may be a guess, so a batch that the user chose is always let in whole.
         if len(self._running) >= max(self.size, self.batch):
@@ -130,7 +138,7 @@ class ExecutorWorkers:
         self._start(job, self.small)
         return True
 
-    def collect(self) -> list[tuple[Job, Answer]]:
+    def collect(self) -> list[tuple[Job, Reply]]:
         try:
             future = self._ended.get(timeout=TICK)
         except queue.Empty:
@@ -160,7 +168,7 @@ class ExecutorWorkers:
     def submit(self, call: ExecutorCall) -> Future[Any]:
         return self.executor.submit(call)
 
-    def outcome(self, future: Future[Any]) -> Answer | Unloadable | None:
+    def outcome(self, future: Future[Any]) -> Reply | Unloadable | None:
         if future.cancelled():
             raise ModelError("the executor cancelled an evaluation; has it been shut down?")
         return future.result()

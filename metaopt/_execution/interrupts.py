@@ -8,12 +8,12 @@ The run does not wait for a call in a thread or on an executor, which only `eval
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from metaopt._base.errors import Stop
-from metaopt._evaluation.gate import Gate
+from metaopt._base.status import Status
 
 SIGNALS = signal.SIGINT, signal.SIGTERM
 
@@ -30,7 +30,7 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.caught: str | None = None
-        self._gate: Gate | None = None
+        self._stop: Callable[[Status], None] | None = None
         self._outer: Interrupts | None = None
         self._replaced: dict[int, Any] = {}
         self._pid = os.getpid()
@@ -53,16 +53,16 @@ class Interrupts:
                 signal.signal(number, handler)
 
     @contextmanager
-    def armed(self, gate: Gate) -> Iterator[None]:
+    def armed(self, stop: Callable[[Status], None]) -> Iterator[None]:
         """Let a signal cut the block short. Elsewhere it is only noted, to spare clean-up."""
         try:
             try:
-                self._gate = gate
+                self._stop = stop
                 if self.caught:
-                    gate.stop("interrupted")
+                    stop(Status.INTERRUPTED)
                 yield
             finally:
-                self._gate = None
+                self._stop = None
         except (Interrupted, Exception):
             # Compiled code may have turned the interruption into an exception of its own.
             if not self.caught:
@@ -76,6 +76,6 @@ class Interrupts:
             signal.raise_signal(number)
             return
         self.caught = self.caught or signal.Signals(number).name
-        if self._gate is not None:
-            self._gate.stop("interrupted")
+        if self._stop is not None:
+            self._stop(Status.INTERRUPTED)
             raise Interrupted

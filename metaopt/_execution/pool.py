@@ -1,11 +1,12 @@
-"""The two Sources that run a model: in the calling thread, or on workers."""
+"""The two backends that run a model: in the calling thread, or on workers."""
 
-from collections import deque
+from collections import Counter, deque
 from time import monotonic
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from metaopt._base.types import Array
-from metaopt._execution.failures import FAILED_ROW, Failure, Report
+from metaopt._problem.failures import FAILED_ROW, Failure
+from metaopt._problem.jobs import Answer, Job
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import Task
 
@@ -17,16 +18,7 @@ TICK = 0.2
 GRACE, SLOWER = 2.0, 3.0
 
 
-class Job(NamedTuple):
-    """One call of the model, for the points of a request from `first` on."""
-
-    task: Task
-    first: int
-    points: Array
-    tries: int = 1
-
-
-Answer = Array | Failure
+Reply = Array | Failure
 
 
 class Workers(Protocol):
@@ -34,10 +26,13 @@ class Workers(Protocol):
 
     size: int
 
+    def load(self, model: Model) -> None:
+        """Turn to another model, while no job is running."""
+
     def offer(self, job: Job) -> bool:
         """Start a job, or return False if there is no room for it yet."""
 
-    def collect(self) -> list[tuple[Job, Answer]]:
+    def collect(self) -> list[tuple[Job, Reply]]:
         """Wait up to a TICK, and return the jobs that have ended."""
 
     def withdraw(self) -> int:
@@ -48,75 +43,97 @@ class Workers(Protocol):
 
 
 class CallingThread:
-    """Runs the model in the calling thread."""
+    """Runs each point in the calling thread, when its answer is asked for."""
 
-    def __init__(self, model: Model, skip: bool) -> None:
-        self.model = model
-        self.skipped = Exception if skip else ()
+    def __init__(self, skip: bool) -> None:
+        self._skipped = Exception if skip else ()
+        self._waiting: deque[Job] = deque()
 
-    def __call__(self, task: Task, points: Array, report: Report) -> None:
-        if len(points) > 1 and self.model.takes_many(task):
+    def submit(self, job: Job) -> None:
+        self._waiting += [job] if job.model.takes_many(job.task) else job.split()
+
+    def next_finished(self) -> Answer | None:
+        while self._waiting:
+            job = self._waiting.popleft()
             try:
-                rows = self.model(task, points)
-            except self.skipped:
-                pass  # one at a time, then, so that only the points at fault fail
-            else:
-                report(0, rows, None)
-                return
-        for index in range(len(points)):
-            try:
-                rows, failure = self.model(task, points[index : index + 1]), None
-            except self.skipped as error:
-                rows, failure = FAILED_ROW, Failure.of(error)
-            if not report(index, rows, failure):
-                return
+                return Answer(job, job.model(job.task, job.points))
+            except self._skipped as error:
+                if len(job.points) == 1:
+                    return Answer(job, FAILED_ROW, Failure.of(error))
+                self._waiting.extendleft(job.split()[::-1])  # so that only those at fault fail
+        return None
+
+    def cancel(self) -> None:
+        self._waiting.clear()
 
 
 class Pool:
-    """Shares each request among workers, and tries a point again when its worker dies."""
+    """Shares jobs among workers, and tries a point again when its worker dies."""
 
     def __init__(self, model: Model, workers: Workers, skip: bool, deadline: float) -> None:
-        self.model, self.workers, self.deadline = model, workers, deadline
-        self.skipped = Exception if skip else ()
-        self._longest_wait = 0.0
+        self._model, self._workers, self._deadline = model, workers, deadline
+        self._skipped = Exception if skip else ()
+        self._waiting: deque[Job] = deque()
+        self._ended: deque[tuple[Job, Reply]] = deque()
+        self._crashes: Counter[int] = Counter()
+        self._running, self._is_wanted, self._is_late = 0, True, False
+        self._heard = self._longest_wait = 0.0
 
-    def __call__(self, task: Task, points: Array, report: Report) -> None:
-        share = -(-len(points) // self.workers.size) if self.model.takes_many(task) else 1
-        waiting = deque(Job(task, k, points[k : k + share]) for k in range(0, len(points), share))
-        running, wanted, heard = 0, True, monotonic()
-        is_late = heard > self.deadline
-        while running or (waiting and wanted):
-            while waiting and wanted and self.workers.offer(waiting[0]):
-                waiting.popleft()
-                running += 1
-            # Answers first, so that they are stored before an exception ends the run.
-            ended = sorted(self.workers.collect(), key=_failures_last)
-            now = monotonic()
-            if ended:
-                self._longest_wait, heard = max(self._longest_wait, now - heard), now
-            elif now > (heard + GRACE + SLOWER * self._longest_wait if is_late else self.deadline):
-                withdrawn = self.workers.withdraw()
-                running, wanted = running - withdrawn, wanted and not withdrawn
-            for job, answer in ended:
-                running -= 1
-                if not isinstance(answer, Failure):
-                    wanted &= report(job.first, answer, None)
-                elif again := self._retries(job, answer):
-                    waiting.extendleft(reversed(again))
-                else:
-                    wanted &= report(job.first, FAILED_ROW, answer)
+    def submit(self, job: Job) -> None:
+        if job.model is not self._model:
+            self._model = job.model
+            self._workers.load(job.model)
+        takes_many = job.model.takes_many(job.task)
+        self._waiting += job.split(-(-len(job.points) // self._workers.size) if takes_many else 1)
+        self._heard, self._is_wanted = monotonic(), True
+        self._is_late = self._heard > self._deadline
+
+    def next_finished(self) -> Answer | None:
+        while self._ended or self._running or self._waiting:
+            if not self._ended:
+                self._work()
+                continue
+            job, reply = self._ended.popleft()
+            if not isinstance(reply, Failure):
+                return Answer(job, reply)
+            if not (again := self._retries(job, reply)):
+                return Answer(job, FAILED_ROW, reply)
+            self._waiting.extendleft(again[::-1] if self._is_wanted else ())
+        return None
+
+    def cancel(self) -> None:
+        self._waiting.clear()
+        self._is_wanted = False
+
+    def _work(self) -> None:
+        while self._waiting and self._workers.offer(self._waiting[0]):
+            self._waiting.popleft()
+            self._running += 1
+        # Answers first, so that they are stored before an exception ends the run.
+        ended = sorted(self._workers.collect(), key=_failures_last)
+        self._ended += ended
+        self._running -= len(ended)
+        now, patience = monotonic(), self._heard + GRACE + SLOWER * self._longest_wait
+        if ended:
+            self._longest_wait, self._heard = max(self._longest_wait, now - self._heard), now
+        elif now > (patience if self._is_late else self._deadline):
+            self._running -= (withdrawn := self._workers.withdraw())
+            if withdrawn:
+                self.cancel()
 
     def _retries(self, job: Job, failure: Failure) -> list[Job]:
-        if failure.error is not None and not isinstance(failure.error, self.skipped):
+        if failure.error is not None and not isinstance(failure.error, self._skipped):
             raise failure.error
         if len(job.points) > 1:
-            return [Job(job.task, job.first + k, point[None]) for k, point in enumerate(job.points)]
-        if failure.retry and job.tries < MAX_TRIES:
-            return [job._replace(tries=job.tries + 1)]
+            return job.split()
+        self._crashes[job.first] += failure.retry
+        if failure.retry and self._crashes[job.first] < MAX_TRIES:
+            return [job]
+        del self._crashes[job.first]
         return []
 
 
-def attempt(model: Model, task: Task, points: Array) -> Answer:
+def attempt(model: Model, task: Task, points: Array) -> Reply:
     """Call the model on a worker."""
     try:
         return model(task, points)
@@ -124,5 +141,5 @@ def attempt(model: Model, task: Task, points: Array) -> Answer:
         return Failure.of(error)
 
 
-def _failures_last(ended: tuple[Job, Answer]) -> tuple[bool, int]:
+def _failures_last(ended: tuple[Job, Reply]) -> tuple[bool, int]:
     return isinstance(ended[1], Failure), ended[0].first

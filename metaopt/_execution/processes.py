@@ -14,9 +14,11 @@ from typing import Any
 
 from metaopt._base.errors import ModelError
 from metaopt._execution import launch
-from metaopt._execution.failures import Failure
 from metaopt._execution.pickled_model import PickledModel, Unloadable
-from metaopt._execution.pool import MAX_TRIES, TICK, Answer, Job, attempt
+from metaopt._execution.pool import MAX_TRIES, TICK, Reply, attempt
+from metaopt._problem.failures import Failure
+from metaopt._problem.jobs import Job
+from metaopt._problem.model import Model
 
 HELLO, READY = "hello", "ready"
 # Windows can wait on 63 handles at most.
@@ -41,8 +43,14 @@ class Processes:
         self._launcher = (launch.ForkServer if launch.FORKS else launch.Spawner)(_serve, size)
         self._workers: dict[Any, _Worker] = {}
         self._idle: list[_Worker] = []
-        self._stillborn = 0
-        self._roll_call = 0.0
+        self._failed_starts = 0
+        self._next_liveness_check = 0.0
+
+    def load(self, model: Model) -> None:
+        self.pickled = PickledModel(model)
+        while self._idle:
+            with suppress(OSError):
+                self._idle.pop().connection.send(None)
 
     def offer(self, job: Job) -> bool:
         if not self._idle:
@@ -53,23 +61,23 @@ class Processes:
             worker.connection.send((job.task, job.points))
         return True
 
-    def collect(self) -> list[tuple[Job, Answer]]:
-        self._recruit()
+    def collect(self) -> list[tuple[Job, Reply]]:
+        self._start_workers()
         now = time.monotonic()
         patience = min(TICK, *(worker.deadline - now for worker in self._workers.values()))
-        ended: list[tuple[Job, Answer]] = []
+        ended: list[tuple[Job, Reply]] = []
         for connection in _ready(list(self._workers), max(patience, 0)):
             ended += self._listen(self._workers[connection])
         now = time.monotonic()
         # A dead worker's pipe stays open while a child that it forked lives on.
-        check_pulses = now >= self._roll_call
-        if check_pulses:
-            self._roll_call = now + 5 * TICK
+        is_due = now >= self._next_liveness_check
+        if is_due:
+            self._next_liveness_check = now + 5 * TICK
         for worker in list(self._workers.values()):
             overdue = now >= worker.deadline
-            gone = check_pulses and not launch.is_running(worker.pid)
+            gone = is_due and not launch.is_running(worker.pid)
             if (overdue or gone) and not worker.connection.poll():
-                ended += self._bury(worker, overdue and not gone)
+                ended += self._retire(worker, overdue and not gone)
         return ended
 
     def withdraw(self) -> int:
@@ -80,41 +88,44 @@ class Processes:
         for connection in self._workers:
             connection.close()
 
-    def _recruit(self) -> None:
+    def _start_workers(self) -> None:
         while len(self._workers) < self.size:
             self.pickled.blob()  # a function that cannot travel is refused before any start
             ours, theirs = multiprocessing.Pipe()
             with theirs:
                 self._workers[ours] = _Worker(self._launcher.start(theirs), ours)
 
-    def _listen(self, worker: _Worker) -> list[tuple[Job, Answer]]:
+    def _listen(self, worker: _Worker) -> list[tuple[Job, Reply]]:
         try:
             message = worker.connection.recv()
         except (EOFError, OSError):
-            return self._bury(worker, overdue=False)
+            return self._retire(worker, overdue=False)
         job, worker.job, worker.deadline = worker.job, None, math.inf
         if job is not None:
             self._idle.append(worker)
             return [(job, message)]
-        if message == READY:
-            worker.ready, self._stillborn = True, 0
+        if message == (READY, self.pickled.key):
+            worker.ready, self._failed_starts = True, 0
             self._idle.append(worker)
             return []
         if isinstance(message, Unloadable):
             self.pickled.mend(message)
         with suppress(OSError):
+            if isinstance(message, tuple):  # the model was changed while it was loading
+                worker.connection.send(None)
+                return []
             worker.connection.send(self.pickled.key)
             worker.connection.send_bytes(self.pickled.blob())
         return []
 
-    def _bury(self, worker: _Worker, overdue: bool) -> list[tuple[Job, Answer]]:
+    def _retire(self, worker: _Worker, overdue: bool) -> list[tuple[Job, Reply]]:
         fate = describe_exit(self._launcher.end(worker.pid))
         del self._workers[worker.connection]
         worker.connection.close()
         if worker in self._idle:
             self._idle.remove(worker)
-        self._stillborn += not worker.ready
-        if self._stillborn >= MAX_TRIES * self.size:
+        self._failed_starts += not worker.ready
+        if self._failed_starts >= MAX_TRIES * self.size:
             raise ModelError(f"the workers die while loading the function; the last {fate}")
         if worker.job is None:
             return []
@@ -146,26 +157,33 @@ def _ready(connections: list[Connection], seconds: float) -> list[Any]:
 
 
 def _serve(connection: Connection, owner: int) -> None:
-    threading.Thread(target=_outlive_nobody, args=(owner,), daemon=True).start()
+    threading.Thread(target=_exit_with_owner, args=(owner,), daemon=True).start()
     with suppress(EOFError, OSError):
-        connection.send(HELLO)
         while True:
-            try:
-                model = PickledModel(None, connection.recv(), connection.recv_bytes()).model()
-                break
-            except Unloadable as refusal:
-                connection.send(refusal)
-        connection.send(READY)
-        while True:
-            answer = attempt(model, *connection.recv())
-            with suppress(Exception):  # workers are killed, so nothing may wait in a buffer
-                sys.stdout.flush()
-                sys.stderr.flush()
-            connection.send(answer)
+            model = _receive_model(connection)
+            while (call := connection.recv()) is not None:
+                reply = attempt(model, *call)
+                with suppress(Exception):  # workers are killed, so nothing may wait in a buffer
+                    sys.stdout.flush()
+                    sys.stderr.flush()
+                connection.send(reply)
     launch.kill_family(os.getpid())
 
 
-def _outlive_nobody(owner: int) -> None:
+def _receive_model(connection: Connection) -> Model:
+    connection.send(HELLO)
+    while True:
+        pickled = PickledModel(None, connection.recv(), connection.recv_bytes())
+        try:
+            model = pickled.model()
+        except Unloadable as refusal:
+            connection.send(refusal)
+        else:
+            connection.send((READY, pickled.key))
+            return model
+
+
+def _exit_with_owner(owner: int) -> None:
     while launch.is_running(owner):
         time.sleep(2 * TICK)
     launch.kill_family(os.getpid())

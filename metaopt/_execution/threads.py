@@ -9,7 +9,8 @@ from threadpoolctl import ThreadpoolController
 from metaopt._execution.executors import ExecutorWorkers
 from metaopt._execution.launch import threads_each
 from metaopt._execution.pickled_model import PickledModel
-from metaopt._execution.pool import Answer, Job
+from metaopt._execution.pool import Reply
+from metaopt._problem.jobs import Job
 
 
 class Threads(ExecutorWorkers):
@@ -33,7 +34,7 @@ class Threads(ExecutorWorkers):
             self._holders.add(self)
         return super().offer(job)
 
-    def collect(self) -> list[tuple[Job, Answer]]:
+    def collect(self) -> list[tuple[Job, Reply]]:
         ended = super().collect()
         if not self._running:
             self._release()

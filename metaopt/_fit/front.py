@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Unpack
 
+from metaopt._fit.plan import fit_task
 from metaopt._fit.result import FitResult
-from metaopt._fit.stages import Stages
 from metaopt._fit.task import Task
 from metaopt._run.keywords import front_end
 from metaopt._run.settings import RunKeywords, Settings
@@ -62,4 +62,4 @@ def fit(
         group=group,
         local=local,
     )
-    return FitResult.of(Stages(task, chosen, constraints).solve(), task)
+    return fit_task(task, chosen, constraints)

@@ -1,10 +1,12 @@
 """A fit's weighted residuals and their derivatives, and the Problem that offers them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import kl_div
 
 from metaopt._base.types import Array
 from metaopt._fit.function import Function
@@ -12,11 +14,13 @@ from metaopt._fit.residuals import Residuals
 from metaopt._fit.task import Task
 from metaopt._problem import Block, Problem
 from metaopt._problem.definition import WatchedBlock
+from metaopt._problem.model import Model
 from metaopt._problem.variables import Variable
+from metaopt._run.searches import Formulation
+from metaopt._strategy.stopping.fits import explains_little
 
 MAX_JACOBIAN = 20_000_000  # numbers; past this, groups are differentiated only block by block
 MAX_AT_ONCE = 1_000_000  # points times rows
-POOR = 0.1
 
 
 class Layout(NamedTuple):
@@ -45,6 +49,7 @@ class Misfit:
         layout: Layout | None = None,
     ) -> None:
         self.task, self.groups, is_fine = task, task.readings.groups, layout is None
+        self.as_counts, self._layout = as_counts, layout
         self.weights = [1 / each for each in sigma or [group.sigma for group in self.groups]]
         unknowns, names, size = task.unknowns, task.model.parameters, len(task.unknowns.variables)
         self.variables, searched, knots, base, linear = layout or Layout(
@@ -94,14 +99,26 @@ class Misfit:
         """Return the nearest point within the bounds."""
         return np.nan_to_num(point).clip(*np.transpose([(v.low, v.high) for v in self.variables]))
 
-    def is_poor(self, point: Array) -> bool:
-        """Say whether a point leaves much of some column's variance unexplained."""
-        readings = self.task.readings
-        values, weights = readings.joined("values"), np.concatenate(self.weights)
-        outputs, squares = readings.joined("outputs"), self.residuals(point) ** 2
-        means = np.bincount(outputs, weights**2 * values) / np.bincount(outputs, weights**2)
-        spreads = np.bincount(outputs, (weights * (values - means[outputs])) ** 2)
-        return bool((np.bincount(outputs, squares) > POOR * spreads + self.floor).any())
+    def expand(self, point: Array) -> Array:
+        """Return the fit's variables at a point."""
+        return point
+
+    def unweighted(self, residuals: Array) -> Array:
+        """Return the model less the readings, from residuals that are not deviances."""
+        return residuals / np.concatenate(self.weights)
+
+    def converted(self, residuals: Array, other: "Misfit") -> Array:
+        """Return the residuals that belong to another misfit's, without calling the model."""
+        if other.as_counts:
+            return residuals
+        errors, counts = other.unweighted(residuals), self.task.readings.joined("values")
+        if self.as_counts:
+            return np.copysign(np.sqrt(2 * kl_div(counts, counts + errors).clip(0)), errors)
+        return errors * np.concatenate(self.weights)
+
+    def is_poor(self, residuals: Array) -> bool:
+        values, outputs = map(self.task.readings.joined, ("values", "outputs"))
+        return explains_little(residuals, values, np.concatenate(self.weights), outputs, self.floor)
 
     @cached_property
     def floor(self) -> float:
@@ -109,6 +126,29 @@ class Misfit:
         pairs = zip(self.groups, self.weights, strict=True)
         signal = sum(float(np.square(group.values * each).sum()) for group, each in pairs)
         return signal * (1e-13 if self.task.model.states else 1e-22)
+
+    def formulation(
+        self,
+        loss: str = "linear",
+        *,
+        constraints: Any = (),
+        is_final: bool = True,
+        has_horizon: bool = True,
+    ) -> Formulation:
+        problem, layout = self.problem(loss, constraints), self._layout
+        if not has_horizon:
+            blocks = [replace(each, times=None) for each in problem.blocks]
+            problem = replace(problem, blocks=blocks if blocks[1:] else ())
+        key = self.weights, self.as_counts, loss, has_horizon, layout and layout[1:]
+        if layout is None:
+            return Formulation(Model(problem), key, is_final)
+        coordinates = {
+            "names": [each.name for each in self.task.unknowns.variables],
+            "fixed": [v.low if v.low == v.high else None for v in self.task.unknowns.variables],
+            "searched": list(layout.searched),
+            "knots": layout.knots.tolist(),
+        }
+        return Formulation(Model(problem), key, is_final, self.expand, coordinates)
 
     def problem(self, loss: str = "linear", constraints: Any = ()) -> Problem:
         task, labels = self.task, list(self.task.readings.fitted)

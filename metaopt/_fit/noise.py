@@ -8,7 +8,6 @@ from scipy.special import chdtrc, gammaln, xlogy
 from metaopt._base.estimate import keep_root, root_of
 from metaopt._base.types import Array
 from metaopt._estimation.residuals import FALSE_ALARMS, MAD_TO_SIGMA
-from metaopt._fit.misfit import Misfit
 from metaopt._fit.task import Task
 from metaopt._result import Result
 
@@ -29,25 +28,22 @@ def first_sigma(task: Task) -> list[Array]:
     return [group.sigma for group in groups]
 
 
-def sigma_of_residuals(task: Task, x: Array) -> list[Array] | None:
+def sigma_of_residuals(task: Task, residuals: Array) -> list[Array]:
     """Give each column the scatter of its own residuals, which is the likeliest level."""
-    residuals, outputs = Misfit(task).residuals(x), task.readings.joined("outputs")
-    if not np.isfinite(residuals).all():
-        return None
+    outputs = task.readings.joined("outputs")
     levels = np.array([_scatter(task, residuals[outputs == k]) for k in range(outputs.max() + 1)])
     levels = np.maximum(levels, [LEAST_LEVEL * (s or 1) for s in task.readings.sizes.values()])
     return [levels[group.outputs] for group in task.readings.groups]
 
 
-def sigma_of_counts(task: Task, x: Array) -> list[Array]:
-    """With these weights least squares has the likelihood's minimum and Fisher's information."""
-    pairs = zip(Misfit(task).parts, task.readings.groups, strict=True)
-    means = (part(x[None])[0] + group.values for part, group in pairs)
-    return [np.sqrt(np.maximum(mean, FEWEST_EXPECTED)) for mean in means]
+def sigma_of_counts(task: Task, means: Array) -> list[Array]:
+    """Return Pearson's standard deviations, for each group."""
+    ends = np.cumsum([len(group.values) for group in task.readings.groups])
+    return np.split(np.sqrt(np.maximum(means, FEWEST_EXPECTED)), ends[:-1])
 
 
-def describe_counts(task: Task, fit: Result, pearson: Result) -> None:
-    """Take the errors from `pearson`, the fit with the weights of `sigma_of_counts`.
+def describe_counts(task: Task, fit: Result, weighted: tuple[Result, Array] | None) -> None:
+    """Take the errors from the fit with Pearson's weights, which comes with the expected counts.
 
     With few counts the deviance is no χ², and Pearson's statistic has its mean but scatters more.
     """
@@ -55,15 +51,15 @@ def describe_counts(task: Task, fit: Result, pearson: Result) -> None:
     saturated = np.sum(xlogy(counts, counts) - counts - gammaln(counts + 1))
     _shift_criteria(fit, -2 * saturated - len(counts) * math.log(2 * math.pi))
     fit.update(noise_levels={}, noise_level=math.nan)
-    if "stderr" not in pearson:
+    if weighted is None or "stderr" not in weighted[0]:
         return
+    pearson, means = weighted
     fit.update({key: pearson[key] for key in ("stderr", "cov", "corr")})
     keep_root(fit, root_of(pearson))
     fit.warnings = [
         *(each for each in pearson.warnings if not each.startswith((*ON_CHI2, ON_OUTLIERS))),
         *(each for each in fit.warnings if each.startswith(ON_OUTLIERS)),
     ]
-    means = np.concatenate(sigma_of_counts(task, fit.x)) ** 2
     telling = means > FEWEST_TELLING
     statistic = np.sum(pearson.residuals[telling] ** 2)
     scale = np.mean(1 + 0.5 / means[telling]) if telling.any() else 1.0

@@ -7,16 +7,24 @@ the answer.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from metaopt._base.types import Array
+from metaopt._evaluation.minima import is_same_cost
 from metaopt._fit.misfit import Layout, Misfit
-from metaopt._fit.residuals import coordinate_of
+from metaopt._fit.residuals import coordinate_of, value_at
 from metaopt._fit.space import Space
 from metaopt._problem.variables import ChoiceVariable, Variable, is_discrete
 
-SAME_COST = 1e-6
+
+def parameters_at(point: Array, coordinates: dict[str, Any]) -> Array:
+    """Return the fit's variables at a point in a journal, with NaN for those solved for."""
+    x = np.array(coordinates["fixed"], dtype=float)
+    for k, knots, value in zip(coordinates["searched"], coordinates["knots"], point, strict=True):
+        x[k] = value if math.isnan(knots[0]) else value_at(np.array(knots), value)
+    return x
 
 
 class Reduced(Misfit):
@@ -36,7 +44,6 @@ class Reduced(Misfit):
         super().__init__(space.task, sigma, as_counts, layout)
 
     def expand(self, point: Array) -> Array:
-        """Return the fit's variables at a point."""
         x = self.space.base.copy()
         for places, part in zip(self.task.unknowns.places, self.parts, strict=True):
             x[places] = part.parameters(point)
@@ -56,8 +63,8 @@ class Reduced(Misfit):
                 point[k] = coordinate_of(knots, value)
         return point
 
-    def upright(self, point: Array) -> Array:
-        """Return the variables at a point, with each wave slid to its plainest equal.
+    def canonical(self, point: Array) -> Array:
+        """Return the variables at a point, with each wave shifted to its canonical form.
 
         That is within half a cycle of zero, and on the side that makes its amplitude positive.
         """
@@ -71,7 +78,7 @@ class Reduced(Misfit):
             trials[:2, k] = [coordinate_of(self.space.knots[k], value) for value in values]
             with np.errstate(all="ignore"):
                 costs = np.square(self.residuals(trials)).sum(axis=1)
-            equals = trials[np.isclose(costs, costs[2], SAME_COST, self.floor)]
+            equals = trials[[is_same_cost(cost, costs[2], self.floor) for cost in costs]]
             others = np.arange(len(x)) != variable
             point = max(equals, key=lambda u: np.sum(self.expand(u)[others] >= 0), default=point)
             x = self.expand(point)

@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from metaopt._base.types import Array, Indices
 
+def value_at(knots: Array, coordinate: float) -> float: ...
 def coordinate_of(knots: Array, value: float) -> float: ...
 
 class Residuals:
@@ -12,7 +13,7 @@ class Residuals:
         group: Any,
         weights: Array | None,
         values: Any,
-        slopes: Any,
+        derivatives: Any,
         base: Array,
         sources: Indices,
         knots: Array,

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from metaopt._base.errors import InputError
 from metaopt._fit import listings
 from metaopt._fit.misfit import Misfit
+from metaopt._fit.plan import fit_task
 from metaopt._fit.result import FitResult
-from metaopt._fit.stages import Stages
 from metaopt._fit.task import Task
 from metaopt._problem.choices import Choice
 from metaopt._problem.variables import Variable
@@ -62,14 +62,14 @@ class _Keys(BaseModel):
 
 
 class FitStudy:
-    """It solves itself, since a fit takes several runs. `problem` is that of the last."""
+    """It solves itself, since a fit has a plan of its own. `problem` is that of its last phase."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
         self.problem = Misfit(task, as_counts=task.noise == "poisson").problem(task.loss)
 
     def solve(self, settings: Settings, inputs: Sequence[Path] = ()) -> FitResult:
-        return FitResult.of(Stages(self.task, settings, inputs=inputs).solve(), self.task)
+        return fit_task(self.task, settings, inputs=inputs)
 
     def findings(self, result: Result | None) -> Findings:
         if result is None or "stderr" not in result:

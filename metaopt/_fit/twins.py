@@ -5,37 +5,42 @@ their cost, and may stop with one unseen, so each swap is tried.
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from metaopt._base.types import Array
+from metaopt._evaluation.minima import is_same_cost
+from metaopt._evaluation.search import Search
+from metaopt._evaluation.view import View
 from metaopt._fit.reduced import Reduced
+from metaopt._run.searches import Formulation
 
 MOST_COORDINATES = 8
 PROMISING = 1.1  # times the best cost
-SAME_COST = 1e-9
 
 
-def evaluations(reduced: Reduced) -> int:
+def evaluations(form: Formulation) -> int:
     """Return the most evaluations that `swapped` makes."""
-    size = len(reduced.variables)
-    is_cheap = size <= MOST_COORDINATES and reduced.task.model.has_exact_derivatives
-    return size * (size - 1) * is_cheap
+    size = len(form.model.problem.variables)
+    return size * (size - 1) * (size <= MOST_COORDINATES and "jacobian" in form.model.features)
 
 
-def swapped(reduced: Reduced, x: Array, cost: float) -> Iterator[Array]:
+def swapped(view: View, reduced: Reduced, x: Array, cost: float) -> Iterator[Array]:
     """Yield the swaps from which one linear step promises a fit as good as the best."""
+    frame = view.scales.unscaled
+    search = Search(view, frame.first, frame=frame)
     for pair in map(list, itertools.combinations(reduced.space.searched, 2)):
         other = x.copy()
         other[pair] = x[pair[::-1]]
         point = reduced.locate(other)
-        residuals, slopes = reduced.residuals(point), reduced.jacobian(point)
+        if not np.isfinite(residuals := search.terms(frame.to_unit(point))[0]).all():
+            continue
+        jacobian = search.jacobian(frame.to_unit(point))
         with np.errstate(all="ignore"):
-            slopes = slopes / np.linalg.norm(slopes, axis=0)
-            if np.isfinite(slopes).all() and np.isfinite(residuals @ residuals):
-                left = residuals - slopes @ np.linalg.lstsq(slopes, residuals)[0]
+            jacobian = jacobian / np.linalg.norm(jacobian, axis=0)
+            if np.isfinite(jacobian).all() and np.isfinite(residuals @ residuals):
+                left = residuals - jacobian @ np.linalg.lstsq(jacobian, residuals)[0]
                 if left @ left <= PROMISING * cost + reduced.floor:
                     yield point
 
@@ -43,8 +48,8 @@ def swapped(reduced: Reduced, x: Array, cost: float) -> Iterator[Array]:
 def preferred(minima: list[tuple[Array, float]], floor: float) -> Array:
     """Choose alike on every run among the best: most values positive, then the first largest."""
     least = min(cost for _, cost in minima)
-    tied = [x for x, c in minima if math.isclose(c, least, rel_tol=SAME_COST, abs_tol=floor)]
-    return max(tied or [minima[0][0]], key=lambda x: (np.sum(x >= 0), *map(_rough, x)))
+    tied = [x for x, c in minima if is_same_cost(c, least, floor)]
+    return max(tied, key=lambda x: (np.sum(x >= 0), *map(_rough, x)))
 
 
 def _rough(value: float) -> float:

@@ -9,7 +9,7 @@ import struct
 from typing import Any
 from zlib import crc32
 
-from metaopt._execution.failures import Failure
+from metaopt._problem.failures import Failure
 
 # An entry is its number, time, checksum, bytes of x, bytes of outputs and task; then x and outputs.
 HEAD = struct.Struct("<qdIII32s")

@@ -105,7 +105,7 @@ def has_same_inputs(stored: Fingerprint, now: Fingerprint) -> bool:
 
 
 def changes(stored: Fingerprint, now: Fingerprint) -> list[str]:
-    """Name the parts that differ, leaving out those known to be restless.
+    """Name the parts that differ, leaving out those known to change during a run.
 
     The files that a case names come first, since an edit there explains the other changes.
     """

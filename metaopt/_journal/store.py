@@ -10,15 +10,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
 
+import numpy as np
+
 from metaopt._base.errors import InputError
+from metaopt._base.types import Array
 from metaopt._journal import JournalError
 from metaopt._journal.append_log import Row, as_entry, rows_of
 from metaopt._journal.files import beside, choose_mode, connect, fold_in_log, is_local
 from metaopt._journal.lock import has_writer, is_written_here
 
 APPLICATION_ID = int.from_bytes(b"MOPT")
-FORMAT = 2
-NOTES = "asked", "story", "pending", "openings"  # entries beside the problem's, since format 2
+FORMAT = 3
+SPAN = 2**40  # of numbers, for each section
+NOTES = "identity", "fingerprint", "coordinates", "asked", "story", "pending", "openings"
 SCHEMA = f"""
 PRAGMA page_size = 1024;
 PRAGMA journal_mode = OFF;
@@ -44,7 +48,7 @@ WITH_APPEND_LOG = """
 CREATE TEMP VIEW evaluations AS SELECT * FROM main.evaluations
 UNION ALL SELECT * FROM appended WHERE number NOT IN (SELECT number FROM main.evaluations)
 """
-ANSWERED = "number >= 0 AND abs(objective) < 1e999 AND violation < 1e999"
+ANSWERED = "abs(objective) < 1e999 AND violation < 1e999"
 FAILED = "failure IS NOT NULL OR (task = 'whole' AND NOT ifnull(abs(objective) < 1e999, 0))"
 LAST_CALL = "SELECT max(rowid) FROM calls"
 BYTES_AT_ONCE = 1 << 19
@@ -65,7 +69,7 @@ class Call(NamedTuple):
     message: str | None = None
 
 
-class Record(NamedTuple):
+class Entry(NamedTuple):
     """One evaluation. In bulk they are plain tuples in this order."""
 
     number: int
@@ -78,6 +82,15 @@ class Record(NamedTuple):
     objective: float | None
     violation: float | None
     time: float
+
+    @property
+    def point(self) -> Array:
+        """`x` as a matrix of one row."""
+        return np.frombuffer(self.x)[None]
+
+
+def note_key(key: str, section: int) -> str:
+    return f"{key} {section}" if section else key
 
 
 class Reader:
@@ -121,9 +134,10 @@ class Reader:
 
     def problem(self) -> dict[str, Any]:
         try:
-            found = {key: json.loads(text) for key, text in self.query("SELECT * FROM problem")}
-            notes = {key: dict(found.get(key, {})) for key in NOTES}
-            return notes | {key: dict(found[key]) for key in ("identity", "fingerprint")}
+            found = {
+                key: dict(json.loads(text)) for key, text in self.query("SELECT * FROM problem")
+            }
+            return found | {key: found[key] for key in ("identity", "fingerprint")}
         except (KeyError, TypeError, ValueError):
             raise self.damaged("its description of the problem is unreadable") from None
 
@@ -133,20 +147,20 @@ class Reader:
             raise self.damaged("its list of calls is unreadable")
         return calls
 
-    def one(self, condition: str, *values: Any) -> Record | None:
+    def one(self, condition: str, *values: Any) -> Entry | None:
         """Return the first evaluation that meets a condition."""
         rows = self._checked(self.query(f"{SELECT}{condition} LIMIT 1", *values))
-        return Record(*rows[0]) if rows else None
+        return Entry(*rows[0]) if rows else None
 
-    def best(self, before: int = 2**62) -> Record | None:
-        return self.one(f"{ANSWERED} AND number < ? ORDER BY violation, objective, number", before)
+    def has_only_failures(self) -> bool:
+        return not self.one("failure IS NULL") and self.one("failure IS NOT NULL") is not None
 
     def pages(self, first: int, end: int) -> Iterator[list[Any]]:
         """Yield the evaluations numbered from `first` up to `end`, in order, a list at a time."""
         statement, size = f"{SELECT}number >= ? AND number < ? ORDER BY number LIMIT ?", 1
         while rows := self._checked(self.query(statement, first, end, size)):
             yield rows
-            last = Record(*rows[-1])
+            last = Entry(*rows[-1])
             first = last.number + 1
             size = min(2 * size, 1 + BYTES_AT_ONCE // (len(last.x) + len(last.outputs)))
 
@@ -211,19 +225,22 @@ class Writer:
             raise _unwritable(path, error) from None
         return cls(path)
 
-    def enter(self, problem: dict[str, Any], call: Call | None, message: str | None) -> None:
-        """Bring the problem up to date, add a call if given, and say how the last one ended."""
+    def enter(self, notes: dict[str, Any], call: Call | None, message: str | None = None) -> None:
+        """Bring notes up to date, add a call if given, and say how the last one ended."""
+        self.add()
         with self._writing():
-            _enter(self._database, problem, call, message)
+            _enter(self._database, notes, call, message)
             last_call = self._database.execute(LAST_CALL).fetchone()
         self._last_call = last_call
 
     def forget_failures(self, since: int) -> None:
-        """Remove the failures from this number on, and those outside the order of the search."""
+        """Remove a section's failures from this number on, and those outside its order."""
         self.add()
+        base = since - since % SPAN
+        limits = since, base + SPAN - 1, -base - SPAN + 1, -base - 1
         with self._writing():
-            chosen = f"(number >= ? OR number < 0) AND ({FAILED})"
-            self._database.execute(f"DELETE FROM evaluations WHERE {chosen}", [since])
+            chosen = f"(number BETWEEN ? AND ? OR number BETWEEN ? AND ?) AND ({FAILED})"
+            self._database.execute(f"DELETE FROM evaluations WHERE {chosen}", limits)
 
     def append(self, row: Row) -> None:
         """Put a row in the append log, until the next `add`."""

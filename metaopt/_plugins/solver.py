@@ -16,6 +16,8 @@ from metaopt._base.errors import InputError, unknown_name
 Number = TypeVar("Number", int, float)
 
 FEATURES = ("residuals", "pieces", "jacobian", "constraints")
+LOCAL_ROLES = ("descent", "hopping", "polish")
+ROLES = (*LOCAL_ROLES, "classic")
 
 
 class Solver(Protocol):
@@ -58,6 +60,12 @@ class SolverSpec:
     frugal: it works hard to save evaluations. `meta` uses it only when they are scarce or noisy,
         and only if it uses all that the problem offers.
     bank_options: options that `meta` runs it with, for instance to turn its own restarts off.
+    roles: the jobs that it is for. Each of the first three makes it `local`.
+        "descent": it stays in the basin of its start. A `local` solver has this role by default.
+            The best one follows the user's starts, finishes a fit, and refits for intervals.
+        "hopping": it starts from one point, but may leave that basin.
+        "polish": it only finishes another solver's point, unless no other suits the problem.
+        "classic": it is in the default bank of `meta-classic`.
     """
 
     name: str
@@ -74,6 +82,7 @@ class SolverSpec:
     unscaled: bool = False
     discrete: bool = False
     frugal: bool = False
+    roles: Collection[str] = ()
 
     def __post_init__(self) -> None:
         if not dataclasses.is_dataclass(self.options):
@@ -81,6 +90,22 @@ class SolverSpec:
         for feature in (*self.needs, *self.uses):
             if feature not in FEATURES:
                 raise unknown_name("feature", feature, FEATURES)
+        if isinstance(self.roles, str):
+            object.__setattr__(self, "roles", (self.roles,))
+        for role in self.roles:
+            if role not in ROLES:
+                raise unknown_name("role", role, ROLES)
+            if role in LOCAL_ROLES:
+                object.__setattr__(self, "local", True)
+
+
+def has_role(spec: SolverSpec, role: str) -> bool:
+    is_plain_local = spec.local and set(spec.roles).isdisjoint(LOCAL_ROLES)
+    return role in spec.roles or (role == "descent" and is_plain_local)
+
+
+def only_polishes(spec: SolverSpec) -> bool:
+    return set(spec.roles).intersection(LOCAL_ROLES) == {"polish"}
 
 
 def tunable(default: Number, *, low: Number, high: Number) -> Number:

@@ -18,9 +18,9 @@ class Guard:
     skips_errors: an exception from a constraint refuses the point, and does not end the run.
     """
 
-    def __init__(self, constraints: Constraints) -> None:
+    def __init__(self, constraints: Constraints, skips_errors: bool) -> None:
         limits = constraints.limits
-        self._all, self._kept, self.skips_errors = constraints, constraints, False
+        self._all, self._kept, self.skips_errors = constraints, constraints, skips_errors
         self._knows_all = all(each.kept.any() or each.is_linear for each in limits)
         if not all(each.kept.all() for each in limits):
             self._kept = Constraints((), 0, constraints.tolerance)
@@ -33,10 +33,6 @@ class Guard:
                 for each in limits
                 if each.kept.any()
             ]
-
-    @classmethod
-    def of(cls, constraints: Constraints) -> "Guard | None":
-        return cls(constraints) if any(each.kept.any() for each in constraints.limits) else None
 
     def __call__(self, x: Array) -> Array | None:
         try:

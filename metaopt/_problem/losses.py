@@ -15,7 +15,7 @@ LOSSES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def soften(residuals: Array, loss: str) -> Array:
+def apply_loss(residuals: Array, loss: str) -> Array:
     """Return residuals whose squares are the loss, so that any solver minimizes it unaware."""
     if loss == "linear":
         return residuals

@@ -11,7 +11,7 @@ from metaopt._base.values import as_numbers
 from metaopt._problem.compiled import as_callable
 from metaopt._problem.constraints import Constraints
 from metaopt._problem.definition import Problem
-from metaopt._problem.outputs import Deliver, Task
+from metaopt._problem.outputs import Task
 from metaopt._problem.rows import ModelRows
 from metaopt._problem.variables import is_discrete
 
@@ -24,6 +24,7 @@ class Model(ModelRows):
         self.kind = next(
             k for k in ("cost", "residuals", "pieces") if getattr(problem, k) is not None
         )
+        self.is_fit = self.kind == "residuals" or problem.likelihood
         self.constraints = Constraints(
             problem.constraints,
             len(problem.variables),
@@ -42,15 +43,6 @@ class Model(ModelRows):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.problem,)
-
-    def evaluate_here(self, task: Task, points: Array, deliver: Deliver) -> None:
-        """The Evaluator that runs the model in the calling thread."""
-        if self.takes_many(task):
-            deliver(0, self(task, points))
-            return
-        for index in range(len(points)):
-            if not deliver(index, self(task, points[index : index + 1])):
-                return
 
     def numbers(self, value: Any, source: str = "the function", axis: int = -1) -> Array:
         """Read what a function returned. A complex residual is two: its real and imaginary part."""

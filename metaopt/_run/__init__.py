@@ -1,1 +1,1 @@
-"""Joins a method to an evaluator, and builds the result."""
+"""Opens the service, runs a plan of phases over it, and builds the result."""

@@ -1,71 +1,97 @@
-"""Says why a run ended, and whether it succeeded."""
+"""Says why a search ended, and whether it succeeded."""
 
 import math
+from typing import Any, NamedTuple
 
-from metaopt._evaluation.context import Context
+from metaopt._base.status import Status
+from metaopt._evaluation.monitor import FailureMonitor
+from metaopt._evaluation.view import View
+from metaopt._run.standing import snapshot
 
 REASONS = {
-    "target": "the target was reached",
-    "budget": "the budget of evaluations was spent",
-    "time": "the time limit was reached",
-    "callback": "the callback asked to stop",
-    "hopeless": "the run was stopped early",
-    "outage": "the model stopped working",
-    "unbounded": "the cost has no minimum within the bounds",
-    "gaps": "the run was stopped early",
-    "interrupted": "the run was interrupted",
-    "exhausted": "the space was exhausted",
-    "barren": "no new point could be found to evaluate",
+    Status.TARGET: "the target was reached",
+    Status.MAX_EVALS: "the budget of evaluations was spent",
+    Status.MAX_TIME: "the time limit was reached",
+    Status.CALLBACK: "the callback asked to stop",
+    Status.INTERRUPTED: "the run was interrupted",
+    Status.EXHAUSTED: "the space was exhausted",
+    Status.NO_NEW_POINTS: "no new point could be found to evaluate",
+    Status.UNBOUNDED: "the cost has no minimum within the bounds",
+    Status.OUTAGE: "the model stopped working",
+    Status.ALL_FAILED: "the run was stopped early",
 }
-# A run that ended so had more to do, and goes on when it is called again.
-UNFINISHED = [
-    REASONS[reason] for reason in ("target", "time", "callback", "interrupted", "gaps", "outage")
-]
+# After these, nothing more is searched in any view.
+FINAL = {Status.CALLBACK, Status.INTERRUPTED, Status.OUTAGE, Status.ALL_FAILED}
+# A search that ended so had more to do, and goes on when it is called again.
+UNFINISHED = FINAL | {Status.TARGET, Status.MAX_TIME}
 
 
-def reason_for_ending(context: Context, verdict: str | None, signal: str | None) -> str:
+class Ending(NamedTuple):
+    status: Status
+    message: str
+    success: bool = True
+
+
+def ending_of(
+    view: View, monitor: FailureMonitor, verdict: str | None, evidence: str, signal: str | None
+) -> Ending:
     """verdict: why the method ended by itself. signal: what interrupted the run."""
-    gate = context.gate
-    message = REASONS[gate.reason] if gate.reason else verdict or REASONS["budget"]
+    gate = view.gate
+    if monitor.outage is not None:
+        return outage(monitor)
+    status = Status.INTERRUPTED if signal else gate.status
+    status = status or (Status.CONVERGED if verdict else Status.MAX_EVALS)
+    reason, is_feasible = REASONS.get(status, verdict or ""), gate.feasible_cost() < math.inf
     if signal:
-        return f"{REASONS['interrupted']} by {signal}"
-    if gate.reason == "exhausted" and context.feasible_cost() < math.inf:
+        reason += f" by {signal}"
+    elif status is Status.EXHAUSTED and is_feasible:
         among = f" among all but the {gate.failed:,} points that failed" * bool(gate.failed)
-        return f"{message}, so this minimum is proven{among}"
-    if context.evidence and gate.reason in (None, "unbounded"):
-        return f"{message}: {context.evidence}"
-    if context.evidence and gate.reason in ("budget", "time"):
-        return f"{message}; {context.evidence}"
-    return message
+        reason += f", so this minimum is proven{among}"
+    elif evidence and status in (Status.CONVERGED, Status.UNBOUNDED):
+        reason += f": {evidence}"
+    elif evidence and status in (Status.MAX_EVALS, Status.MAX_TIME):
+        reason += f"; {evidence}"
+    if not is_feasible:
+        return Ending(status, _sentence(_fault(view, monitor.first_error, reason)), False)
+    opens_with_name = status is Status.CONVERGED and " converged" in reason
+    message = f"{reason.removesuffix('.')}." if opens_with_name else _sentence(reason)
+    return Ending(status, message, status not in (Status.INTERRUPTED, Status.UNBOUNDED))
 
 
-def fault(context: Context, violation: float, first_error: str | None, reason: str) -> str | None:
-    """Return the whole message of a run that has no feasible point, or None for one that has."""
-    count = context.gate.nfev
-    if context.feasible_cost() < math.inf:
+def outage(monitor: FailureMonitor) -> Ending:
+    message = (
+        f"{REASONS[Status.OUTAGE]}: the last {monitor.streak:,} evaluations failed, even at a "
+        f"point that had worked. The last error: {monitor.outage}"
+    )
+    return Ending(Status.OUTAGE, _sentence(message), False)
+
+
+def stored_ending(story: dict[str, Any], message: str | None) -> Ending | None:
+    """Return how the search in a journal ended, unless it was cut short."""
+    if "status" in story:
+        is_current = story["status"] is not None
+        return Ending(Status(story["status"]), *story["outcome"]) if is_current else None
+    if message is None:
         return None
-    is_all_nan = context.gate.failed and not context.gate.has_values
-    if context.gate.best_cost < math.inf and not is_all_nan:
-        return f"no feasible point was found (violation {violation:.3g}); {reason}"
+    # Formats 1 and 2 kept only the message, which had one of these words in it.
+    found = [status for status, words in REASONS.items() if words in message.lower()]
+    status = max(found, key=UNFINISHED.__contains__, default=Status.CONVERGED)
+    has_failed = message.startswith(("No feasible", "All ", "The function was", "No point"))
+    return Ending(status, message, not has_failed and status is not Status.UNBOUNDED)
+
+
+def _fault(view: View, first_error: str | None, reason: str) -> str:
+    """Return the whole message of a search that has no feasible point."""
+    gate = view.gate
+    is_all_nan = gate.failed and not gate.has_values
+    if gate.best_cost < math.inf and not is_all_nan:
+        return f"no feasible point was found (violation {snapshot(view).maxcv:.3g}); {reason}"
     if first_error is not None:
-        return f"all {count} evaluations failed; {reason}. The first error: {first_error}"
-    if count:
-        return f"the function was NaN or infinite at all {count} points tried; {reason}"
+        return f"all {gate.nfev} evaluations failed; {reason}. The first error: {first_error}"
+    if gate.nfev:
+        return f"the function was NaN or infinite at all {gate.nfev} points tried; {reason}"
     return f"no point was evaluated; {reason}"
 
 
-def outage(streak: int, cause: str) -> str:
-    return (
-        f"{REASONS['outage']}: the last {streak:,} evaluations failed, even at a point that had "
-        f"worked. The last error: {cause}"
-    )
-
-
-def sentence(message: str, method: str) -> str:
-    opening = message[0] if message.startswith(f"{method} ") else message[0].upper()
-    return f"{opening}{message[1:].removesuffix('.')}."
-
-
-def is_finished(message: str | None) -> bool:
-    """Say whether a run that ended with this message would do no more if it were called again."""
-    return message is not None and not any(words in message.lower() for words in UNFINISHED)
+def _sentence(message: str) -> str:
+    return f"{message[0].upper()}{message[1:].removesuffix('.')}."

@@ -1,4 +1,4 @@
-"""One run from a Problem and Settings to a Result."""
+"""One run: one budget, clock, journal and callback, and a plan of phases that share them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,215 +7,121 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from metaopt._base.errors import warn_caller
-from metaopt._estimation.describe import reserve
-from metaopt._evaluation.context import Context
-from metaopt._evaluation.gate import cost_of
-from metaopt._evaluation.known import known_rows
-from metaopt._evaluation.noise import watch_for_noise
-from metaopt._execution import checked_batch, open_source
-from metaopt._execution.failures import FailureCounter, Source
+from metaopt._base.status import Status
+from metaopt._evaluation.service import Service
+from metaopt._execution import checked_batch, start_workers
 from metaopt._execution.interrupts import Interrupts
-from metaopt._execution.outages import OutageWatch
-from metaopt._execution.pool import CallingThread
-from metaopt._journal import Departure, JournalWarning
+from metaopt._execution.pool import CallingThread, Pool
+from metaopt._journal import JournalWarning
 from metaopt._plugins.registry import registry
 from metaopt._plugins.solver import make_options
-from metaopt._problem import Problem
+from metaopt._problem.jobs import Backend
 from metaopt._problem.model import Model
 from metaopt._result import Result
-from metaopt._run import ending
-from metaopt._run.conclusion import Conclusion, snapshot
+from metaopt._run.ending import FINAL, Ending
 from metaopt._run.settings import Settings
-from metaopt._strategy.driver import drive
-from metaopt._strategy.stepping import suitable
+from metaopt._run.watcher import Watcher
 
 if TYPE_CHECKING:
     from metaopt._journal.journal import Journal
+    from metaopt._journal.section import Section
 
-
-def run(problem: Problem, settings: Settings, inputs: Sequence[Path] = ()) -> Result:
-    """Solve a problem. `inputs` are the files that it was read from, which a journal watches."""
-    return Run(Model(problem), settings).execute(inputs)
+Phase = Callable[["Run"], object]
 
 
 class Run:
-    """Joins a method to whatever runs the evaluations, and reports on the outcome."""
+    """model: the problem as it was declared. inputs: the files that it was read from.
 
-    context: Context
-    counter: FailureCounter
-    watch: OutageWatch
+    backend: what evaluates, if not the gate itself. The user does, when one is given here.
+    sections: the journal's section for each view so far, with the evaluations made before it.
+    ending: why the run has ended, as far as its phases have said.
+    """
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self.model, self.settings = model, settings
+    service: Service
+    ending: Ending
+
+    def __init__(
+        self,
+        model: Model,
+        settings: Settings,
+        inputs: Sequence[Path] = (),
+        backend: Backend | None = None,
+    ) -> None:
+        self.model, self.settings, self.backend = model, settings, backend
+        self._inputs = None if backend else inputs
         self.spec = registry().solver(settings.method)
         self.options = make_options(self.spec, settings.options)
-        self.seed, self.starts = settings.seed(), settings.starts(model.problem.variables)
-        self.known, self.doubts = known_rows(settings.known, model)
+        self.seed = settings.seed()
         self.batch = checked_batch(settings.batch or 1, len(model.problem.variables))
-        self.journal: Journal | None = None
-        self.stored_message: str | None = None
-        self.interrupts = Interrupts()
         self.deadline = monotonic() + (settings.max_time or math.inf)
+        self.interrupts, self.result = Interrupts(), Result(fun_stderr=0.0, warnings=[])
+        self.journal: Journal | None = None
+        self.sections: list[tuple[Section, int]] = []
+        self.ending = Ending(Status.CONVERGED, "")
 
-    def execute(self, inputs: Sequence[Path] = ()) -> Result:
+    def execute(self, plan: Sequence[Phase]) -> Result:
         settings = self.settings
-        expensive = settings.journal is not None or not settings.in_calling_thread
         with closing(self.interrupts), ExitStack() as stack:
-            source = self.open(inputs, stack)
-            observer = self._observer(stack)
-            self.interrupts.listen(terminable=expensive)
-            try:
-                verdict = self._search(source, observer)
-            except Departure as departure:
-                self._depart(*departure.args)
-                verdict = self._search(source, observer)
-            result = Conclusion(
-                self.context,
-                settings,
-                self.spec,
-                self.seed,
-                self.counter,
-                self.watch,
-                self.journal,
-                self.interrupts,
-                self.deadline,
-                self.doubts,
-            ).result(verdict, self.stored_message)
+            self._open(stack)
+            self.watcher = Watcher(settings, self.service, stack)
+            self.interrupts.listen(settings.journal is not None or not settings.in_calling_thread)
+            for phase in plan:
+                phase(self)
             if self.journal is not None:
-                self.journal.finish(result)
-        if self.interrupts.caught and not result.interrupted:
-            message = f"{result.message} It was then interrupted by {self.interrupts.caught}."
-            result.update(interrupted=True, success=False, message=message)
-        return result
+                self.journal.finish(self.ending.message)
+        status, message, success = self.ending
+        if self.interrupts.caught and status is not Status.INTERRUPTED:
+            message += f" It was then interrupted by {self.interrupts.caught}."
+            status, success = Status.INTERRUPTED, False
+        self.result.update(success=success, status=status, message=message)
+        self.result.update(interrupted=status is Status.INTERRUPTED, **self.service.accounts())
+        self.result.update(method=settings.method, seed=self.seed, batch=self.batch)
+        return self.result
 
-    def open(self, inputs: Sequence[Path], stack: ExitStack) -> Source:
-        """Return where the run's outputs come from."""
-        source, size = open_source(self.model, self.settings, stack, self.deadline)
-        self.batch = self.settings.batch or size
-        return self.journalled(source, inputs, stack)
+    def conclude(self, ending: Ending) -> None:
+        """Say why the run has ended, unless something has stopped it for good."""
+        if self.ending.status not in FINAL:
+            self.ending = ending
 
-    def journalled(self, source: Source, inputs: Sequence[Path], stack: ExitStack) -> Source:
-        """Put the journal, if there is one, in front of a source."""
-        if self.settings.journal is None:
-            return source
-        from metaopt._journal.identity import digest_of
+    @property
+    def is_stopped(self) -> bool:
+        return self.ending.status in FINAL or self.interrupts.caught is not None
+
+    @property
+    def evaluations_left(self) -> float:
+        return max((self.settings.max_evals or math.inf) - self.service.nfev, 0)
+
+    def _open(self, stack: ExitStack) -> None:
+        settings, skips = self.settings, self.settings.on_error == "skip"
+        is_serial = self.backend is None and settings.in_calling_thread
+        if not settings.in_calling_thread:
+            timeout, batch = settings.eval_timeout, settings.batch
+            workers = start_workers(self.model, settings.workers, timeout, batch, self.deadline)
+            stack.callback(workers.close)
+            self.backend = Pool(self.model, workers, skips, self.deadline)
+            self.batch = batch or workers.size
+        elif is_serial and (skips or settings.journal is not None):
+            self.backend = CallingThread(skips)
+        if settings.journal is not None:
+            self._open_journal(Path(settings.journal), is_serial, stack)
+        self.service = Service(self.batch, skips or not settings.in_calling_thread, skips)
+
+    def _open_journal(self, path: Path, is_serial: bool, stack: ExitStack) -> None:
         from metaopt._journal.journal import Journal
 
-        path = Path(self.settings.journal)
-        self.journal = Journal(path, self.model, source, inputs)
         settings = self.settings
-        self.journal.asked = digest_of(
-            (dict(settings.options or {}), settings.noisy, self.starts, self.known)
-        )
-        self.journal.open(stack, settings.trust_journal)
-        if last := self.journal.last:
-            if self.settings.rng is None:
-                self.seed = int(last.seed)
-            if self.settings.batch is None:
-                if self.batch > last.batch:
-                    message = (
-                        f"{path}: the run keeps the journal's batch of {last.batch}, so workers "
-                        f"may stand idle; give batch={self.batch} to go on from its points"
-                    )
-                    warn_caller(message, JournalWarning)
-                self.batch = last.batch
-        return self.journal
-
-    def _depart(self, number: int) -> None:
-        """Prepare to go on from a journal that replay cannot follow, unless it is finished."""
-        journal = self.journal
-        assert journal is not None and journal.last is not None
-        if ending.is_finished(journal.last.message) and journal.repeats_last_call():
-            self.stored_message = journal.last.message
-        journal.depart(number, quietly=self.stored_message is not None)
-
-    def _search(self, source: Source, observer: Callable[[], None] | None) -> str | None:
-        """Run the method from its start."""
-        journal = self.journal
-        # A run that inherits points has its own stream, or it would draw the same ones again.
-        seed = self.seed + (journal.origin << 64 if journal else 0)
-        guide = self.starts[0] if self.starts else None
-        context = self.context = Context(self.model, seed, guide, self.batch)
-        suitable(self.spec, context)
-        self._set_limits()
-        self.watch = OutageWatch(context, source, self.settings)
-        self.counter, gate, verdict = FailureCounter(context, self.watch), context.gate, None
-        with self.interrupts.armed(gate):
-            self._recall()
-            self._connect(source)
-            gate.check()
-            gate.observer = observer
-            if self.stored_message is None and gate.reason in (None, "exhausted"):
-                verdict = drive(context, self.spec, self.options)
-        if journal is not None and journal.replaying:
-            if gate.reason in ("exhausted", "barren") or (verdict and not gate.reason):
-                raise Departure(journal.position)
-            journal.adopt_best()
-        return verdict
-
-    def _set_limits(self) -> None:
-        context, gate, settings = self.context, self.context.gate, self.settings
-        gate.group = 0 if context.problem.vectorized else context.batch
-        gate.deadline = self.deadline
-        if settings.max_evals is not None:
-            kept, context.spare = reserve(context, settings.max_evals)
-            gate.limit = context.limit = settings.max_evals - kept
-            context.plan_for(gate.limit)
-        if settings.target is not None:
-            gate.target = cost_of(settings.target) if self.model.constraints else settings.target
-
-    def _recall(self) -> None:
-        """Give the run its memory, and all that was evaluated before it."""
-        context, archive, opening = self.context, self.context.gate.archive, []
-        if context.space < math.inf:
-            archive.remember(context.space)
-        for x, output in self.known:
-            context.take_in(x, output)
-        if self.journal is not None:
-            self.journal.begin(context, self.seed, self.settings.method)
-            opening = self.journal.bequeath(self.counter)
-        context.starts = [x for x in self.starts if not (context.inherited and archive.has(x))]
-        context.owed = opening
-        watch_for_noise(context, self.settings.noisy)
-
-    def _connect(self, source: Source) -> None:
-        """Let the gate call the model by the shortest way there is."""
-        gate, model, guard = self.context.gate, self.model, self.context.guard
-        if guard is not None:
-            guard.skips_errors = self.settings.on_error == "skip"
-        if not isinstance(source, CallingThread) or source.skipped:
-            gate.evaluator, gate.model = self.counter, None
-        elif model.kind == "cost" and not (
-            model.constraints
-            or model.problem.vectorized
-            or self.batch > 1
-            or self.known
-            or gate.archive.rows is not None
-        ):
-            gate.function, gate.args = model.function, model.problem.args
-
-    def _spent(self) -> int:
-        return self.context.gate.nfev
-
-    def _observer(self, stack: ExitStack) -> Callable[[], None] | None:
-        watchers = [] if self.settings.callback is None else [self.settings.callback]
-        if self.settings.progress:
-            from metaopt._run.progress import show_progress
-
-            watchers.append(stack.enter_context(show_progress(self.settings, self._spent)))
-
-        def observe() -> None:
-            state = snapshot(self.context)
-            state.solver = self.context.active
-            for watcher in watchers:
-                try:
-                    answer = watcher(state)
-                except StopIteration:
-                    answer = True
-                if answer is True or answer is np.True_:
-                    self.context.gate.stop("callback")
-
-        return observe if watchers else None
+        self.journal = journal = Journal(path, self._inputs, settings.trust_journal)
+        journal.open(stack)
+        if journal.last and settings.rng is None:
+            self.seed = int(journal.last.seed)
+        if journal.last and settings.batch is None:
+            most, self.batch = self.batch, journal.last.batch
+            if most > self.batch:
+                message = (
+                    f"{path}: the run keeps the journal's batch of {self.batch}, so workers "
+                    f"may stand idle; give batch={most} to go on from its points"
+                )
+                warn_caller(message, JournalWarning)
+        assert self.backend is not None
+        journal.connect(self.backend, is_serial, self.seed, self.batch, settings.method)

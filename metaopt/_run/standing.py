@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from metaopt._base.fields import ConstraintValue
+from metaopt._base.fields import ConstraintValue, Minimum
 from metaopt._base.types import Array
+from metaopt._evaluation.view import View
 from metaopt._problem import Problem
 from metaopt._problem.choices import label_of
 from metaopt._problem.constraint_values import recovered_values
@@ -25,11 +26,40 @@ ACTIVE = 1e-4
 _LABEL = re.compile(r"(.+?)\s+\[([^\[\]]*)\]", re.DOTALL)
 
 
-def describe_standing(result: Result, model: Model, output: Array | None) -> None:
-    """Add the keys that every result has. `output` is the best point's row, if one was sound."""
+def snapshot(view: View) -> Result:
+    """Return the best point so far."""
+    gate, best = view.gate, view.gate.best
+    if best is None:
+        return Result(x=gate.best_x, fun=math.nan, maxcv=0.0)
+    missed = best.violation
+    if missed and gate.guard and not (best.inequalities.size or best.equalities.size):
+        missed = gate.guard.missed_by(best.x)
+    elif view.model.constraints:
+        missed = float(np.max(np.append(best.inequalities, np.abs(best.equalities)), initial=0.0))
+    return Result(x=best.x, fun=float(best.objectives[0]), maxcv=missed)
+
+
+def minima_of(view: View) -> list[Minimum]:
+    """Return the best point, and then the other minima that were found."""
+    gate = view.gate
+    if gate.feasible_cost() == math.inf:
+        return []
+    minima = view.minima.listed(Minimum(gate.best_x, gate.best_cost), gate.infeasible)
+    is_lucky = (
+        view.noise.is_present and view.noise.is_averaged
+    )  # the others' costs are single draws
+    return [Minimum(each.x, gate.objective(each.fun)) for each in minima[: 1 if is_lucky else None]]
+
+
+def describe_standing(view: View) -> Result:
+    """Return the best point with the keys that every result has."""
+    result, model, output = snapshot(view), view.model, view.gate.best_output
     problem, is_sound = model.problem, not math.isnan(result.fun)
     cost_name, cost_unit = _name_and_unit(problem.cost_label)
     result.update(
+        constr_violation=result.maxcv,
+        names=problem.names,
+        minima=minima_of(view),
         units=[variable.unit for variable in problem.variables],
         bounds=np.array([(variable.low, variable.high) for variable in problem.variables]),
         local=_local_names(problem),
@@ -43,6 +73,7 @@ def describe_standing(result: Result, model: Model, output: Array | None) -> Non
     if choices := {v.name: _chosen(v, x) for v, x in pairs if isinstance(v, ChoiceVariable)}:
         result.choices = choices
     result.at_bound = [v.name for v, x in pairs if is_sound and _is_on_a_bound(v, x)]
+    return result
 
 
 def _chosen(variable: ChoiceVariable, number: float) -> Any:
@@ -97,8 +128,8 @@ def _constraints(model: Model, output: Array, x: Array) -> Iterator[ConstraintVa
             label, unit = _name_and_unit(next(labels, name + f"[{k}]" * (len(table) > 1)))
             violated = excess > tolerance * (low == high)
             nearest = low if value - low < high - value else high
-            reach = ACTIVE * min(max(abs(nearest), size), high - low) or tolerance
-            active = not violated and -excess <= reach
+            margin = ACTIVE * min(max(abs(nearest), size), high - low) or tolerance
+            active = not violated and -excess <= margin
             yield ConstraintValue(label, value, low, high, active, violated, unit)
 
 

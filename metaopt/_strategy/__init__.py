@@ -1,1 +1,1 @@
-"""The solvers that run other solvers: `meta`, and the dissertation's `meta-classic`."""
+"""Who gets the evaluations of a search, and when it stops."""

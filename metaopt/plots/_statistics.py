@@ -8,8 +8,8 @@ from metaopt._base.answer import rounded
 from metaopt._base.errors import InputError
 from metaopt._base.estimate import error_dof, quantile
 from metaopt._base.fields import units_of
-from metaopt._estimation.refit import problem_of
 from metaopt._estimation.rows import residual_times
+from metaopt._estimation.source import problem_of
 from metaopt._problem import Problem
 from metaopt._result import Result
 from metaopt.plots._style import BLUE, GREY, RED, WIDTH, new_figure, shortened

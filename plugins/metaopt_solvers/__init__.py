@@ -24,11 +24,13 @@ _local = partial(SolverSpec, prior=0.1, local=True)
 _fitting = partial(_local, needs=("residuals",), unscaled=True)
 _minimax = partial(_local, needs=("pieces",), uses=("jacobian", "constraints"), max_dim=1000)
 _small = partial(_global, max_dim=200)
+_classic = partial(_global, roles=("classic",))
+_climber = partial(_classic, local=True)
 _genetic = partial(_small, uses=("constraints",))
 
 # fmt: off
 SPECS = [
-    _local("coordinate", Coordinate, prior=5,
+    _local("coordinate", Coordinate, prior=5, roles=("hopping",),
            summary="Global search along each axis, for variables that separate"),
     _local("quasi-newton", QuasiNewton, prior=4, max_dim=2000,
            summary="BFGS within bounds, sparing with evaluations, for smooth costs"),
@@ -40,11 +42,13 @@ SPECS = [
     _global("surrogate", Surrogate, prior=2, frugal=True, uses=("constraints",), max_dim=30,
             summary="A Gaussian process in a trust region, for very few evaluations or rounds"),
     _local("quadratic", Quadratic, prior=1.5, frugal=True, uses=("residuals", "constraints"),
-           max_dim=100, summary="A trust region on quadratic models, for few evaluations"),
+           max_dim=100, roles=("polish",),
+           summary="A trust region on quadratic models, for few evaluations"),
     _fitting("lm", _lm.levenberg_marquardt, _lm.Options, prior=10, uses=("jacobian", "constraints"),
              bank_options={"tolerance": 1e-7},  # most starts need only show where they lead
              summary="Levenberg–Marquardt within bounds; uses blocks and a growing horizon"),
     _fitting("lm-hop", _hops.hops, _hops.HopOptions, prior=9, uses=("jacobian",),
+             roles=("hopping",),
              summary="Hops between a fit's minima by drawing a few parameters afresh"),
     _minimax("minimax-sqp", MinimaxSqp, prior=10, summary="Trust-region SQP on a minimax's pieces"),
     _minimax("mrd", Mrd, RidgeOptions, summary="Steepest descent on the largest piece"),
@@ -55,21 +59,21 @@ SPECS = [
            unscaled=True, uses=("constraints",), max_dim=5000,
            summary="Switches, whole numbers and choices; it keeps to linear constraints"),
     # The bank of nine in Gross 2017, section 4.1.
-    _local("sd", _climbers.SteepestDescent, _climbers.Options,
-           summary="Steepest descent, scaled by the Hessian's diagonal"),
-    _local("cg", _climbers.ConjugateGradient, _climbers.Options,
-           summary="Fletcher–Reeves conjugate gradients"),
-    _local("bfgs", _climbers.Bfgs, _climbers.Options, max_dim=1000,
-           summary="BFGS with central differences whose steps adapt to noise"),
-    _global("pso", _pso.ParticleSwarm, _pso.Options, summary="Particle swarm optimization"),
-    _global("de", _de.DifferentialEvolution, _de.Options, prior=0.3,
-            summary="Differential evolution, rand/1/bin"),
-    _local("nelder-mead", _nelder_mead.NelderMead, _nelder_mead.Options, prior=0.3, max_dim=200,
-           summary="The simplex method, for costs that are not smooth"),
-    _global("iwo", _iwo.InvasiveWeeds, _iwo.Options, summary="Invasive weed optimization"),
-    _global("tabu", _tabu.TabuSearch, _tabu.Options, summary="Continuous tabu search"),
-    _global("aco", _aco.AntColony, _aco.Options,
-            summary="Ant colony optimization in continuous domains"),
+    _climber("sd", _climbers.SteepestDescent, _climbers.Options,
+             summary="Steepest descent, scaled by the Hessian's diagonal"),
+    _climber("cg", _climbers.ConjugateGradient, _climbers.Options,
+             summary="Fletcher–Reeves conjugate gradients"),
+    _climber("bfgs", _climbers.Bfgs, _climbers.Options, max_dim=1000,
+             summary="BFGS with central differences whose steps adapt to noise"),
+    _classic("pso", _pso.ParticleSwarm, _pso.Options, summary="Particle swarm optimization"),
+    _classic("de", _de.DifferentialEvolution, _de.Options, prior=0.3,
+             summary="Differential evolution, rand/1/bin"),
+    _climber("nelder-mead", _nelder_mead.NelderMead, _nelder_mead.Options, prior=0.3, max_dim=200,
+             summary="The simplex method, for costs that are not smooth"),
+    _classic("iwo", _iwo.InvasiveWeeds, _iwo.Options, summary="Invasive weed optimization"),
+    _classic("tabu", _tabu.TabuSearch, _tabu.Options, summary="Continuous tabu search"),
+    _classic("aco", _aco.AntColony, _aco.Options,
+             summary="Ant colony optimization in continuous domains"),
     # The other papers' methods.
     _small("crs1", partial(_crs.Crs, rule="simplex"), _crs.CrsOptions, max_dim=10,
            summary="A slow, thorough search in a few variables"),

@@ -7,8 +7,9 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import metaopt
-from metaopt._strategy.classic.options import BANK
 from metaopt_solvers import SPECS
+
+BANK = ("sd", "cg", "bfgs", "pso", "de", "nelder-mead", "iwo", "tabu", "aco")  # Gross 2017
 
 pytestmark = pytest.mark.kernel
 each_solver = pytest.mark.parametrize("method", BANK)

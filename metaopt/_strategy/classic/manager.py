@@ -1,22 +1,22 @@
 """The manager (Gross 2017, section 4.4): choose a solver, hand it points, run it, grade it."""
 
-import dataclasses
 import math
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
 from metaopt._evaluation.outcomes import Population
 from metaopt._evaluation.search import ManagedSearch
-from metaopt._plugins.solver import SolverSpec
+from metaopt._plugins.roles import candidates
+from metaopt._plugins.solver import SolverSpec, has_role
 from metaopt._strategy.classic.efficiency import MovingWindow, efficiency
-from metaopt._strategy.classic.options import BANK, Options
+from metaopt._strategy.classic.options import Options
 from metaopt._strategy.classic.population import Loan, SharedPopulation, holdings
 from metaopt._strategy.classic.reseeding import Reseeder
 from metaopt._strategy.classic.restarts import Restarts
 from metaopt._strategy.classic.selection import RULES
 from metaopt._strategy.classic.tuning import TRIAL_EVALUATIONS, Tuner
-from metaopt._strategy.stepping import Bank, Manager, Runner, recorded_turn
+from metaopt._strategy.stepping import Bank, Manager, Runner
 
 # What a solver's schedules plan for, and where one endless step is cut short.
 HORIZON_IN_WINDOWS = 10
@@ -24,8 +24,8 @@ HORIZON_PER_VARIABLE = 100
 
 
 class MetaClassic(Manager):
-    def __init__(self, search: ManagedSearch, options: Options) -> None:
-        self.search, self.options, self.context = search, options, search.context
+    def __init__(self, search: ManagedSearch, options: Options, _state: object = None) -> None:
+        self.search, self.options, self.view = search, options, search.view
         self.bank = _gather(search, options)
         self.rule = RULES[options.selection](list(self.bank.specs), options)
         self.tuners = {
@@ -37,24 +37,24 @@ class MetaClassic(Manager):
         self._populate()
 
     def step(self) -> str | None:
-        context = self.context
+        view = self.view
         if not self.bank.specs:
             raise RuntimeError("every solver in the bank has failed")
-        if self.restarts.stalled(float(self.shared.costs[0]), context.gate.nfev):
-            if context.open_ended and self.restarts.count >= self.options.max_restarts:
+        if self.restarts.stalled(float(self.shared.costs[0]), view.gate.nfev):
+            if view.budget.is_open_ended and self.restarts.count >= self.options.max_restarts:
                 return f"the search stalled, after {self.restarts.count} restarts"
-            self.restarts.abandon(self.shared.points[0].copy(), context.gate.nfev)
+            self.restarts.abandon(self.shared.points[0].copy(), view.gate.nfev)
             self._populate()
-        start, before = context.gate.nfev, float(self.shared.costs[0])
+        start, before = view.gate.nfev, float(self.shared.costs[0])
         chances = self.rule.probabilities(list(self.bank.specs), start)
-        name = list(chances)[context.rng.choice(len(chances), p=list(chances.values()))]
+        name = list(chances)[view.rng.choice(len(chances), p=list(chances.values()))]
         spec, tuner = self.bank.specs[name], self.tuners[name]
-        with recorded_turn(context, name, chances):
-            if tuner.knobs and context.rng.random() < self.options.tuning_rate:
+        with view.history.turn(name, chances):
+            if tuner.knobs and view.rng.random() < self.options.tuning_rate:
                 self._tune(spec, tuner)
             if name in self.bank.specs:
                 self._deploy(spec, tuner.options)
-        now, after = context.gate.nfev, float(self.shared.costs[0])
+        now, after = view.gate.nfev, float(self.shared.costs[0])
         self.rule.learn(name, efficiency(before, after, now - start, self.options), now)
         return None
 
@@ -65,14 +65,14 @@ class MetaClassic(Manager):
         has_start = not self.restarts.count and search.best_cost < math.inf
         if has_start:
             points[0] = search.best
-        with recorded_turn(self.context, "restart" if self.restarts.count else "population", {}):
+        with self.view.history.turn("restart" if self.restarts.count else "population"):
             costs[int(has_start) :] = search.evaluate(points[int(has_start) :])
         self.shared = SharedPopulation(points, costs)
         self.reseeder = Reseeder(points, self.options.refine_rate, search.rng)
 
     def _runner(self, spec: SolverSpec, options: Any, loan: Loan) -> Runner:
         search: ManagedSearch = ManagedSearch(
-            self.context,
+            self.view,
             self.shared.points[0],
             self.shared.costs[0],
             budget=self.horizon,
@@ -90,10 +90,10 @@ class MetaClassic(Manager):
     def _deploy(self, spec: SolverSpec, options: Any) -> None:
         loan = Loan(self.shared, self.reseeder, self.options)
         runner = self._runner(spec, options, loan)
-        search, window = runner.search, MovingWindow(self.options, self.context.rng)
+        search, window = runner.search, MovingWindow(self.options, self.view.rng)
         while True:
             members = self._advance(runner, window.due - search.used)
-            ended = runner.outcome or self.context.gate.reason
+            ended = runner.outcome or self.view.gate.status
             if ended or not window.allows(search.used, search.best_cost):
                 break
         self.shared.exchange(loan.lent, members)
@@ -108,18 +108,20 @@ class MetaClassic(Manager):
 
 
 def _gather(search: ManagedSearch, options: Options) -> Bank:
-    bank = Bank.of(search.context, BANK if options.solvers is None else options.solvers)
-    for name, spec in list(bank.specs.items()):
-        if options.solvers is None and search.dim > (spec.max_dim or math.inf):
-            del bank.specs[name]
-    return bank
+    if options.solvers is not None:
+        return Bank.of(search.view, options.solvers)
+    specs = candidates(search.features, search.dim)
+    return Bank(search.view, {spec.name: spec for spec in specs if has_role(spec, "classic")})
 
 
 def _first_options(spec: SolverSpec, options: Options) -> Any:
     settings = dict(spec.bank_options or {})
+    hints = get_type_hints(spec.options)
     # The threshold that sets off reseeding is also the one at which a population has collapsed.
-    if any(field.name == "min_diversity" for field in dataclasses.fields(spec.options)):
+    if "min_diversity" in hints:
         settings["min_diversity"] = options.min_diversity
-    if spec.name == "nelder-mead":
+    if "population" in get_args(
+        hints.get("start")
+    ):  # the paper draws a simplex from the population
         settings["start"] = "population"
     return spec.options(**settings)

@@ -10,8 +10,6 @@ from typing import Literal
 
 from metaopt._plugins.solver import check_range
 
-BANK = ("sd", "cg", "bfgs", "pso", "de", "nelder-mead", "iwo", "tabu", "aco")
-
 
 @dataclass(frozen=True)
 class Options:

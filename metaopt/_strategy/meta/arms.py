@@ -11,11 +11,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from metaopt._base.types import Mask
 from metaopt._evaluation.search import Search
-from metaopt._plugins.solver import SolverSpec, make_options
+from metaopt._plugins.solver import SolverSpec, make_options, only_polishes
 from metaopt._strategy.meta import tuning
 
 
@@ -39,7 +37,7 @@ class Arm:
     lowest: the best cost that its attempts have led to.
     useful: how much it had spent by its last gain.
     repeats: attempts since then that only found the best minimum again.
-    era: the last of the run's gains that it has worked on.
+    worked_on: the count of the run's improvements when it last had a turn.
     falling: its attempt was paused while still lowering the best cost.
     """
 
@@ -53,41 +51,47 @@ class Arm:
     lowest: float = math.inf
     useful: int = 0
     repeats: int = 0
-    era: int = -1
+    worked_on: int = -1
     falling: bool = False
+
+
+def trust_in(spec: SolverSpec) -> float:
+    return min(max(spec.prior, tuning.LEAST_PRIOR) / tuning.PROVEN, 1) ** 2
 
 
 def make_arms(specs: Collection[SolverSpec], search: Search) -> list[Arm]:
     """Return the arms of a bank, those of experts and then of the most trusted solvers first."""
     structure, is_smooth = search.features - {"jacobian"}, not search.cell.all()
-    sighted = {spec.name for spec in specs if structure & {*spec.needs, *spec.uses}}
+    informed = {spec.name for spec in specs if structure & {*spec.needs, *spec.uses}}
     descents = {spec.name for spec in specs if spec.local and spec.prior >= 1}
     discrete = {spec.name for spec in specs if spec.discrete}
-    experts = (descents & sighted) - discrete if is_smooth else set()
+    experts = (descents & informed) - discrete if is_smooth else set()
     if is_combinatorial(search):
         experts |= descents & discrete
-    sighted |= discrete
-    sidelined = discrete - experts
+    informed |= discrete
+    minor = discrete - experts
     arms = []
-    for spec in sorted(specs, key=lambda s: (s.name not in experts, s.name in sidelined, -s.prior)):
-        trust = min(max(spec.prior, tuning.LEAST_PRIOR) / tuning.PROVEN, 1) ** 2
-        if experts and spec.name not in sighted:
-            trust *= tuning.BLIND_DESCENT if spec.local else tuning.BLIND_POPULATION
-        if spec.name in sidelined:
+    for spec in sorted(specs, key=lambda s: (s.name not in experts, s.name in minor, -s.prior)):
+        trust = trust_in(spec)
+        if experts and spec.name not in informed:
+            trust *= tuning.UNINFORMED_DESCENT if spec.local else tuning.UNINFORMED_POPULATION
+        if spec.name in minor:
             is_vast = (search.cell > 0) & (search.cell < 1 / tuning.VAST_RANGE)
-            trust *= tuning.SIDELINED * float((_has_few_values(search) | is_vast).mean())
-            if not trust and len(specs) > len(sidelined):
+            trust *= tuning.MINOR_DISCRETE * float((_has_few_values(search) | is_vast).mean())
+            if not trust and len(specs) > len(minor):
                 continue  # along a valley it would only creep, and keep the others waiting
         starts = [FRESH]
         if spec.prior >= 1:
             starts += [NEAR, POLISH] if spec.local else [NEAR]
+        if only_polishes(spec) and not all(map(only_polishes, specs)):
+            starts = [POLISH]
         options = make_options(spec, spec.bank_options)
         arms += [Arm(spec, options, start, trust, spec.name in experts) for start in starts]
     return arms
 
 
-def _has_few_values(search: Search) -> NDArray[np.bool_]:
-    has_few: NDArray[np.bool_] = search.unordered | (search.cell >= 1 / tuning.FEW_VALUES)
+def _has_few_values(search: Search) -> Mask:
+    has_few: Mask = search.unordered | (search.cell >= 1 / tuning.FEW_VALUES)
     return has_few
 
 
@@ -141,11 +145,11 @@ def _by_rank(arm: Arm, rank: int, contested: bool) -> float:
     merit = tuning.MERIT_BY_RANK[min(rank, len(tuning.MERIT_BY_RANK) - 1)]
     if arm.expert:
         return arm.trust * merit
-    leads = rank == 0 and (contested or not arm.spec.local)
+    is_ahead = rank == 0 and (contested or not arm.spec.local)
     if arm.spec.local:
-        merit *= tuning.LEADING_DESCENT if leads else tuning.TRAILING_DESCENT
+        merit *= tuning.LEADING_DESCENT if is_ahead else tuning.TRAILING_DESCENT
     # The solver that found the best minimum has earned full trust, whatever its prior.
-    return (1.0 if leads and arm.useful else arm.trust) * merit / (1 + arm.repeats)
+    return (1.0 if is_ahead and arm.useful else arm.trust) * merit / (1 + arm.repeats)
 
 
 def _by_payoff(arm: Arm, grace: int) -> float:
@@ -153,5 +157,8 @@ def _by_payoff(arm: Arm, grace: int) -> float:
     if arm.start is POLISH:
         return arm.trust
     near = tuning.HOP_SHARE if arm.spec.local else tuning.CLOUD_SHARE
-    payoff = max(tuning.LEAST_PAYOFF, (2 * arm.useful + grace) / (arm.spent + grace))
-    return arm.trust * (tuning.GROUP_SHARE if arm.start is GROUP else near) * payoff
+    return arm.trust * (tuning.GROUP_SHARE if arm.start is GROUP else near) * payoff(arm, grace)
+
+
+def payoff(arm: Arm, grace: int) -> float:
+    return max(tuning.LEAST_PAYOFF, (2 * arm.useful + grace) / (arm.spent + grace))

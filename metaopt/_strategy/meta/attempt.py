@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from metaopt._base.types import Array, Indices
-from metaopt._evaluation.context import Context
 from metaopt._evaluation.outcomes import Population
 from metaopt._evaluation.search import ManagedSearch
+from metaopt._evaluation.view import View
 from metaopt._strategy.meta import tuning
 from metaopt._strategy.meta.arms import FRESH, GROUP, NEAR, POLISH, Arm
-from metaopt._strategy.meta.minima import Minima
 from metaopt._strategy.stepping import Bank, Runner
+from metaopt._strategy.stopping.agreement import FEWEST_HITS, Minima
+from metaopt._strategy.stopping.patience import COST_ROUNDING
 
 
 class Attempt:
@@ -24,23 +25,28 @@ class Attempt:
     over: it has converged, has stalled or cannot win.
     """
 
-    def __init__(self, minima: Minima, arm: Arm, budget: int, group: Indices | None) -> None:
-        self.arm, context = arm, minima.context
-        self.follows_a_start = bool(context.leads) and arm.start is FRESH and arm.spec.local
-        if self.follows_a_start:
-            x, cost = context.leads.pop()
-            frame = context.scales.unscaled.at(x) if arm.spec.unscaled else context.scales.near(x)
-            self.search = ManagedSearch.at(context, frame, cost, budget=budget)
+    def __init__(
+        self,
+        minima: Minima,
+        arm: Arm,
+        budget: int,
+        group: Indices | None,
+        given: tuple[Array, float] | None = None,
+    ) -> None:
+        """given: a start of the user's, with its cost."""
+        self.arm, self.follows_a_start, view = arm, given is not None, minima.view
+        if given is not None:
+            x, cost = given
+            frame = view.scales.unscaled.at(x) if arm.spec.unscaled else view.scales.near(x)
+            self.search = ManagedSearch.at(view, frame, cost, budget=budget)
         else:
-            self.search = _start(context, arm, budget, group, minima.is_lost)
+            self.search = _start(view, arm, budget, group, minima.is_on_plateau)
         self.runner = Runner(arm.spec, arm.options, self.search)
         self.first = self.lowest = self.level = math.inf
         self.falling = self.over = False
-        self._rival = context.gate.best_cost
+        self._rival = view.gate.best_cost
         self._gained_at = 0
-        self._straggling = (
-            tuning.STRAGGLING * arm.spent / arm.attempts if arm.attempts else math.inf
-        )
+        self._overlong = tuning.OVERLONG * arm.spent / arm.attempts if arm.attempts else math.inf
         # Some valleys are long and slow, so every second attempt is judged more leniently, every
         # fourth more still, and so on.
         number = arm.attempts + 1
@@ -63,7 +69,7 @@ class Attempt:
         gain = self.lowest - low if low < self.lowest else 0.0
         self.lowest = min(self.lowest, low)
         self.level = low / 2 + high / 2 if search.noisy and low < math.inf else self.lowest
-        if gain > 10 * tuning.COST_ROUNDING * abs(self.lowest):
+        if gain > 10 * COST_ROUNDING * abs(self.lowest):
             self._gained_at = search.used
         if whole:
             self._rival = minima.gate.best_cost
@@ -71,16 +77,16 @@ class Attempt:
         self.falling = gap <= 0 and gain > minima.tolerance(low)
         self.over = self.runner.outcome is not None
         if self.over and whole:
-            minima.settle(spec.name, search.best_x)
+            minima.note_convergence(spec.name, search.best_x)
         grace = tuning.EXPERT_GRACE * (search.dim + 1) * max(1, len(search.blocks))
-        is_agreed = minima.hits >= max(tuning.FEWEST_HITS, minima.attempts / 2)
-        self.over |= self.arm.expert and is_agreed and gap > 0 and search.used > self._straggling
+        is_agreed = minima.hits >= max(FEWEST_HITS, minima.attempts / 2)
+        self.over |= self.arm.expert and is_agreed and gap > 0 and search.used > self._overlong
         if self.over or (self.arm.expert and search.used < grace):
             return
-        reach = tuning.DESCENT_REACH * gain
+        margin = tuning.DESCENT_GAINS_BEHIND * gain
         if not spec.local:
-            reach = tuning.POPULATION_REACH * max(gain, high - low)
-        hopeless = gap > self._leniency * reach and not search.is_relaxed
+            margin = tuning.POPULATION_GAINS_BEHIND * max(gain, high - low)
+        hopeless = gap > self._leniency * margin and not search.is_relaxed
         overdue = search.used > max(search.budget, tuning.OVERDUE * search.dim)
         self.over = (
             hopeless
@@ -90,16 +96,16 @@ class Attempt:
 
 
 def _start(
-    context: Context, arm: Arm, budget: int, group: Indices | None, lost: bool
+    view: View, arm: Arm, budget: int, group: Indices | None, on_plateau: bool
 ) -> ManagedSearch:
-    gate, rng, scales, dim = context.gate, context.rng, context.scales, context.cube.dim
+    gate, rng, scales, dim = view.gate, view.rng, view.scales, view.cube.dim
     best = gate.best_x
     keywords: dict[str, Any] = {"budget": budget}
     if arm.start is FRESH:
-        frame, start = scales.anywhere(best, lost).shuffled(rng), rng.random(dim)
-        if context.model.constraints and context.polytope:
+        frame, start = scales.anywhere(best, on_plateau).shuffled(rng), rng.random(dim)
+        if view.model.constraints and view.polytope:
             # On a face of the polytope many a function has no value, as x log x has none at zero.
-            inside = context.polytope.repair(frame.to_user(start), margin=tuning.INSIDE / dim)
+            inside = view.polytope.repair(frame.to_user(start), margin=tuning.INSIDE / dim)
             if inside is not None:
                 frame = frame.at(inside)
                 start = frame.start
@@ -108,7 +114,7 @@ def _start(
         start = frame.start.copy()
     if group is not None:
         start[group] = rng.random(len(group))
-        return ManagedSearch(context, start, budget=budget, axes=group, frame=frame)
+        return ManagedSearch(view, start, budget=budget, axes=group, frame=frame)
     cost = gate.best_cost if arm.start is POLISH else math.inf
     if arm.start is NEAR:
         ratio = tuning.LARGEST_RADIUS / tuning.SMALLEST_RADIUS
@@ -124,7 +130,7 @@ def _start(
     if arm.spec.unscaled:
         frame = scales.unscaled.at(frame.to_user(start)).shuffled(rng)
         start = frame.start
-    search = ManagedSearch(context, start, cost, frame=frame, **keywords)
+    search = ManagedSearch(view, start, cost, frame=frame, **keywords)
     return search
 
 

@@ -12,23 +12,26 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from itertools import accumulate
+from time import monotonic
 
 import numpy as np
 
 from metaopt._base.errors import Stop
 from metaopt._base.types import Array
-from metaopt._evaluation.context import Context
-from metaopt._problem.outputs import Deliver, Task
+from metaopt._evaluation.view import View
+from metaopt._problem.outputs import Task
 
 MAX_TURNS_AT_ONCE = 256
-MOST_BARREN = 3  # new turns that found no new point, after which a batch goes part-filled
+MOST_EMPTY = 3  # new turns that found no new point, after which a batch goes part-filled
+
+Parts = list[tuple[int, Array]]
 
 
 @dataclass
 class Request:
     task: Task
     points: Array
-    deliver: Deliver
+    parts: Parts
     sent: int = 0
 
 
@@ -79,49 +82,48 @@ class TurnThread:
 class ConcurrentTurns:
     """Stands between the gate and its evaluator while turns run side by side."""
 
-    def __init__(self, context: Context, descents: Collection[str] = ()) -> None:
-        self.context, self.gate, self.descents = context, context.gate, descents
-        self.evaluator = self.gate.evaluator
+    def __init__(self, view: View, descents: Collection[str] = ()) -> None:
+        self.view, self.gate, self.descents = view, view.gate, descents
         self.turns: list[TurnThread] = []
         self.left = self.gate.limit - self.gate.nfev
         self.wanted = True
 
     def run(self, turn: Callable[[], None], verdict: Callable[[], str | None]) -> str:
         """Run turns until `verdict` gives a reason to stop, or raise as the gate does."""
-        barren = 0
-        with self.gate.diverted(self._submit):
+        empty_turns = 0
+        with self.gate.diverted(self._submit) as evaluator:
             try:
-                while self.wanted and self.gate.reason is None:
+                while self.wanted and self.gate.status is None:
                     if reason := verdict():
                         return reason
-                    if self._has_room() and not (self.turns and barren > MOST_BARREN):
+                    if self._has_room() and not (self.turns and empty_turns > MOST_EMPTY):
                         self.turns.append(newest := TurnThread(turn))
                         self._resume(newest)
-                        barren += newest.request is None or not len(newest.request.points)
+                        empty_turns += newest.request is None or not len(newest.request.points)
                     else:
-                        barren = 0
-                        self._evaluate()
+                        empty_turns = 0
+                        self._evaluate(evaluator)
                 raise Stop
             finally:
                 self.wanted = False
                 for each in self.turns:
                     each.finish()
 
-    def _submit(self, task: Task, points: Array, deliver: Deliver) -> None:
+    def _submit(self, task: Task, points: Array, parts: Parts) -> None:
         if self.wanted:
             turn = next(each for each in self.turns if each.thread is threading.current_thread())
-            turn.suspend(Request(task, points, deliver))
+            turn.suspend(Request(task, points, parts))
         if not (self.wanted or len(points)):  # it waited for another turn's points
             raise Stop
 
     def _has_room(self) -> bool:
         waiting = sum(len(r.points) - r.sent for each in self.turns if (r := each.request))
-        return waiting < self.context.batch and len(self.turns) < MAX_TURNS_AT_ONCE
+        return waiting < self.view.batch and len(self.turns) < MAX_TURNS_AT_ONCE
 
     def _resume(self, turn: TurnThread) -> None:
         before = self.gate.best_cost
         turn.resume()
-        turn.solver = turn.solver or self.context.active
+        turn.solver = turn.solver or self.view.history.active
         if turn.request is None:
             self.turns.remove(turn)
             if turn.error is not None:
@@ -130,14 +132,14 @@ class ConcurrentTurns:
             self.turns.remove(turn)
             self.turns.insert(0, turn)
 
-    def _evaluate(self) -> None:
+    def _evaluate(self, evaluator: Callable[[Task, Array, Parts], None]) -> None:
         waiting = [(each, each.request) for each in self.turns if each.request]
         task = waiting[0][1].task
         # A function that takes many points at once is not helped by being given fewer.
-        takes_many = self.context.model.takes_many(task)
-        if (left := self.left - self.gate.held_back) <= 0:
+        takes_many = self.view.model.takes_many(task)
+        if (left := self.left - self.gate.reserved) <= 0:
             raise Stop
-        room = left if takes_many else min(left, self.context.batch)
+        room = left if takes_many else min(left, self.view.batch)
         shares: list[tuple[Request, int, int]] = []
         for _, request in waiting:
             if request.task == task and (count := min(room, len(request.points) - request.sent)):
@@ -145,23 +147,22 @@ class ConcurrentTurns:
                 request.sent += count
                 room -= count
         starts = [0, *accumulate(count for _, _, count in shares)]
-        missing = starts[-1]
-
-        def deliver(index: int, rows: Array) -> bool:
-            nonlocal missing
-            missing -= len(rows)
-            while len(rows):
-                share = bisect_right(starts, index) - 1
-                request, first, _ = shares[share]
-                count = min(len(rows), starts[share + 1] - index)
-                self.wanted &= request.deliver(first + index - starts[share], rows[:count])
-                index, rows = index + count, rows[count:]
-            return self.wanted
-
-        if shares:
-            self.evaluator(task, np.vstack([r.points[k : k + n] for r, k, n in shares]), deliver)
+        missing, parts = starts[-1], Parts()
+        try:
+            if shares:
+                evaluator(task, np.vstack([r.points[k : k + n] for r, k, n in shares]), parts)
+        finally:
+            for index, rows in parts:
+                missing -= len(rows)
+                while len(rows):
+                    share = bisect_right(starts, index) - 1
+                    request, first, _ = shares[share]
+                    count = min(len(rows), starts[share + 1] - index)
+                    request.parts.append((first + index - starts[share], rows[:count]))
+                    index, rows = index + count, rows[count:]
         self.left -= starts[-1]
-        self.wanted &= not missing and self.left > self.gate.held_back
+        is_in_time = monotonic() < self.gate.deadline
+        self.wanted &= not missing and self.left > self.gate.reserved and is_in_time
         for each, request in waiting:
             if self.wanted and request.sent == len(request.points):
                 self._resume(each)

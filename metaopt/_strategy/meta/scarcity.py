@@ -1,13 +1,14 @@
 """When evaluations or rounds are few, or noisy, the frugal solvers get them first."""
 
-from metaopt._evaluation.noise import CHECKS, check_noise
+from collections.abc import Callable
+
 from metaopt._evaluation.search import ManagedSearch
-from metaopt._plugins.solver import SolverSpec, make_options
+from metaopt._plugins.solver import SolverSpec, make_options, only_polishes
 from metaopt._strategy.meta import tuning
-from metaopt._strategy.meta.arms import is_combinatorial
-from metaopt._strategy.meta.concurrent_turns import MOST_BARREN, ConcurrentTurns
+from metaopt._strategy.meta.arms import FRESH, Arm, is_combinatorial, payoff, trust_in
+from metaopt._strategy.meta.concurrent_turns import MOST_EMPTY, ConcurrentTurns
 from metaopt._strategy.meta.groups import is_separable
-from metaopt._strategy.stepping import Bank, Runner, recorded_turn
+from metaopt._strategy.stepping import Bank, Runner
 
 
 class Scarcity:
@@ -15,18 +16,19 @@ class Scarcity:
 
     explorer, descent: the most trusted of those that are global, and of those that are local. The
         explorer goes first, the descent polishes its best point, and fresh starts take the rest.
+    challengers: the others. They get short turns between, by their priors and their gains.
     """
 
-    def __init__(self, search: ManagedSearch, bank: Bank) -> None:
-        self.context = context = search.context
+    def __init__(self, search: ManagedSearch, bank: Bank, has_several_starts: bool) -> None:
+        self.view = view = search.view
         self.bank, self.radius = bank, search.radius
         self.runner: Runner | None = None
-        self.barren = 0
-        # Puzzles, boxes of unknown scale, blocks and several starts have plans of their own.
-        is_puzzle = context.space < tuning.SMALL_SPACE * context.planned_budget() or bool(
+        self.empty_turns = 0
+        # Other solvers suit a combinatorial problem, a wide box, blocks or several starts.
+        is_for_discrete = view.cube.count < tuning.SMALL_SPACE * view.budget.planned or bool(
             is_combinatorial(search) and (search.cell.all() or search.features)
         )
-        suits = not (is_puzzle or context.scales.is_wide or context.leads or context.blocks)
+        suits = not (is_for_discrete or view.scales.is_wide or has_several_starts or view.blocks)
         specs = [
             spec
             for spec in sorted(bank.specs.values(), key=lambda spec: -spec.prior)
@@ -34,7 +36,14 @@ class Scarcity:
         ]
         self.explorer = next((spec for spec in specs if not spec.local), None)
         self.descent = next((spec for spec in specs if spec.local), None)
-        self.is_over, self.has_polished, self.was_noisy = not specs, False, context.is_noisy
+        self.challengers = [
+            Arm(spec, make_options(spec, spec.bank_options), FRESH, trust_in(spec))
+            for spec in specs
+            if spec is not self.explorer
+        ]
+        self.paused: dict[Arm, Runner] = {}
+        self.spent = 0
+        self.is_over, self.has_polished, self.was_noisy = not specs, False, view.noise.is_present
 
     @property
     def has_searched(self) -> bool:
@@ -43,7 +52,6 @@ class Scarcity:
 
     def take_turn(self) -> bool:
         """Give a solver a turn if it deserves one, and say whether any evaluations were made."""
-        context = self.context
         self.is_over = self.is_over or not self._allowance()
         if self.is_over:
             return False
@@ -52,86 +60,114 @@ class Scarcity:
             return True
         if self.runner is None or self._has_ended(self.runner):
             self.runner = self._next_runner()
-        runner, search, name = self.runner, self.runner.search, self.runner.spec.name
-        paid, goal = search.paid, search.used + tuning.POPULATION_SLICE * (search.dim + 1)
-        with recorded_turn(context, name, {name: 1.0}):
-            while search.used < goal and not self._has_ended(runner):
-                self._step(runner)
-                if context.gate.reason is not None:
-                    break
+        runner, rivals = self.runner, self._rivals(self.runner.spec)
+        length = tuning.DESCENT_SLICE if rivals else tuning.POPULATION_SLICE
+        paid = self._turn(runner, length, self._has_ended)
+        self.spent += paid
         # If it has nothing to offer, the others take over.
-        self.barren = 0 if search.paid > paid else self.barren + 1
-        self.is_over = name not in self.bank.specs or self.barren > MOST_BARREN
+        self.empty_turns = 0 if paid else self.empty_turns + 1
+        self.is_over = runner.spec.name not in self.bank.specs or self.empty_turns > MOST_EMPTY
+        for arm in rivals:
+            self._challenge(arm)
         return True
+
+    def _turn(self, runner: Runner, length: int, has_ended: Callable[[Runner], bool]) -> int:
+        """Run for so many evaluations for each variable, and return how many were made."""
+        search, name, gate = runner.search, runner.spec.name, self.view.gate
+        paid, goal = search.paid, search.used + length * (search.dim + 1)
+        with self.view.history.turn(name, {name: 1.0}):
+            while search.used < goal and not has_ended(runner) and gate.status is None:
+                self._step(runner)
+        return search.paid - paid
+
+    def _rivals(self, leader: SolverSpec) -> list[Arm]:
+        arms = [arm for arm in self.challengers if arm.spec is not leader]
+        return [arm for arm in arms if leader.local or not only_polishes(arm.spec)]
+
+    def _challenge(self, arm: Arm) -> None:
+        """Give a challenger turns until it has had its share."""
+        view, gate, size = self.view, self.view.gate, self.view.cube.dim + 1
+        while arm.spec.name in self.bank.specs and gate.status is None and self._allowance() > 1:
+            trust = 1.0 if arm.useful else arm.trust
+            if arm.spent + size > trust * min(payoff(arm, size), 1.0) * self.spent:
+                return
+            if arm not in self.paused or self.paused[arm].outcome is not None:
+                frame, cost = view.cube.at(gate.best_x), gate.best_cost
+                search = ManagedSearch.at(view, frame, cost, budget=self._allowance())
+                self.paused[arm] = Runner(arm.spec, arm.options, search)
+            before = gate.best_cost
+            arm.spent += max(size, self._turn(self.paused[arm], 1, lambda r: bool(r.outcome)))
+            arm.useful = arm.spent if gate.best_cost < before else arm.useful
 
     def _allowance(self) -> int:
         """Return how many more evaluations the frugal solvers may make."""
-        context = self.context
-        if context.open_ended:
+        view = self.view
+        if view.budget.is_open_ended:
             return 0
-        size = max(context.cube.dim, min(context.batch, tuning.WIDEST_ROUND) * tuning.ROUND_WORTH)
-        budget, spent = context.planned_budget(), context.gate.nfev
-        own, left = budget - context.inherited, max(1, budget - spent)
+        size = max(view.cube.dim, min(view.batch, tuning.WIDEST_ROUND) * tuning.ROUND_WORTH)
+        budget, spent = view.budget.planned, view.gate.nfev
+        own, left = budget - view.gate.inherited, max(1, budget - spent)
         if own <= tuning.SCARCE * size:
             return left
         if self.explorer is None or own >= tuning.CHEAP:
             return 0
-        if own <= tuning.SCARCE_IF_NOISY * size and context.is_noisy:
+        if own <= tuning.SCARCE_IF_NOISY * size and view.noise.is_present:
             return left
-        if own <= tuning.MODEST * size and not (context.model.features or context.inherited):
+        if own <= tuning.MODEST * size and not (view.model.features or view.gate.inherited):
             return max(0, int(tuning.OPENING * size) - spent)
         # One more at a time, until the run has looked for noise.
-        return int(own <= tuning.SCARCE_IF_NOISY * size and context.noise_checks == CHECKS)
+        return int(own <= tuning.SCARCE_IF_NOISY * size and view.noise.awaits_first_check)
 
     def _has_ended(self, runner: Runner) -> bool:
-        context = self.context
-        if runner.outcome is not None or context.is_noisy != self.was_noisy:
+        view = self.view
+        if runner.outcome is not None or view.noise.is_present != self.was_noisy:
             return True
         is_due = runner.search.paid >= tuning.EXPLORING * runner.search.budget
         return not self._allowance() or (is_due and self._wants_polish(runner.spec))
 
     def _wants_polish(self, last: SolverSpec) -> bool:
         """A descent closes in on constraints sooner, if it may cross them and there is no noise."""
-        context = self.context
+        view = self.view
         if last is not self.explorer or self.descent is None or self.has_polished:
             return False
-        is_hindered = context.is_noisy or context.guard or self._allowance() == 1
-        return bool(context.model.features) and not is_hindered
+        is_hindered = view.noise.is_present or view.gate.guard or self._allowance() == 1
+        return bool(view.model.features) and not is_hindered
 
     def _next_runner(self) -> Runner:
-        context, gate, budget = self.context, self.context.gate, self._allowance()
-        is_first = self.runner is None or context.is_noisy != self.was_noisy
+        view, gate, budget = self.view, self.view.gate, self._allowance()
+        is_first = self.runner is None or view.noise.is_present != self.was_noisy
         is_polish = self.runner is not None and self._wants_polish(self.runner.spec)
-        self.has_polished, self.was_noisy = self.has_polished or is_polish, context.is_noisy
+        self.has_polished, self.was_noisy = self.has_polished or is_polish, view.noise.is_present
         spec = self.descent if self.has_polished or not self.explorer else self.explorer
         assert spec is not None
         if is_first or is_polish:
             radius = self.radius if is_first else tuning.POLISH_RADIUS
-            frame = context.cube.at(gate.best_x)
-            search = ManagedSearch.at(context, frame, gate.best_cost, radius=radius, budget=budget)
+            frame = view.cube.at(gate.best_x)
+            search = ManagedSearch.at(view, frame, gate.best_cost, radius=radius, budget=budget)
         else:
-            search = ManagedSearch(context, context.rng.random(context.cube.dim), budget=budget)
+            search = ManagedSearch(view, view.rng.random(view.cube.dim), budget=budget)
         return Runner(spec, make_options(spec, spec.bank_options), search)
 
     def _is_better_searched_by_axis(self) -> bool:
-        context, dim = self.context, self.context.cube.dim
+        view, dim = self.view, self.view.cube.dim
         can_afford = self._allowance() >= tuning.BY_AXIS * dim
-        if not can_afford or context.batch > 1 or context.model.features or context.is_noisy:
+        if not can_afford or view.batch > 1 or view.model.features or view.noise.is_present:
             return False
-        search = ManagedSearch(context, context.cube.start)
-        with recorded_turn(context, "meta", {}, search):
+        search = ManagedSearch(view, view.cube.start)
+        with view.history.turn("meta", search=search):
             return dim == 1 or is_separable(search)
 
     def _step(self, runner: Runner) -> None:
-        context, search = self.context, runner.search
-        if context.batch == 1 or context.gate.nfev < context.noise_due or not context.noise_checks:
+        view, search = self.view, runner.search
+        if view.batch == 1 or view.gate.nfev < view.noise.due:
             return self.bank.advance(runner, 1)
         # The test for noise repeats one point, which is not worth a round of its own.
-        waiting = [lambda: self.bank.advance(runner, 1), lambda: check_noise(search)]
-        turns, search.batch = ConcurrentTurns(context), context.batch - 1
+        waiting = [lambda: self.bank.advance(runner, 1), search.check_noise]
+        turns = ConcurrentTurns(view)
+        search.set_batch(view.batch - 1)
         turns.run(
             lambda: waiting.pop()() if waiting else None,
             lambda: None if waiting or turns.turns else "both have ended",
         )
-        search.batch = context.batch
+        search.set_batch(view.batch)
         return None

@@ -1,18 +1,19 @@
 """Every number that tunes `meta`, with its reason. benchmarks/ablation.py measures their worth.
 
-Lengths are in evaluations for each variable.
+Lengths are in evaluations for each variable. The rules for stopping are in `_strategy/stopping`.
 """
-
-from metaopt._base.types import ROUNDING
 
 # Trust: what is expected of a solver before it has run.
 PROVEN = 2.0  # the prior that earns full trust
 LEAST_PRIOR = 0.1  # so that a solver which the user names gets some turns
-BLIND_DESCENT, BLIND_POPULATION = 0.1, 0.5  # beside an expert, for ignoring the problem's structure
+UNINFORMED_DESCENT, UNINFORMED_POPULATION = (
+    0.1,
+    0.5,
+)  # beside an expert, for ignoring the problem's structure
 MOSTLY_DISCRETE = 0.25  # the share of the variables from which a discrete solver is an expert
 FEW_VALUES = 12  # an integer with more is searched well enough as a continuous variable
 VAST_RANGE = 1e5  # but with so many, a discrete solver's growing strides help
-SIDELINED = 0.1  # where it is no expert, times the share of variables of those two kinds
+MINOR_DISCRETE = 0.1  # where it is no expert, times the share of variables of those two kinds
 CLOSING_TRUST = 0.2  # a doubtful solver is not worth a turn at the end
 
 # Weights: each arm's claim on the budget.
@@ -28,22 +29,28 @@ LONG_RUN, MOST_BOOST = 8000, 25  # larger populations pay ever less, so a long r
 # Turns.
 DESCENT_TURN, POPULATION_TURN = 150, 400  # about what each needs to converge on an easy problem
 TRIAL_TURN, SHORTEST_TRIAL, TRIAL_SHARE = 50, 10, 0.01  # an unproven solver costs little to try
-SIDELINED_TURN = 20  # a discrete solver creeps along a valley, and must not keep the others out
+MINOR_DISCRETE_TURN = (
+    20  # a discrete solver creeps along a valley, and must not keep the others out
+)
 SMALL_PROBLEM = 11  # beyond ten variables, a population needs more for each
-POLISH_DEPOSIT, FRESH_DEPOSIT, NEAR_DEPOSIT = 1, 20, 40  # a descent starts once it has earned this
-POPULATION_DEPOSIT = 0.25  # of its turn, which it could otherwise never afford to begin
+POLISH_CREDIT, FRESH_CREDIT, NEAR_CREDIT = (
+    1,
+    20,
+    40,
+)  # a descent starts once it is so far behind its share
+POPULATION_CREDIT = 0.25  # of its turn, which it could otherwise never afford to begin
 LAST_RUN, OUTDONE_LAST_RUN = 0.9, 0.3  # of what is left: one long run beats two short ones
 LAST_RUN_WITHIN = 2.5  # a run is the last when no more than so many of its length are left
 NOISY_RUN = 0.5  # of what is left, at least: only a large population sees through noise
 DESCENTS_PLANNED, POLISHES_PLANNED = 10, 30  # a descent plans for such a fraction of the budget
 OVERTIME, FALLING_OVERTIME = 1.2, 2.0  # a turn may run over, so that it can converge
 EXPERT_GRACE = 1000  # an expert's own test of convergence is better than any made from outside
-OPENING_ATTEMPTS = 4  # experts have the problem to themselves at first, being so much the cheaper
 ZOOM_SHARE, ZOOM_SHARE_IF_WIDE = 0.05, 0.4  # of the run, for polishing at the point's own scale
 GROUPS_SOUGHT_AFTER = 250  # when the search for them has become cheap beside the run
 STARTS_SHARE = 0.5  # of the budget, within which each of the user's starts gets its descent
 FREE_PER_PAID = 30  # when solvers find so many known points for each new one, a sweep helps out
 MOST_SWEPT = 2**20  # points in a space; a larger one does not run short of new ones
+CHALLENGE = 50  # for hops from a fit's best point, to look for a basin too narrow for descents
 CLOSING_TURNS, MAX_EMPTY_TURNS = 5, 1000  # guards against loops that would never end
 
 # Scarce evaluations. `metaopt bench` and benchmarks/scarce.py measure these.
@@ -61,31 +68,12 @@ SMALL_SPACE = 100  # points for each evaluation; a discrete solver can cover suc
 DESCENT_SLICE, POPULATION_SLICE = 4, 10  # a few iterations, so that a gain can show
 EXPERT_SLICES = 3  # an expert is not judged from outside, so it need seldom pause
 SLICES = 6  # a long attempt is judged ever less often
-DESCENT_REACH, POPULATION_REACH = 30, 10  # it is given up when it trails by so many last gains
-STRAGGLING = 4  # times its usual length, after which an expert that trails an agreed best gives up
+DESCENT_GAINS_BEHIND, POPULATION_GAINS_BEHIND = (
+    30,
+    10,
+)  # it is given up when it trails by so many last gains
+OVERLONG = 4  # times its usual length, after which an expert that trails an agreed best gives up
 OVERDUE, RECENT = 100, 0.7  # past its plan, it must have gained in its latest part
 SMALLEST_RADIUS, LARGEST_RADIUS = 0.005, 0.3  # from the next ripple to the whole box
 INSIDE = 0.02  # of the ranges, shared among the variables: a start's distance from linear limits
 FEW_MOVE_FARTHER = 4  # a hop in few coordinates spoils less
-
-# Minima, and when to stop.
-COST_ROUNDING = 25 * ROUNDING  # a cost is a long calculation
-NEGLIGIBLE = 1e-6  # of the range of the minima's costs
-LOST_AFTER = 3  # attempts that all found the cost flat, after which the box is doubted
-FEWEST_HITS = 3  # two searches can agree by chance
-UNSEEN_SHARE = 0.005  # of the box, in basins not yet seen
-HITS_OF_EXPERTS, IDLE_OF_EXPERTS = 10, 500  # agreement, and time for the others to contest it
-MOST_KINDS = 30  # beyond this many minima, counting them says nothing
-PATIENCE, PATIENCES_AT_MOST = 5000, 30  # without agreement, effort is the only evidence
-
-# When to stop a fit. benchmarks/fit_reliability.py measures these.
-SAME_CHI2 = 0.01  # a tenth of a standard error
-CONTENDING = 25  # in χ²: about as much as the best of many fits to noise gains
-IMPLAUSIBLE = 1e-3  # the chance below which a χ² contradicts sigma
-ORDERLY = 2.5  # the z-score above which residuals follow each other too closely for noise
-EXACT = 1e-18  # of a start's cost: what is left is rounding
-UNANIMITY, UNANIMITY_IF_WRONG = 8, 12  # descents that agree; hops then look for what they missed
-MOST_OPENING = 30  # as many hits are enough among other ends, if those are few and far worse
-CHALLENGE = 50  # for hops from the best point, to look for a basin too narrow for descents
-HITS_WITH_BLOCKS = 4  # each is already the best of many starts
-QUIET, QUIET_IF_WRONG = 600, 1500  # with no new contender

@@ -1,29 +1,29 @@
 """How long each arm's turn is."""
 
 from metaopt._base.types import Indices
-from metaopt._evaluation.context import Context
+from metaopt._evaluation.view import View
 from metaopt._strategy.meta import tuning
 from metaopt._strategy.meta.arms import FRESH, GROUP, NEAR, POLISH, Arm
 
-DESCENT_DEPOSIT = {
-    POLISH: tuning.POLISH_DEPOSIT,
-    FRESH: tuning.FRESH_DEPOSIT,
-    NEAR: tuning.NEAR_DEPOSIT,
+DESCENT_CREDIT = {
+    POLISH: tuning.POLISH_CREDIT,
+    FRESH: tuning.FRESH_CREDIT,
+    NEAR: tuning.NEAR_CREDIT,
 }
 
 
 class Turns:
     """groups: the sets of variables that can be searched apart, once they have been sought."""
 
-    def __init__(self, context: Context, arms: list[Arm]) -> None:
-        self.context, self.arms, self.dim = context, arms, context.cube.dim
+    def __init__(self, view: View, arms: list[Arm]) -> None:
+        self.view, self.arms, self.dim = view, arms, view.cube.dim
         self.groups: list[Indices] | None = None
 
-    def deposit(self, arm: Arm, budget: int) -> float:
-        """Return how many evaluations an arm must be owed before it may start a turn."""
+    def credit_needed(self, arm: Arm, budget: int) -> float:
+        """Return how many evaluations an arm must be behind its share to start a turn."""
         if arm.spec.local:
-            return DESCENT_DEPOSIT[arm.start] * self.dim
-        return tuning.POPULATION_DEPOSIT * min(self._population_turn(arm), budget)
+            return DESCENT_CREDIT[arm.start] * self.dim
+        return tuning.POPULATION_CREDIT * min(self._population_turn(arm), budget)
 
     def _population_turn(self, arm: Arm) -> float:
         """Return how long a population's next run should be. Independent runs keep growing."""
@@ -35,7 +35,7 @@ class Turns:
         if arm.spec.prior < tuning.PROVEN and not arm.useful:
             length = tuning.TRIAL_TURN
             if arm.spec.prior >= 1:  # its trial comes early, so it must suit a small budget too
-                affordable = tuning.TRIAL_SHARE * self.context.planned_budget() / size
+                affordable = tuning.TRIAL_SHARE * self.view.budget.planned / size
                 length = min(length, max(tuning.SHORTEST_TRIAL, affordable))
         if arm.start is NEAR:
             return length * size
@@ -44,13 +44,13 @@ class Turns:
     def quota(self, arm: Arm) -> int:
         """Return the length of an arm's next turn."""
         if arm.spec.discrete and arm.spec.local and not arm.expert:
-            return tuning.SIDELINED_TURN * (self.dim + 1)
+            return tuning.MINOR_DISCRETE_TURN * (self.dim + 1)
         if arm.spec.local:
             return tuning.DESCENT_TURN * (self.dim + 1)
         quota = self._population_turn(arm)
-        left = self.context.planned_budget() - self.context.gate.issued
+        left = self.view.budget.planned - self.view.gate.issued
         is_main = arm.start is FRESH and arm.spec.prior >= tuning.PROVEN
-        if is_main and self.context.is_noisy and not self.context.open_ended:
+        if is_main and self.view.noise.is_present and not self.view.budget.is_open_ended:
             quota = max(quota, tuning.NOISY_RUN * left)
         if is_main and left < tuning.LAST_RUN_WITHIN * quota:
             outdone = arm.attempts and any(

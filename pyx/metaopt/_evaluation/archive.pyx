@@ -54,8 +54,8 @@ cdef class Archive:
         if space < INFINITY:
             self.keeps_all, self._space = True, space
 
-    def keep_gradients(self):
-        self.gradients = deque(maxlen=max(2, GRADIENT_BYTES // (16 * self.size + 8)))
+    def keep_gradients(self, earlier):
+        self.gradients = deque(earlier, max(2, GRADIENT_BYTES // (16 * self.size + 8)))
 
     def forget(self):
         """Keep no point by value, since another evaluation would give another answer."""

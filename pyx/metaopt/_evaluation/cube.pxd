@@ -2,6 +2,7 @@ cimport numpy as cnp
 
 
 cdef class Cube:
+    cdef readonly double count
     cdef readonly Py_ssize_t size, dim
     cdef readonly cnp.ndarray free, periodic, cell, first, last, limits, start, unordered
     cdef readonly dict levels

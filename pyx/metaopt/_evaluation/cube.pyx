@@ -5,6 +5,8 @@ of both signs. Other maps are made from it: a smaller box round a point, which r
 however wide the bounds are, and the variables' own coordinates.
 """
 
+import math
+
 import numpy as np
 
 cimport numpy as cnp
@@ -38,6 +40,7 @@ cdef struct Axis:
 cdef class Cube:
     """Fixed variables have no coordinate. Each value of an integer owns one slice of its axis.
 
+    count: how many points there are, which is finite if every variable is a whole number.
     first, last: the range of each coordinate.
     limits: the free variables' lower and upper bounds, with FAR for a missing one.
     levels: for each axis of a choice, the number in `x` for each slice. The axis is otherwise
@@ -64,7 +67,9 @@ cdef class Cube:
         self.start, self._anchor = np.full((2, self.dim), np.nan)
         self.first, self.last = _frozen(np.zeros(self.dim)), _frozen(np.ones(self.dim))
         self.periodic = _frozen((self._kinds & PERIODIC) != 0)
-        self.cell = _cells(self._kinds, self._table)
+        self.cell, self.count = _cells(self._kinds, self._table), math.inf
+        if self.dim and self.cell.all():
+            self.count = min(math.prod((self.limits[1] - self.limits[0] + 1).tolist()), 1e300)
 
     cdef Cube copy(self):
         cdef Cube other = Cube.__new__(Cube)
@@ -72,7 +77,7 @@ cdef class Cube:
         other.periodic, other.cell, other.start = self.periodic, self.cell, self.start
         other.first, other.last, other._kinds = self.first, self.last, self._kinds
         other._table, other._fixed, other.free = self._table, self._fixed, self.free
-        other._anchor, other._plain = self._anchor, self._plain
+        other._anchor, other._plain, other.count = self._anchor, self._plain, self.count
         other.unordered, other.levels = self.unordered, self.levels
         other._listed, other._offsets = self._listed, self._offsets
         return other
@@ -214,17 +219,17 @@ cdef class Cube:
             doubles(found)[row] = largest
         return found
 
-    def slopes(self, point):
+    def derivatives(self, point):
         """Return the derivative of each free variable with respect to its coordinate."""
-        cdef cnp.ndarray slopes = self._table[:, 1].copy()
+        cdef cnp.ndarray rates = self._table[:, 1].copy()
         if (self._kinds & (LOG | MAGNITUDES)).any():
             x, (centre, scale) = self.to_user(point)[self.free], self._table[:, 4:].T
-            slopes *= np.where(self._kinds & LOG, x, 1)
-            slopes *= np.where(self._kinds & MAGNITUDES, np.hypot(x - centre, scale), 1)
+            rates *= np.where(self._kinds & LOG, x, 1)
+            rates *= np.where(self._kinds & MAGNITUDES, np.hypot(x - centre, scale), 1)
         for axis, levels in self.levels.items():
             value = self.to_user(point)[self.free[axis]]
-            slopes[axis] *= np.gradient(levels)[np.argmax(levels == value)]
-        return slopes
+            rates[axis] *= np.gradient(levels)[np.argmax(levels == value)]
+        return rates
 
     cdef bint confine(self, const double *given, double *unit) noexcept nogil:
         """Clip or wrap a point into range. Return whether it was a point at all."""
@@ -306,8 +311,8 @@ def _axis(variable, guide):
     centre = min(max(0.0, low), high)
     size = max(abs(guide - centre) if guide else 0.0, abs(centre)) or 1.0
     if not isfinite(high - low):
-        reach = min(GREATEST_MAGNITUDE * size, FAR) // 1 + 1
-        low, high = max(low, centre - reach), min(high, centre + reach)
+        extent = min(GREATEST_MAGNITUDE * size, FAR) // 1 + 1
+        low, high = max(low, centre - extent), min(high, centre + extent)
     margin = 0.5 if variable.integer else 0.0
     ends, scale = np.array([low - margin, high + margin]), LEAST_MAGNITUDE * size
     if _kind(variable) & MAGNITUDES:

@@ -25,7 +25,9 @@ from metaopt._problem.compiled_cost cimport CompiledCost
 from metaopt._problem.rows cimport stacked
 
 from metaopt._base.errors import Stop
+from metaopt._base.status import Status
 from metaopt._base.values import as_cost
+from metaopt._problem.outputs import Record
 
 cnp.import_array()
 
@@ -39,37 +41,41 @@ cdef extern from "Python.h":
 cdef double LOWEST_INFEASIBLE = 1e80, PER_VIOLATION = 1e110
 cdef double OBJECTIVE_KNEE = 1e77, VIOLATION_KNEE = 1e27
 # Compiled costs return to the interpreter about this often, in seconds, to notice Ctrl-C.
-cdef double ATTENTION_SPAN = 0.02
+cdef double SIGNAL_INTERVAL = 0.02
+cdef Py_ssize_t OBSERVE_EVERY = 100
 INFEASIBLE = LOWEST_INFEASIBLE
 
 
 cdef class Gate:
-    """Counts and ranks a run's evaluations, and raises Stop once the run is over.
+    """Counts and ranks the evaluations of one model, and raises Stop once they must end.
 
-    evaluator: runs the model, unless a plain `function` or the `model` is set, to be called here.
+    evaluator: `evaluator(task, points, parts)` appends (index, rows) to `parts` as answers come.
+        Without one, the model is called in this thread, or only its plain `function`.
     guard: returns the row for a point at which the model must not be called, or else None.
-    sample: a row that gives failed ones their shape. It may lack its terms until `has_values`.
+    template: a row that gives failed ones their shape. It may lack its terms until `has_values`.
     has_values, has_answer: some point has had a finite objective; one evaluated here has.
-    pending, barren: the points that are under way, and how many in a row needed no evaluation.
-    held_back: how much of the limit is kept for after the search.
+    pending, unpaid: the points that are under way, and how many in a row needed no evaluation.
+    reserved: how much of the limit is kept for after the search.
     omitted: the residuals that are left out of every task.
-    gaps_allowed: the run stops for "gaps" after so many points with only some residuals finite,
-        unless one had all.
     group: the target is looked for after each group of this many points, so that the count does
         not depend on what runs them. Zero means after a whole request.
-    observer: called after an improvement, and otherwise every `pulse` evaluations.
+    observer: called after an improvement, and otherwise at intervals.
     frozen: the best point is final, and evaluations only describe it.
     issued: evaluations made or under way. Another turn may enter while one waits for results.
+    earlier, inherited: how many points the method was given, and how many of them count in `nfev`.
+    infeasible: the least cost of an infeasible point.
     trace: the count of evaluations and the best cost, as that has fallen.
     failed: whole evaluations that gave no finite objective.
+    status: why it has stopped, or None.
     error: what the user's code raised, which no solver may swallow.
     """
 
-    def __init__(self, evaluator, start):
-        self.evaluator, self.args, self.omitted, self.trace = evaluator, (), (), []
-        self.size, self.gaps_allowed = len(start), PY_SSIZE_T_MAX
+    def __init__(self, model, start, guard):
+        self.model, self.guard, self.args = model, guard, model.problem.args
+        self.size, self._gaps_allowed, self.omitted, self.trace = len(start), PY_SSIZE_T_MAX, (), []
         self._best, self.best_cost = np.array(start, dtype=float), INFINITY
-        self.limit, self.pulse, self.group, self._chunk = PY_SSIZE_T_MAX, 100, 1, 1
+        self.infeasible = LOWEST_INFEASIBLE if model.constraints else INFINITY
+        self.limit, self.group, self._chunk = PY_SSIZE_T_MAX, 1, 1
         self.target, self.deadline = -INFINITY, INFINITY
         self.archive, self.pending = Archive(self.size), set()
 
@@ -78,35 +84,73 @@ cdef class Gate:
         """The best point in the user's variables, or where to start until there is one."""
         return copied(doubles(self._best), self.size)
 
-    def stop(self, reason):
-        """End the run; the first reason given stands."""
-        self.reason = self.reason or reason
+    @property
+    def best(self):
+        """The Record of the best point, or None until there is one."""
+        if self.best_cost == INFINITY:
+            return None
+        row = self.best_output if self.function is None else np.array([self.best_cost, 0.0])
+        return Record.of(self.best_x, row)
 
-    def resume(self):
-        """Go on after a stop whose cause has been dealt with."""
-        self.reason, self.gaps_allowed = None, PY_SSIZE_T_MAX
+    def objective(self, double cost):
+        """Return the objective of a point that has this cost, or infinity if it is infeasible."""
+        if cost >= self.infeasible:
+            return INFINITY
+        if cost <= OBJECTIVE_KNEE or self.infeasible == INFINITY:
+            return cost
+        return OBJECTIVE_KNEE * exp(cost / OBJECTIVE_KNEE - 1)
 
-    def reopen(self, Py_ssize_t limit):
+    def feasible_cost(self):
+        """Return the best objective of a feasible point, or infinity if there is none yet."""
+        return self.objective(self.best_cost)
+
+    def stop(self, status):
+        """End the evaluations; the first status given stands."""
+        if self.status is None:
+            self.status = status
+
+    def resume(self, gaps_allowed=PY_SSIZE_T_MAX):
+        """Go on after a stop whose cause has been dealt with.
+
+        gaps_allowed: stop after so many points with only some residuals finite, unless one had all.
+        """
+        self.status, self._gaps_allowed = None, gaps_allowed
+
+    @property
+    def has_gaps(self):
+        """Whether it has stopped for that reason."""
+        return self._gaps_allowed <= 0 and self.status is Status.ALL_FAILED
+
+    def omit(self, tuple residuals):
+        """Count these residuals as zero, and let the points that they spoiled be tried again."""
+        self.omitted = residuals
+        self.archive.forget_failures()
+
+    def reopen(self, Py_ssize_t limit, double deadline=INFINITY):
         """Allow evaluations up to `limit` again, to describe the best point without moving it."""
-        self.limit, self.frozen, self.reason, self.observer = limit, True, None, None
-        self.target, self.deadline, self.held_back = -INFINITY, INFINITY, 0
+        self.limit, self.frozen, self.status, self.observer = limit, True, None, None
+        self.target, self.deadline, self.reserved = -INFINITY, deadline, 0
 
     @contextmanager
     def diverted(self, evaluator):
-        """Send requests to another evaluator, which must keep the budget as it serves them.
+        """Send requests to another evaluator, which must keep the budget. Give the usual one.
 
         A larger budget then only lengthens the stream of points, which a journal needs to go on.
         """
         kept, self.evaluator, self.limit = (self.evaluator, self.limit), evaluator, PY_SSIZE_T_MAX
         try:
-            yield
+            yield kept[0] or self._evaluate_here
         finally:
             self.evaluator, self.limit = kept
+
+    def _evaluate_here(self, task, cnp.ndarray points, list parts):
+        self.call_model(task, doubles(points), len(points), parts)
 
     def adopt(self, x, output):
         """Take in a whole evaluation that was made elsewhere, without counting it."""
         cdef cnp.ndarray point = np.array(x, dtype=float), row = np.array(output, dtype=float)
         cdef Py_ssize_t width = row.size
+        self.earlier += 1
         self.archive.add(doubles(point), rank(doubles(row), width), doubles(row), width, False)
         if self.offer(doubles(point), doubles(row), width):
             self.improved_at = self.nfev
@@ -114,10 +158,20 @@ cdef class Gate:
 
     def inherit(self, x, output):
         """Count an evaluation from a journal as this run's. Only a whole one has an output."""
-        self.nfev, self.issued = self.nfev + 1, self.issued + 1
-        if output is not None:
+        self.charge()
+        self.inherited += 1
+        if output is None:
+            self.earlier += 1
+        else:
             self.failed += not isfinite(output[0])
             self.adopt(x, output)
+
+    def charge(self):
+        """Count an evaluation whose answer is of no use to the search."""
+        self.nfev, self.issued = self.nfev + 1, self.issued + 1
+
+    def count_starts(self, Py_ssize_t count):
+        self.earlier += count
 
     def prefer(self, x, output):
         """Make this the best point, whatever luck another has had."""
@@ -125,24 +179,24 @@ cdef class Gate:
         self.best_cost = rank(doubles(self.best_output), len(output))
 
     def check(self):
-        """Stop the run if what was adopted has already ended it."""
-        self.settle(True)
+        """Stop if what was adopted has already ended the search."""
+        self.check_stop(True)
 
     cdef bint offer(self, const double *x, const double *output, Py_ssize_t width) except -1:
         """Make a point that was not counted the best, if it is. Return whether it is."""
         cdef double cost = rank(output, width)
         if cost < INFINITY and not self.has_values:
-            self.take_sample(output, width)
+            self.take_template(output, width)
         if self.frozen or not cost < self.best_cost:
             return False
         memcpy(doubles(self._best), x, self.size * sizeof(double))
         self.best_cost, self.best_output = cost, copied(output, width)
         return True
 
-    cdef int take_sample(self, const double *output, Py_ssize_t width) except -1:
+    cdef int take_template(self, const double *output, Py_ssize_t width) except -1:
         self.has_values = isfinite(output[0])
-        if self.has_values or (self.sample is None and width > 2):
-            self.sample = copied(output, width)
+        if self.has_values or (self.template is None and width > 2):
+            self.template = copied(output, width)
         return 0
 
     cdef int extend_trace(self) except -1:
@@ -159,28 +213,28 @@ cdef class Gate:
     cdef Py_ssize_t admit(self, Py_ssize_t count) except -1:
         if self.error is not None:
             raise self.error
-        if self.reason is not None or self.issued >= self.limit - self.held_back:
+        if self.status is not None or self.issued >= self.limit - self.reserved:
             raise Stop
-        return min(count, self.limit - self.held_back - self.issued)
+        return min(count, self.limit - self.reserved - self.issued)
 
-    cdef int settle(self, bint complete) except -1:
+    cdef int check_stop(self, bint complete) except -1:
         if self.improved_at > self._traced_at:
             self.extend_trace()
         if self.observer is not None and (
-            self.improved_at > self._observed_at or self.nfev >= self._observed_at + self.pulse
+            self.improved_at > self._observed_at or self.nfev >= self._observed_at + OBSERVE_EVERY
         ):
             self._observed_at = self.nfev
             self.observer()
         if self.best_cost <= self.target:
-            self.stop("target")
+            self.stop(Status.TARGET)
         elif self.archive.is_complete() and not self.frozen:
-            self.stop("exhausted")
-        elif self.nfev >= self.limit - self.held_back:
-            self.stop("budget")
+            self.stop(Status.EXHAUSTED)
+        elif self.nfev >= self.limit - self.reserved:
+            self.stop(Status.MAX_EVALS)
         elif self.deadline < INFINITY and monotonic() >= self.deadline:
-            self.stop("time")
-        elif self.gaps_allowed <= 0 and not self.has_answer:
-            self.stop("gaps")
+            self.stop(Status.MAX_TIME)
+        elif self._gaps_allowed <= 0 and not self.has_answer:
+            self.stop(Status.ALL_FAILED)
         if not complete:
             raise Stop
         return 0
@@ -204,7 +258,7 @@ cdef class Gate:
         cdef Py_ssize_t row
         function, x, self._argument = self.function, self._argument, None
         for row in range(count):
-            if is_spare(<PyObject *>x, self.size):
+            if is_reusable(<PyObject *>x, self.size):
                 memcpy(doubles(<cnp.ndarray>x), xs + row * self.size, self.size * sizeof(double))
             else:
                 x = copied(xs + row * self.size, self.size)
@@ -233,7 +287,7 @@ cdef class Gate:
                     costs[row] = self.record(xs + row * size, function.call(size, doubles(x)))
                     row += 1
             began, ended = ended, monotonic()
-            if ended - began > ATTENTION_SPAN:
+            if ended - began > SIGNAL_INTERVAL:
                 self._chunk = 1
             elif self._chunk < count:
                 self._chunk *= 2
@@ -257,11 +311,22 @@ cdef class Gate:
                 used[0] += self.nfev - before
                 for row in range(0 if self.frozen else self.nfev - before):
                     self.archive.add(xs + row * self.size, costs[row], costs + row, 1, True)
-            self.settle(self.nfev - before == count)
+            self.check_stop(self.nfev - before == count)
         except BaseException as error:
             self.fail(error)
             raise
         return 0
+
+    cdef int call_model(self, task, const double *xs, Py_ssize_t count, list parts) except -1:
+        cdef Py_ssize_t row
+        if self.model.takes_many(task):
+            parts.append((0, self.model.many(task, matrix_of(xs, count, self.size))))
+            return 0
+        for row in range(count):
+            parts.append((row, self.model.one(task, xs + row * self.size)))
+            if self.deadline < INFINITY and monotonic() >= self.deadline:
+                break
+        return PyErr_CheckSignals()
 
     cdef run(self, task, const double *xs, Py_ssize_t count, double *costs, Py_ssize_t *used):
         """Have the evaluator do a task. `costs` is NULL unless it is a whole evaluation."""
@@ -286,25 +351,16 @@ cdef class Gate:
     cdef dispatch(self, task, const double *xs, Py_ssize_t count, double *costs, Py_ssize_t *used):
         cdef Py_ssize_t row, index, width, done = 0, size = self.size, allowed = self.admit(count)
         cdef const double *output
-        cdef cnp.ndarray rows, x
+        cdef cnp.ndarray rows
         cdef list parts = []
         self.issued += allowed
         try:
-            if self.model is not None and not self.model.takes_many(task):
-                for row in range(allowed):
-                    parts.append((row, self.model.one(task, xs + row * size)))
-                    if self.deadline < INFINITY and monotonic() >= self.deadline:
-                        break
-                PyErr_CheckSignals()
+            if self.evaluator is None:
+                self.call_model(task, xs, allowed, parts)
             else:
-                x = new_matrix(allowed, size)
-                memcpy(doubles(x), xs, allowed * size * sizeof(double))
-                if self.model is not None:
-                    parts.append((0, self.model.many(task, x)))
-                else:
-                    self.evaluator(task, x, Collector(parts, self.deadline))
+                self.evaluator(task, matrix_of(xs, allowed, size), parts)
         finally:
-            if self.model is None:
+            if self.evaluator is not None:
                 # In the order asked, not the order finished, so that ties fall the same way.
                 parts.sort(key=itemgetter(0))
             for index, rows in parts:
@@ -318,19 +374,19 @@ cdef class Gate:
                     costs[row] = self.enter(xs + row * size, output, width)
             self.issued -= allowed - done
             used[0] += done
-        self.settle(done == count)
+        self.check_stop(done == count)
         return stacked(parts, count)
 
     cdef double enter(self, const double *x, const double *output, Py_ssize_t width) except? -1:
         cdef double cost = self.record(x, rank(output, width))
         if cost == INFINITY:
-            self.gaps_allowed -= width > 1 and not isfinite(output[0]) and not isnan(output[1])
+            self._gaps_allowed -= width > 1 and not isfinite(output[0]) and not isnan(output[1])
         elif not isfinite(output[0]):
             self.failed += 1
         else:
             self.has_answer = True
         if cost < INFINITY and not self.has_values:
-            self.take_sample(output, width)
+            self.take_template(output, width)
         if self.improved_at == self.nfev:
             self.best_output = copied(output, width)
         if not self.frozen:
@@ -338,22 +394,13 @@ cdef class Gate:
         return cost
 
 
-cdef class Collector:
-    """Collects outputs as an evaluator delivers them."""
-
-    cdef list parts
-    cdef double deadline
-
-    def __init__(self, list parts, double deadline):
-        self.parts, self.deadline = parts, deadline
-
-    def __call__(self, Py_ssize_t index, rows):
-        rows = cnp.PyArray_FROMANY(rows, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_CARRAY)
-        self.parts.append((index, rows))
-        return self.deadline == INFINITY or monotonic() < self.deadline
+cdef inline cnp.ndarray matrix_of(const double *xs, Py_ssize_t count, Py_ssize_t size):
+    cdef cnp.ndarray points = new_matrix(count, size)
+    memcpy(doubles(points), xs, count * size * sizeof(double))
+    return points
 
 
-cdef inline bint is_spare(PyObject *x, Py_ssize_t size) noexcept:
+cdef inline bint is_reusable(PyObject *x, Py_ssize_t size) noexcept:
     """Say whether an argument can serve again: the function has neither kept nor reshaped it."""
     return (
         Py_REFCNT(x) == 1
@@ -381,8 +428,3 @@ cdef inline double compressed(double value, double knee) noexcept nogil:
 def cost_of(double objective):
     """Return the cost of a feasible point under constraints."""
     return compressed(objective, OBJECTIVE_KNEE)
-
-
-def objective_of(double cost):
-    """Undo `cost_of`."""
-    return cost if cost <= OBJECTIVE_KNEE else OBJECTIVE_KNEE * exp(cost / OBJECTIVE_KNEE - 1)

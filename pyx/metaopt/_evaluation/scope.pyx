@@ -54,15 +54,15 @@ cdef class Scope:
         """Return just the residuals or pieces of each row. If all fail, each is a lone NaN."""
         cdef cnp.ndarray rows = self.as_points(points)
         cdef Py_ssize_t row, count = cnp.PyArray_DIM(rows, 0)
-        cdef cnp.ndarray costs = new_vector(count), sample
+        cdef cnp.ndarray costs = new_vector(count), template
         cdef cnp.ndarray outputs = self.send(WHOLE, doubles(rows), count, doubles(costs))
-        sample = self._gate.sample
+        template = self._gate.template
         if outputs is None or not self._gate.has_values:
             return np.full((count, 1), np.nan)
-        cdef Py_ssize_t width = cnp.PyArray_SIZE(sample)
+        cdef Py_ssize_t width = cnp.PyArray_SIZE(template)
         if cnp.PyArray_DIM(outputs, 1) != width:
-            return np.ascontiguousarray(layout.split_outputs(outputs, sample)[1])
-        cdef const double *head = doubles(sample)
+            return np.ascontiguousarray(layout.split_outputs(outputs, template)[1])
+        cdef const double *head = doubles(template)
         cdef Py_ssize_t size = width - HEADER - <Py_ssize_t>(head[INEQUALITIES] + head[EQUALITIES])
         cdef cnp.ndarray terms = new_matrix(count, size)
         for row in range(count):
@@ -80,14 +80,14 @@ cdef class Scope:
         cdef Py_ssize_t row, count = cnp.PyArray_DIM(rows, 0)
         cdef cnp.ndarray costs = new_vector(count)
         cdef cnp.ndarray outputs = self.send(WHOLE, doubles(rows), count, doubles(costs))
-        cdef cnp.ndarray sample = self._gate.sample
+        cdef cnp.ndarray template = self._gate.template
         if outputs is None:
             return np.column_stack((costs, costs)), 0, 0
         cdef Py_ssize_t width = cnp.PyArray_DIM(outputs, 1)
-        if sample is None or width < HEADER:
+        if template is None or width < HEADER:
             return costs[:, None], 0, 0
-        if width != cnp.PyArray_SIZE(sample):
-            layout.split_outputs(outputs, sample)  # refuses the change, unless all have failed
+        if width != cnp.PyArray_SIZE(template):
+            layout.split_outputs(outputs, template)  # refuses the change, unless all have failed
             return costs[:, None], 0, 0
         cdef Py_ssize_t size = width - HEADER
         cdef cnp.ndarray table = new_matrix(count, 2 + size)
@@ -96,7 +96,7 @@ cdef class Scope:
             line = doubles(table) + row * (2 + size)
             line[0], line[1] = doubles(costs)[row], doubles(outputs)[row * width + OBJECTIVE]
             memcpy(line + 2, doubles(outputs) + row * width + HEADER, size * sizeof(double))
-        line = doubles(sample)
+        line = doubles(template)
         return table, <Py_ssize_t>line[INEQUALITIES], <Py_ssize_t>line[EQUALITIES]
 
     def report_gradient(self, point, double cost, gradient):
@@ -104,7 +104,7 @@ cdef class Scope:
         if self._gate.archive.gradients is None or self._axes is not None:
             return
         whole = np.zeros(self._cube.size)
-        whole[self._cube.free] = np.divide(gradient, self._cube.slopes(point))
+        whole[self._cube.free] = np.divide(gradient, self._cube.derivatives(point))
         self._gate.archive.gradients.append((self._user(point), cost, whole))
 
     def _examine(self, points):
@@ -240,6 +240,6 @@ cdef int relax(
     cdef cnp.ndarray given = new_matrix(count, dim), relaxed = new_vector(count)
     memcpy(doubles(given), points, count * dim * sizeof(double))
     memcpy(doubles(relaxed), costs, count * sizeof(double))
-    relaxation.soften(given, outputs, relaxed)
+    relaxation.relax(given, outputs, relaxed)
     memcpy(costs, doubles(relaxed), count * sizeof(double))
     return 0

@@ -14,10 +14,12 @@ from metaopt._evaluation.archive cimport Archive, key_of
 from metaopt._evaluation.gate cimport Gate, rank
 from metaopt._problem.rows cimport stacked
 
+from metaopt._base.status import Status
+
 cnp.import_array()
 
-# So many free points in a row, with no gain, show that no solver has anywhere left to go.
-cdef Py_ssize_t BARREN = 100_000, BARREN_PER_VARIABLE = 2000
+# So many such points in a row, with no gain, show that no solver has anywhere left to go.
+cdef Py_ssize_t MOST_UNPAID = 100_000, MOST_UNPAID_PER_VARIABLE = 2000
 
 
 cdef screened(
@@ -35,9 +37,9 @@ cdef screened(
         if gate.guard is not None:
             open_rows = refuse(gate, xs, keys, open_rows, answers, costs != NULL)
         if len(open_rows) == count and not (keys and gate.archive.keeps_all):
-            gate.barren = 0
+            gate.unpaid = 0
             return gate.run(task, xs, count, costs, paid)
-        gate.barren = 0 if open_rows else gate.barren + count
+        gate.unpaid = 0 if open_rows else gate.unpaid + count
         while open_rows:
             fresh = claim(gate, keys, open_rows)
             if fresh:
@@ -45,11 +47,11 @@ cdef screened(
             else:  # another turn has asked for them all, and this one waits for its answers
                 gate.evaluator(task, new_matrix(0, size), None)
             open_rows = recall(gate.archive, keys, open_rows, answers)
-        if gate.barren:
-            if gate.barren > BARREN + BARREN_PER_VARIABLE * size:
-                gate.stop("barren")
+        if gate.unpaid:
+            if gate.unpaid > MOST_UNPAID + MOST_UNPAID_PER_VARIABLE * size:
+                gate.stop(Status.NO_NEW_POINTS)
             PyErr_CheckSignals()
-            gate.settle(True)
+            gate.check_stop(True)
     except BaseException as error:
         gate.fail(error)
         raise
@@ -87,7 +89,7 @@ cdef list refuse(Gate gate, const double *xs, list keys, list rows, list answers
             continue
         answers[row] = answer if whole else np.full((1, 1), np.nan)
         if whole and gate.offer(xs + row * size, doubles(answer), cnp.PyArray_SIZE(answer)):
-            gate.barren = 0
+            gate.unpaid = 0
         if keys is not None and gate.archive.keeps_all:
             gate.archive.index(keys[row], doubles(answer), cnp.PyArray_SIZE(answer))
     return allowed

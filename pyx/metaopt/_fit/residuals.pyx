@@ -46,6 +46,12 @@ cdef inline double deviance(double mean, double count, double *slope) noexcept n
     return e * sqrt(count * ratio)
 
 
+def value_at(const double[::1] knots, double coordinate):
+    """Return the value that some knots stretch a coordinate to."""
+    cdef double slope
+    return stretch(&knots[0], len(knots), coordinate, &slope)
+
+
 def coordinate_of(const double[::1] knots, double value):
     """Return the coordinate that some knots stretch to a value, or the nearer end."""
     return unstretch(&knots[0], len(knots), value)
@@ -55,7 +61,7 @@ cdef class Residuals:
     """Each of the model's parameters is fixed, is solved for, or comes from a coordinate.
 
     group: the readings. `weights` has one for each, or is None for Poisson deviances.
-    values, slopes: evaluators, with derivatives by the linear parameters and by all of them.
+    values, derivatives: evaluators, with derivatives by the linear parameters and by all of them.
     base: the fixed parameters, with zero for the others.
     sources: each parameter's coordinate, or -1. `knots` has a row for each coordinate, which
         stretches it unless it is NaN.
@@ -63,16 +69,16 @@ cdef class Residuals:
     """
 
     cdef tuple arguments
-    cdef object columns, values, slopes
+    cdef object columns, values, derivatives
     cdef const cnp.npy_intp[::1] positions, outputs, sources, linear, curved
     cdef const double[::1] readings, weights, base
     cdef const double[:, ::1] knots, limits
     cdef ptrdiff_t size, solved
     cdef bint as_counts
 
-    def __init__(self, group, weights, values, slopes, base, sources, knots, linear, limits):
-        self.arguments = group, weights, values, slopes, base, sources, knots, linear, limits
-        self.columns, self.values, self.slopes = group.columns, values, slopes
+    def __init__(self, group, weights, values, derivatives, base, sources, knots, linear, limits):
+        self.arguments = group, weights, values, derivatives, base, sources, knots, linear, limits
+        self.columns, self.values, self.derivatives = group.columns, values, derivatives
         self.positions, self.outputs, self.readings = group.positions, group.outputs, group.values
         self.as_counts = weights is None
         self.weights = group.values if weights is None else weights
@@ -105,7 +111,7 @@ cdef class Residuals:
         cdef ptrdiff_t i, k, free = 0, n = self.checked(count), others = self.curved.shape[0]
         if self.solved:
             self.solve(sets, n)
-        cdef cnp.ndarray table = self.tabulate(self.slopes, sets, n, self.size)
+        cdef cnp.ndarray table = self.tabulate(self.derivatives, sets, n, self.size)
         cdef cnp.ndarray out = matrix(self.solved + others, n)
         cdef double *target = data(out)
         cdef double slope

@@ -15,7 +15,7 @@ from metaopt._base.arrays cimport copied, doubles, is_doubles, new_matrix, new_v
 from metaopt._base.errors import InputError
 from metaopt._base.values import as_cost, as_numbers
 from metaopt._problem import outputs
-from metaopt._problem.losses import soften
+from metaopt._problem.losses import apply_loss
 
 cnp.import_array()
 
@@ -209,7 +209,7 @@ cdef class ModelRows:
                         doubles(values)[k * terms + j] = given[k * terms + j] / sigma[offset + j]
         if (<tuple>task)[3]:
             values = self.without_omitted(task, values.reshape(count, terms), offset)
-        return values if self.loss is None else soften(values, self.loss)
+        return values if self.loss is None else apply_loss(values, self.loss)
 
 
 cdef cnp.ndarray stacked(list parts, Py_ssize_t count):

@@ -11,7 +11,7 @@ import pytest
 
 import metaopt
 from metaopt._base.fields import Minimum
-from metaopt._run import run as running
+from metaopt._run import phases
 
 RUN = "--method", "lm", "--seed", "7", "--quiet", "--out"
 AWKWARD = '<b>&"'
@@ -54,14 +54,14 @@ def test_any_fit_saves_its_residuals(cli, case, no_plots):
 
 
 def test_rival_minima_are_marked_and_the_others_brief(cli, case, monkeypatch):
-    solve = running.run
+    solve = phases.solve
 
     def with_minima(*arguments):
         fit = solve(*arguments)
         fit.minima = [Minimum(fit.x - k, fit.fun + k, rival=k == 1) for k in range(3)]
         return fit
 
-    monkeypatch.setattr(running, "run", with_minima)
+    monkeypatch.setattr(phases, "solve", with_minima)
     done = cli("run", case(), *RUN, "out")
     assert re.search(r"rival 1\n.*\n.*\nslope +1.98 +0.98\n", done.out)
     page = Path("out/report.html").read_text("utf-8")

@@ -9,8 +9,8 @@ from scipy.optimize import LinearConstraint
 
 import metaopt
 from metaopt import Variable
-from metaopt._estimation.robust import unsoften
-from metaopt._problem.losses import LOSSES, soften
+from metaopt._estimation.robust import invert_loss
+from metaopt._problem.losses import LOSSES, apply_loss
 
 X = np.linspace(0, 2, 60)
 NOISE = 0.1 * np.random.default_rng(3).normal(size=60)
@@ -166,7 +166,7 @@ def test_channels_show_where_the_misfit_is():
 @pytest.mark.parametrize("loss", LOSSES)
 def test_every_loss_can_be_undone(loss):
     residuals = np.array([-300, -1.5, -1e-9, 0, 0.3, 1, 40])
-    assert unsoften(soften(residuals, loss), loss) == pytest.approx(residuals, rel=1e-9)
+    assert invert_loss(apply_loss(residuals, loss), loss) == pytest.approx(residuals, rel=1e-9)
 
 
 @pytest.mark.parametrize("loss", ["soft_l1", "huber", "cauchy", "arctan"])

@@ -9,17 +9,17 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import metaopt
 from metaopt import Choice, Variable
-from metaopt._evaluation.context import Context
 from metaopt._evaluation.search import Search
+from metaopt._evaluation.view import View
 from metaopt._problem.model import Model
 
 SWITCH = Variable(0, 1, integer=True)
 
 
 def view(bounds, rules, unscaled=True, **keywords):
-    context = Context(Model(metaopt.Problem(bounds, cost=np.sum, constraints=rules)), 0)
-    frame = context.scales.unscaled if unscaled else context.cube
-    return Search(context, (frame.first + frame.last) / 2, frame=frame, **keywords).linear, frame
+    view = View.of(Model(metaopt.Problem(bounds, cost=np.sum, constraints=rules)), 0)
+    frame = view.scales.unscaled if unscaled else view.cube
+    return Search(view, (frame.first + frame.last) / 2, frame=frame, **keywords).linear, frame
 
 
 def test_the_rows_are_in_the_solvers_coordinates():

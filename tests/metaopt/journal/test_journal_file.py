@@ -187,8 +187,8 @@ def test_a_full_disk_gives_a_clear_error_and_the_run_resumes(tmp_path):
 def test_a_later_format_is_refused(path):
     shutil.copy(SAMPLE, path)
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 3")
-    with pytest.raises(metaopt.InputError, match=r"format 3.*upgrade"):
+        database.execute("PRAGMA user_version = 4")
+    with pytest.raises(metaopt.InputError, match=r"format 4.*upgrade"):
         metaopt.minimize(np.sum, BOX, journal=path)
 
 

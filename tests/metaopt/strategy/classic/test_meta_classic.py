@@ -8,9 +8,10 @@ from scipy.optimize import NonlinearConstraint
 
 import metaopt
 from metaopt import SolverSpec, tunable
-from metaopt._strategy.classic.options import BANK
 from metaopt._strategy.classic.selection import RULES
 from metaopt.testing import check_solver
+
+BANK = ("sd", "cg", "bfgs", "pso", "de", "nelder-mead", "iwo", "tabu", "aco")  # Gross 2017
 
 SHIFT = np.array([1.3, -2.6, 3.1])
 BOX = [(-5, 5)] * 3

@@ -7,9 +7,11 @@ import pytest
 
 from metaopt import Population, tunable
 from metaopt._strategy.classic.efficiency import MovingWindow, efficiency, reduction
-from metaopt._strategy.classic.options import BANK, Options
+from metaopt._strategy.classic.options import Options
 from metaopt._strategy.classic.selection import RULES
 from metaopt._strategy.classic.tuning import Knob, Tuner, dominates
+
+BANK = ("sd", "cg", "bfgs", "pso", "de", "nelder-mead", "iwo", "tabu", "aco")  # Gross 2017
 
 
 def eta(gain, time):

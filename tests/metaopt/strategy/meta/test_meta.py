@@ -7,8 +7,9 @@ from scipy.optimize import LinearConstraint, milp, rosen
 
 import metaopt
 from metaopt import PluginWarning, Problem, SolverSpec
-from metaopt._evaluation.context import MAX_TURNS, Context
+from metaopt._evaluation.history import MAX_TURNS
 from metaopt._evaluation.search import Search
+from metaopt._evaluation.view import View
 from metaopt._problem.model import Model
 from metaopt._strategy.meta.groups import find_groups
 
@@ -143,8 +144,8 @@ def test_a_solver_that_owns_its_loop_is_cut_off(plug_in):
 def test_groups_of_interacting_variables_are_found():
     groups = [[0, 4, 7], [1, 2], [3], [5, 6, 8, 9]]
     problem = Problem([(-2, 2)] * 10, cost=lambda x: sum(rosen([*x[group], 1]) for group in groups))
-    context = Context(Model(problem), seed=0)
-    search = Search(context, context.cube.to_unit(context.gate.best_x))
+    view = View.of(Model(problem), seed=0)
+    search = Search(view, view.cube.to_unit(view.gate.best_x))
     search.evaluate(search.best)
     assert [group.tolist() for group in find_groups(search)] == groups
 
@@ -184,12 +185,12 @@ def test_an_exception_unwinds_every_lane():
 
 
 def test_a_long_record_is_thinned_and_keeps_its_totals():
-    context = Context(Model(Problem([(0, 1)], cost=sum)), seed=0)
+    view = View.of(Model(Problem([(0, 1)], cost=sum)), seed=0)
     for k in range(5 * MAX_TURNS):
-        context.record(metaopt.Turn("ab"[k % 2], 10 * k, 10, -k, -k - 1, {}))
-    assert len(context.turns) <= MAX_TURNS
-    assert sum(turn.nfev for turn in context.turns) == 50 * MAX_TURNS
-    assert sum(turn.gain for turn in context.turns) == 5 * MAX_TURNS
+        view.history.add(metaopt.Turn("ab"[k % 2], 10 * k, 10, -k, -k - 1, {}))
+    assert len(view.history.turns) <= MAX_TURNS
+    assert sum(turn.nfev for turn in view.history.turns) == 50 * MAX_TURNS
+    assert sum(turn.gain for turn in view.history.turns) == 5 * MAX_TURNS
 
 
 def test_a_knapsack_is_not_left_to_a_gradient_method():

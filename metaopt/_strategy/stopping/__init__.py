@@ -1,0 +1,1 @@
+"""Every rule by which a search ends before its budget does."""
