@@ -62,8 +62,8 @@ INLINE double log_ratio(double a, double b, double difference) {
 INLINE double upper_angle(double y, double x) {
     double flatness = fabs(x) - y;
     double low = by_sign(flatness, fabs(x), y), high = by_sign(flatness, y, fabs(x));
-    double room = 0.41421356237309503 * high - low; /* negative past an eighth of pi */
-    double turn = by_sign(room, 1, 0);
+    double margin = 0.41421356237309503 * high - low; /* negative past an eighth of pi */
+    double turn = by_sign(margin, 1, 0);
     double s = (low - turn * high) / (high + turn * low);
     double z = s * s, z2 = z * z, z4 = z2 * z2;
     double series = (-0.3333333333333325 + z * 0.19999999999901147) +

@@ -3,8 +3,8 @@
  * Each lane keeps its own time. It takes full steps, and one short step to land on each event: a
  * station, a corner of the microspoiler's exposure, or a Mach knot. So no step spans a kink and
  * nothing is interpolated, which keeps RK4's fourth order. The short step varies continuously
- * with the inputs, and therefore so does the result: it can be differenced. (A knot is met only
- * to within a forecast, which leaves seams, but far below the error of the steps themselves.)
+ * with the inputs, and therefore so does the result: it can be differenced. (The time of a knot
+ * is only predicted, which leaves jumps, but far below the truncation error.)
  */
 #include <math.h>
 #include <string.h>
@@ -28,7 +28,7 @@ typedef struct {
     ptrdiff_t segment; /* between this Mach knot and the next */
     int crossing;      /* -1 or 1 if the step under way ends on a knot */
 
-    int spoiled;
+    int has_spoiler;
     ptrdiff_t piece;     /* of the exposure */
     double period_start; /* the angle, less the phase, at which this period began */
     double corner;       /* when the piece ends */
@@ -43,7 +43,7 @@ typedef struct {
     ptrdiff_t started;
     double *next_report;
     int busy;
-} fleet;
+} integration;
 
 static int uses_spoiler(const flight_model *model, const double *input)
 {
@@ -135,14 +135,14 @@ static void report(const flight_lanes *lanes, int k, flight *f, int outputs)
 
 /* Air */
 
-/* Positions are summed in short stretches, so that rounding does not swamp a difference. */
+/* Positions are summed from a moving origin, so that rounding does not swamp a difference. */
 static void move_anchor(flight_lanes *lanes, int k, flight *f, int axis)
 {
     f->anchor[axis] += lanes->state[SX + axis][k];
     lanes->state[SX + axis][k] = 0;
 }
 
-static void expand_density(fleet *all, int k)
+static void expand_density(integration *all, int k)
 {
     flight_lanes *lanes = &all->lanes;
     move_anchor(lanes, k, &all->flights[k], 2);
@@ -154,7 +154,7 @@ static void expand_density(fleet *all, int k)
     }
 }
 
-static void enter_segment(fleet *all, int k)
+static void enter_segment(integration *all, int k)
 {
     const flight_model *model = all->model;
     flight_lanes *lanes = &all->lanes;
@@ -181,16 +181,16 @@ static void enter_segment(fleet *all, int k)
     lanes->fastest[k] = above < model->knots - 1 ? high * high : INFINITY;
 }
 
-/* Shorten the step if the speed will reach a knot within it. The forecast is off by the square
-   of the step, and so the kink that remains costs the fourth power. */
+/* Shorten the step if the speed will reach a knot within it. The predicted time has an error of
+   second order in the step, so the kink that remains adds one of fourth order. */
 static double stop_at_knot(flight_lanes *lanes, int k, flight *f, double step)
 {
     double rate = lanes->speed2_rate[k];
     int direction = rate > 0 ? 1 : -1;
-    int dithering = direction == -f->crossing; /* a whole step must come first, or time stalls */
+    int reverses = direction == -f->crossing; /* a whole step must come first, or time stalls */
     double gap = (rate > 0 ? lanes->fastest[k] : lanes->slowest[k]) - lanes->speed2[k];
     f->crossing = 0;
-    if (rate == 0 || dithering || !(gap / rate < step))
+    if (rate == 0 || reverses || !(gap / rate < step))
         return step;
     f->crossing = direction;
     return gap / rate > 0 ? gap / rate : 0;
@@ -218,8 +218,8 @@ static double time_to_turn(double angle, double rate, double tau)
     double t = steady + (2 * steady < tau ? sqrt(2 * tau * steady) : tau);
     for (int i = 0; i < 50; i++) {
         double x = t * per_tau, spun = x < 0.5 ? -expm1(-x) : x < 40 ? 1 - exp(-x) : 1;
-        double miss = t - tau * spun - steady;
-        double change = miss * spun / (spun * spun - 0.5 * miss * (1 - spun) * per_tau);
+        double residual = t - tau * spun - steady;
+        double change = residual * spun / (spun * spun - 0.5 * residual * (1 - spun) * per_tau);
         t -= change;
         if (!(fabs(change) > 1e-5 * t))
             break;
@@ -227,7 +227,7 @@ static double time_to_turn(double angle, double rate, double tau)
     return t;
 }
 
-static void enter_piece(fleet *all, int k)
+static void enter_piece(integration *all, int k)
 {
     const flight_model *model = all->model;
     flight_lanes *lanes = &all->lanes;
@@ -244,7 +244,7 @@ static void enter_piece(fleet *all, int k)
     f->corner = time_to_turn(f->period_start + end, lanes->rate[k], f->tau);
 }
 
-static void pass_corner(fleet *all, int k)
+static void pass_corner(integration *all, int k)
 {
     flight *f = &all->flights[k];
     if (++f->piece == pieces(all->model)) {
@@ -255,7 +255,7 @@ static void pass_corner(fleet *all, int k)
     enter_piece(all, k);
 }
 
-static void start_mechanism(fleet *all, int k)
+static void start_mechanism(integration *all, int k)
 {
     flight_lanes *lanes = &all->lanes;
     flight *f = &all->flights[k];
@@ -289,12 +289,12 @@ static int can_fly(const flight_model *model, const flight *f)
     for (ptrdiff_t i = 0; i < flight_input_size(model); i++)
         if (!isfinite(input[i]) || (i >= IN_MASS && i <= IN_SOUND_SPEED && input[i] <= 0))
             return 0;
-    if (f->spoiled && !(input[IN_RATE] >= 0 && input[IN_RATE] * model->step < 2 * PI))
+    if (f->has_spoiler && !(input[IN_RATE] >= 0 && input[IN_RATE] * model->step < 2 * PI))
         return 0;
     return f->unreported > 0 && f->times[0] - input[IN_LAUNCH] >= f->stop;
 }
 
-/* An idle lane holds zeros with no attitude and no air, and stays calm as it steps. */
+/* An idle lane holds zeros with no attitude and no air, and raises no event as it steps. */
 static void clear_lane(flight_lanes *lanes, int k)
 {
     for (int i = 0; i < STATES; i++)
@@ -312,7 +312,7 @@ static void clear_lane(flight_lanes *lanes, int k)
     lanes->step[k] = lanes->full_step;
 }
 
-static void launch(fleet *all, int k)
+static void launch(integration *all, int k)
 {
     const flight_model *model = all->model;
     flight_lanes *lanes = &all->lanes;
@@ -330,13 +330,13 @@ static void launch(fleet *all, int k)
     while (f->segment + 2 < model->knots && model->mach[f->segment + 1] <= mach)
         f->segment++;
     enter_segment(all, k);
-    if (f->spoiled)
+    if (f->has_spoiler)
         start_mechanism(all, k);
-    /* A first step of no length finds the deceleration, by which knots are forecast. */
+    /* A first step of no length finds the deceleration, from which knots are predicted. */
     lanes->step[k] = lanes->remaining[k] = 0;
 }
 
-static void refill(fleet *all, int k)
+static void refill(integration *all, int k)
 {
     const flight_batch *batch = all->batch;
     flight *f = &all->flights[k];
@@ -347,7 +347,7 @@ static void refill(fleet *all, int k)
         *f = (flight){
             .input = input, .times = batch->times + batch->firsts[index],
             .report = all->next_report, .unreported = batch->counts[index],
-            .stop = input[IN_DELAY], .spoiled = uses_spoiler(all->model, input),
+            .stop = input[IN_DELAY], .has_spoiler = uses_spoiler(all->model, input),
             .corner = INFINITY};
         all->next_report += f->unreported * batch->outputs;
         if (can_fly(all->model, f)) {
@@ -365,10 +365,10 @@ static int has_diverged(const flight_lanes *lanes, int k)
     double p = lanes->frame_roll * lanes->state[WP][k];
     double q = lanes->state[WQ][k], r = lanes->state[WR][k];
     double turn2 = (p * p + q * q + r * r) * lanes->full_step * lanes->full_step;
-    return !(turn2 < WILDEST_TURN * WILDEST_TURN && isfinite(lanes->speed2[k]));
+    return !(turn2 < MAX_TURN * MAX_TURN && isfinite(lanes->speed2[k]));
 }
 
-static void arrive(fleet *all, int k)
+static void arrive(integration *all, int k)
 {
     flight_lanes *lanes = &all->lanes;
     flight *f = &all->flights[k];
@@ -385,8 +385,8 @@ static void arrive(fleet *all, int k)
     lanes->remaining[k] = f->stop - now;
 }
 
-/* Deal with whatever ended a lane's calm, and choose its next step. */
-static void attend(fleet *all, int k)
+/* Handle the events of a lane that is not regular, and choose its next step. */
+static void handle_events(integration *all, int k)
 {
     flight_lanes *lanes = &all->lanes;
     flight *f = &all->flights[k];
@@ -402,7 +402,7 @@ static void attend(fleet *all, int k)
         refill(all, k);
         return;
     }
-    if (fabs(lanes->state[SZ][k]) >= DENSITY_REACH)
+    if (fabs(lanes->state[SZ][k]) >= DENSITY_SERIES_RANGE)
         expand_density(all, k);
     if (f->crossing) {
         f->segment += f->crossing;
@@ -412,7 +412,7 @@ static void attend(fleet *all, int k)
     if (all->model->knots > 2)
         step = stop_at_knot(lanes, k, f, step);
     lanes->step[k] = step;
-    if (f->spoiled) {
+    if (f->has_spoiler) {
         lanes->decay[k] = step == full ? f->full_decay : exp(-step / (2 * f->tau));
         if (lanes->lag[k] < 1e-20) /* subnormal numbers are slow */
             lanes->lag[k] = 0;
@@ -422,7 +422,7 @@ static void attend(fleet *all, int k)
 void flight_integrate(const flight_model *model, const flight_batch *batch, int path)
 {
     flight_stepper stepper = flight_stepper_for(path);
-    fleet all = {
+    integration all = {
         .lanes = {
             .full_step = model->step, .frame_roll = !model->axisymmetric,
             .has_trim = model->has_trim, .has_spoiler = model->has_spoiler},
@@ -432,7 +432,7 @@ void flight_integrate(const flight_model *model, const flight_batch *batch, int 
     while (all.busy) {
         stepper.advance(&all.lanes);
         for (int k = 0; k < stepper.width; k++)
-            if (!all.lanes.calm[k])
-                attend(&all, k);
+            if (!all.lanes.regular[k])
+                handle_events(&all, k);
     }
 }

@@ -10,9 +10,9 @@
 #define PI 3.14159265358979323846
 #define GRAVITY 9.80665
 /* How far z may move, in metres, before the density's series is expanded afresh. */
-#define DENSITY_REACH 2.0
-/* A step that turns anything by more radians than this is no longer an approximation. */
-#define WILDEST_TURN 2.0
+#define DENSITY_SERIES_RANGE 2.0
+/* A flight that turns by more radians than this in one step has diverged. */
+#define MAX_TURN 2.0
 
 /* In range axes, the position since the last anchor and the velocity. Then the frame's quaternion,
    the body's rates in that frame, and how far the body has rolled within it. */
@@ -46,7 +46,7 @@ typedef struct {
     per_lane lag;   /* the angle that it has yet to lose while spinning up */
     per_lane decay; /* what half of the next step leaves of `lag` */
 
-    int64_t calm[MAX_LANES]; /* nonzero where the next step can be like the last */
+    int64_t regular[MAX_LANES]; /* nonzero where no event is due, so a full step follows */
     double full_step;
     double frame_roll; /* 1 if the frame rolls with the body, 0 if it does not roll */
     int has_trim, has_spoiler;
@@ -54,7 +54,7 @@ typedef struct {
 
 typedef struct {
     int width;
-    void (*advance)(flight_lanes *lanes); /* steps until some lane is no longer calm */
+    void (*advance)(flight_lanes *lanes); /* steps until some lane has an event */
 } flight_stepper;
 
 flight_stepper flight_stepper_for(int path);

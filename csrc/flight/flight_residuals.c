@@ -51,7 +51,7 @@ static uint64_t bits_of(double value)
     return bits;
 }
 
-static int fly_alike(const flight_shot *shot, const double *one, const double *other)
+static int same_inputs(const flight_shot *shot, const double *one, const double *other)
 {
     for (ptrdiff_t k = 0; k < shot->unknowns; k++)
         if (bits_of(one[shot->variables[k]]) != bits_of(other[shot->variables[k]]))
@@ -59,9 +59,9 @@ static int fly_alike(const flight_shot *shot, const double *one, const double *o
     return 1;
 }
 
-/* Find for each point the first that flies the shot alike. The hash table has room to spare. */
-static void find_originals(const flight_request *request, const flight_shot *shot,
-                           ptrdiff_t *table, ptrdiff_t table_size, ptrdiff_t *originals)
+/* For each point, find the first that gives the shot the same inputs. The table never fills. */
+static void find_first_equal(const flight_request *request, const flight_shot *shot,
+                             ptrdiff_t *table, ptrdiff_t table_size, ptrdiff_t *first_equal)
 {
     for (ptrdiff_t i = 0; i < table_size; i++)
         table[i] = -1;
@@ -73,24 +73,24 @@ static void find_originals(const flight_request *request, const flight_shot *sho
             hash ^= hash >> 32;
         }
         ptrdiff_t place = (ptrdiff_t)(hash % (uint64_t)table_size);
-        while (table[place] >= 0
-               && !fly_alike(shot, point, request->points + table[place] * request->variable_count))
+        while (table[place] >= 0 && !same_inputs(
+                   shot, point, request->points + table[place] * request->variable_count))
             place = (place + 1) % table_size;
         if (table[place] < 0)
             table[place] = row;
-        originals[row] = table[place];
+        first_equal[row] = table[place];
     }
 }
 
-static void copy_repeats(const flight_request *request, const ptrdiff_t *originals)
+static void copy_repeats(const flight_request *request, const ptrdiff_t *first_equal)
 {
     ptrdiff_t width = flight_residual_count(request);
     double *columns = request->residuals;
-    for (ptrdiff_t s = 0; s < request->shot_count; s++, originals += request->point_count) {
+    for (ptrdiff_t s = 0; s < request->shot_count; s++, first_equal += request->point_count) {
         ptrdiff_t count = wanted_residuals(request, &request->shots[s]);
         for (ptrdiff_t row = 0; row < request->point_count; row++)
-            if (originals[row] != row)
-                memcpy(columns + row * width, columns + originals[row] * width,
+            if (first_equal[row] != row)
+                memcpy(columns + row * width, columns + first_equal[row] * width,
                        (size_t)count * sizeof *columns);
         columns += count;
     }
@@ -125,10 +125,10 @@ static void subtract_readings(const flight_shot *shot, ptrdiff_t count, const do
                               double *residuals)
 {
     for (ptrdiff_t k = 0; k < count; k++) {
-        double miss = states[shot->cells[k]] - shot->readings[k];
-        if (fabs(miss) > 180 && shot->cells[k] % IN_U >= IN_PHI)
-            miss -= 360 * rint(miss / 360);
-        residuals[k] = miss;
+        double residual = states[shot->cells[k]] - shot->readings[k];
+        if (fabs(residual) > 180 && shot->cells[k] % IN_U >= IN_PHI)
+            residual -= 360 * rint(residual / 360);
+        residuals[k] = residual;
     }
 }
 
@@ -144,14 +144,14 @@ static void fly_queue(queue *q)
     q->size = 0;
 }
 
-static ptrdiff_t fly_originals(queue *q, const ptrdiff_t *originals)
+static ptrdiff_t fly_distinct(queue *q, const ptrdiff_t *first_equal)
 {
     const flight_request *request = q->request;
     ptrdiff_t flights = 0, width = flight_residual_count(request);
     double *columns = request->residuals;
-    for (ptrdiff_t s = 0; s < request->shot_count; s++, originals += request->point_count) {
+    for (ptrdiff_t s = 0; s < request->shot_count; s++, first_equal += request->point_count) {
         for (ptrdiff_t row = 0; row < request->point_count; row++) {
-            if (originals[row] != row)
+            if (first_equal[row] != row)
                 continue;
             enqueue(q, &request->shots[s], request->points + row * request->variable_count,
                     columns + row * width);
@@ -183,20 +183,20 @@ ptrdiff_t flight_residuals(const flight_model *model, const flight_request *requ
     ptrdiff_t length = pairs < QUEUE_LENGTH ? pairs : QUEUE_LENGTH;
     ptrdiff_t width = flight_input_size(model), table_size = 2 * request->point_count;
     double *numbers = malloc((size_t)(length * (width + stations * (1 + IN_U))) * sizeof *numbers);
-    ptrdiff_t *originals = malloc((size_t)(pairs + table_size) * sizeof *originals);
+    ptrdiff_t *first_equal = malloc((size_t)(pairs + table_size) * sizeof *first_equal);
     ptrdiff_t flights = FLIGHT_NO_MEMORY;
-    if (numbers && originals) {
+    if (numbers && first_equal) {
         for (ptrdiff_t s = 0; s < request->shot_count; s++)
-            find_originals(request, &request->shots[s], originals + pairs, table_size,
-                           originals + s * request->point_count);
+            find_first_equal(request, &request->shots[s], first_equal + pairs, table_size,
+                             first_equal + s * request->point_count);
         queue q = {
             .model = model, .request = request, .path = path, .inputs = numbers,
             .times = numbers + length * width, .states = numbers + length * (width + stations)};
-        flights = fly_originals(&q, originals);
+        flights = fly_distinct(&q, first_equal);
         if (flights > 0)
-            copy_repeats(request, originals);
+            copy_repeats(request, first_equal);
     }
     free(numbers);
-    free(originals);
+    free(first_equal);
     return flights;
 }

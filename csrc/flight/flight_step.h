@@ -75,12 +75,12 @@ TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec ex
     vec density = ALL(density[0]) + s[SZ] * (ALL(density[1]) + s[SZ] * ALL(density[2]));
     vec flux = density * speed;
 
-    vec normal = flux * AT_SPEED(CNA), stiffness = flux * AT_SPEED(CMA);
+    vec normal = flux * AT_SPEED(CNA), restoring = flux * AT_SPEED(CMA);
     vec damping = flux * AT_SPEED(CMQ);
     vec ax = density * (AT_SPEED(CX0) * speed2 + AT_SPEED(CX2) * (v * v + w * w));
     vec ay = normal * v, az = normal * w;
     vec roll = flux * (AT_SPEED(CL0) * speed + AT_SPEED(CLP) * p);
-    vec pitch = damping * q + stiffness * w, yaw = damping * r - stiffness * v;
+    vec pitch = damping * q + restoring * w, yaw = damping * r - restoring * v;
     if (lanes->has_trim || lanes->has_spoiler) {
         /* These loads are fixed in the body, and so are turned by its roll within the frame. */
         vec half = 0.5 * NAMED(wrapped)(s[ROLL]), half_sine = NAMED(sine)(half);
@@ -171,19 +171,20 @@ TARGET static INLINE void NAMED(take_step)(flight_lanes *lanes)
     ALL(speed2_rate) = 2.0 * (s[VX] * rate[VX] + s[VY] * rate[VY] + s[VZ] * rate[VZ]);
 }
 
-/* Step until some lane is no longer calm. Every comparison is false for NaN. */
+/* Step until some lane has an event. Every comparison is false for NaN. */
 TARGET static void NAMED(advance)(flight_lanes *lanes)
 {
     const double full = lanes->full_step;
-    const double wildest = WILDEST_TURN * WILDEST_TURN / (full * full);
-    for (int64_t all_calm = 1; all_calm;) {
+    const double max_rate2 = MAX_TURN * MAX_TURN / (full * full);
+    for (int64_t all_regular = 1; all_regular;) {
         NAMED(take_step)(lanes);
         vec p = lanes->frame_roll * ALL(state[WP]), q = ALL(state[WQ]), r = ALL(state[WR]);
         vec z = ALL(state[SZ]), ahead = ALL(speed2) + full * ALL(speed2_rate);
-        *(mask *)lanes->calm = (mask)((ALL(step) == full) & (ALL(remaining) > full)
+        *(mask *)lanes->regular = (mask)((ALL(step) == full) & (ALL(remaining) > full)
             & (ahead >= ALL(slowest)) & (ahead <= ALL(fastest))
-            & (z * z < DENSITY_REACH * DENSITY_REACH) & (p * p + q * q + r * r < wildest));
-        UNROLL for (int k = 0; k < WIDTH; k++) all_calm &= lanes->calm[k];
+            & (z * z < DENSITY_SERIES_RANGE * DENSITY_SERIES_RANGE)
+            & (p * p + q * q + r * r < max_rate2));
+        UNROLL for (int k = 0; k < WIDTH; k++) all_regular &= lanes->regular[k];
     }
 }
 

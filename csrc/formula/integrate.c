@@ -11,7 +11,7 @@
 
 #include "system.h"
 
-#define STIFF_REACH 1.0 /* the step times the fastest rate, far above what accuracy allows */
+#define STIFF_H_LAMBDA 1.0 /* |h lambda| above which stability, not accuracy, limits the step */
 #define STEPS_TO_CHANGE 12
 #define MAX_FORCED 30 /* steps between two stops that are too short to shorten */
 #define FEWEST_LANES 3
@@ -28,10 +28,10 @@ static const double WEIGHTS[7][6] = {
 static const double ERROR_WEIGHTS[7] = {
     71. / 57600, 0, -71. / 16695, 71. / 1920, -17253. / 339200, 22. / 525, -1. / 40};
 
-enum { RUNNING, FAILED, SET_ASIDE };
+enum { RUNNING, FAILED, DEFERRED };
 
 typedef struct {
-    int status, is_stiff, votes, forced;
+    int status, is_stiff, evidence, forced;
     ptrdiff_t steps;
     double elapsed, step;
 } lane;
@@ -40,7 +40,7 @@ typedef struct {
     formula_system system;
     lane lanes[FORMULA_LANES];
     double *start, *outputs;
-    ptrdiff_t *tally;
+    ptrdiff_t *step_counts;
 } batch;
 
 FORMULA_INLINE void explicit_stage(formula_system *s, const lane *all, const double *steps,
@@ -57,9 +57,9 @@ FORMULA_INLINE void explicit_stage(formula_system *s, const lane *all, const dou
     system_rates(s, elapsed, trial, s->rates[stage], width, lanes);
 }
 
-/* Try a step in each lane. `errors` and `reaches` are as for radau_step, but squared. */
+/* Try a step in each lane. `errors` and `h_lambdas` are as for radau_step, but squared. */
 FORMULA_INLINE void explicit_step(formula_system *s, const lane *all, const double *steps,
-                                  double *errors, double *reaches, int width, int lanes) {
+                                  double *errors, double *h_lambdas, int width, int lanes) {
     double apart[FORMULA_LANES], *const *rates = s->rates;
     explicit_stage(s, all, steps, 1, width, lanes);
     explicit_stage(s, all, steps, 2, width, lanes);
@@ -67,7 +67,7 @@ FORMULA_INLINE void explicit_step(formula_system *s, const lane *all, const doub
     explicit_stage(s, all, steps, 4, width, lanes);
     explicit_stage(s, all, steps, 5, width, lanes);
     explicit_stage(s, all, steps, 6, width, lanes);
-    for (int l = 0; l < lanes; l++) errors[l] = reaches[l] = 0, apart[l] = DBL_MIN;
+    for (int l = 0; l < lanes; l++) errors[l] = h_lambdas[l] = 0, apart[l] = DBL_MIN;
     for (int i = 0; i < s->states; i++)
         for (int l = 0; l < lanes; l++) {
             int at = i * width + l;
@@ -78,11 +78,11 @@ FORMULA_INLINE void explicit_step(formula_system *s, const lane *all, const doub
             double turn = (rates[6][at] - rates[5][at]) * unit;
             errors[l] += (error * unit) * (error * unit);
             apart[l] += (gap * unit) * (gap * unit);
-            reaches[l] += turn * turn;
+            h_lambdas[l] += turn * turn;
         }
     for (int l = 0; l < lanes; l++) {
-        errors[l] /= s->course->tolerance * s->course->tolerance;
-        reaches[l] /= apart[l];
+        errors[l] /= s->task->tolerance * s->task->tolerance;
+        h_lambdas[l] /= apart[l];
     }
 }
 
@@ -96,8 +96,8 @@ FORMULA_INLINE int control(lane *own, double step, double error, double length) 
             own->step = larger(step * factor, shortest);
             return 0;
         }
-        /* Only a jump in a rate, or a pole, asks for a step that the clock cannot tell. */
-        if (own->is_stiff) return own->is_stiff = own->votes = 0;
+        /* Only a jump in a rate, or a pole, asks for a step below the resolution of the time. */
+        if (own->is_stiff) return own->is_stiff = own->evidence = 0;
         if (!(error < INFINITY) || ++own->forced > MAX_FORCED) own->status = FAILED;
         factor = 2;
     }
@@ -114,24 +114,24 @@ FORMULA_INLINE void accept(formula_system *s, lane *own, int l, int width, int l
             s->rates[0][at] = s->rates[6][at];
         }
         double size = fabs(s->y[i * width + l]), *least = &s->least[i * lanes + l];
-        *least = larger(*least, MEMORY_OF_PEAK * size);
-        if (!(size <= s->course->ceilings[i])) own->status = FAILED;
+        *least = larger(*least, PEAK_FRACTION * size);
+        if (!(size <= s->task->ceilings[i])) own->status = FAILED;
     }
 }
 
-FORMULA_INLINE void choose_method(lane *own, double reach, int lanes) {
-    int wants_other = own->is_stiff ? reach < 0.25 * STIFF_REACH : reach > STIFF_REACH;
-    own->votes += wants_other ? 1 : -(own->votes > 0);
-    if (own->votes < STEPS_TO_CHANGE || own->status != RUNNING) return;
-    own->votes = 0;
+FORMULA_INLINE void choose_method(lane *own, double h_lambda, int lanes) {
+    int wants_other = own->is_stiff ? h_lambda < 0.25 * STIFF_H_LAMBDA : h_lambda > STIFF_H_LAMBDA;
+    own->evidence += wants_other ? 1 : -(own->evidence > 0);
+    if (own->evidence < STEPS_TO_CHANGE || own->status != RUNNING) return;
+    own->evidence = 0;
     own->is_stiff = !own->is_stiff;
-    if (lanes > 1) own->status = SET_ASIDE;
+    if (lanes > 1) own->status = DEFERRED;
 }
 
 /* Bring every lane to the next stop. */
 FORMULA_INLINE void advance(batch *b, double stop, int width, int lanes) {
     formula_system *s = &b->system;
-    double steps[FORMULA_LANES] = {0}, errors[FORMULA_LANES], reaches[FORMULA_LANES];
+    double steps[FORMULA_LANES] = {0}, errors[FORMULA_LANES], h_lambdas[FORMULA_LANES];
     int has_jumps = s->program->sections[FORMULA_START].rows > s->states + 1, has_rates = 0;
     s->length = stop - s->origin;
     s->margin = has_jumps * fmin(8 * DBL_EPSILON * (fabs(stop) + s->length), s->length / 2);
@@ -147,25 +147,26 @@ FORMULA_INLINE void advance(batch *b, double stop, int width, int lanes) {
             busy += steps[l] > 0;
         }
         if (!busy) break;
-        b->tally[is_stiff] += busy;
+        b->step_counts[is_stiff] += busy;
         if (is_stiff) {
-            errors[0] = radau_step(s, b->lanes->elapsed, steps[0], reaches);
+            errors[0] = radau_step(s, b->lanes->elapsed, steps[0], h_lambdas);
             errors[0] *= errors[0];
         } else {
             if (!has_rates) {
-                for (int l = 0; l < lanes; l++) reaches[l] = b->lanes[l].elapsed;
-                system_rates(s, reaches, s->y, s->rates[0], width, lanes);
+                double elapsed[FORMULA_LANES];
+                for (int l = 0; l < lanes; l++) elapsed[l] = b->lanes[l].elapsed;
+                system_rates(s, elapsed, s->y, s->rates[0], width, lanes);
             }
-            explicit_step(s, b->lanes, steps, errors, reaches, width, lanes);
+            explicit_step(s, b->lanes, steps, errors, h_lambdas, width, lanes);
         }
         has_rates = !is_stiff;
         for (int l = 0; l < lanes; l++) {
             lane *own = &b->lanes[l];
             if (!(steps[l] > 0)) continue;
-            if (++own->steps > s->course->max_steps) own->status = FAILED;
+            if (++own->steps > s->task->max_steps) own->status = FAILED;
             if (!control(own, steps[l], errors[l], s->length)) continue;
             accept(s, own, l, width, lanes);
-            choose_method(own, reaches[l], lanes);
+            choose_method(own, h_lambdas[l], lanes);
         }
     }
     s->origin = stop;
@@ -185,7 +186,7 @@ FORMULA_INLINE void begin(batch *b, int sets, const double *points, int width, i
     (lanes > 1 ? formula_run_lanes : formula_run_one)(&program->sections[FORMULA_PRELUDE],
                                                       s->registers);
     s->row = 0;
-    s->origin = s->course->columns[0];
+    s->origin = s->task->columns[0];
     s->length = s->margin = 0;
     system_load(s, (double[FORMULA_LANES]){0}, s->y, width, lanes);
     system_collect(s, FORMULA_START, s->y, b->start, width, lanes);
@@ -194,8 +195,8 @@ FORMULA_INLINE void begin(batch *b, int sets, const double *points, int width, i
     for (int i = 0; i < s->states; i++)
         for (int l = 0; l < lanes; l++) {
             double size = fabs(s->y[i * width + l]);
-            s->least[i * lanes + l] = larger(s->course->floors[i], MEMORY_OF_PEAK * size);
-            if (!(size <= s->course->ceilings[i] && isfinite(s->origin)))
+            s->least[i * lanes + l] = larger(s->task->floors[i], PEAK_FRACTION * size);
+            if (!(size <= s->task->ceilings[i] && isfinite(s->origin)))
                 b->lanes[l].status = FAILED;
         }
 }
@@ -203,12 +204,12 @@ FORMULA_INLINE void begin(batch *b, int sets, const double *points, int width, i
 /* Write the outputs at the present row. Returns how many lanes are still running. */
 FORMULA_INLINE int record(batch *b, double *out, int width, int lanes) {
     formula_system *s = &b->system;
-    const formula_course *course = s->course;
+    const formula_task *task = s->task;
     double *variables = s->registers + s->program->parameters * lanes;
     int rows = s->program->sections[FORMULA_OUTPUTS].rows, running = 0;
     for (int l = 0; l < lanes; l++) {
         for (int k = 0; k <= s->inputs; k++)
-            variables[k * lanes + l] = course->columns[k * course->count + s->row];
+            variables[k * lanes + l] = task->columns[k * task->count + s->row];
         for (int i = 0; i < s->states; i++)
             variables[(1 + s->inputs + i) * lanes + l] = s->y[i * width + l];
         running += b->lanes[l].status == RUNNING;
@@ -216,7 +217,7 @@ FORMULA_INLINE int record(batch *b, double *out, int width, int lanes) {
     system_collect(s, FORMULA_OUTPUTS, s->y, b->outputs, width, lanes);
     for (int w = 0; w < lanes + s->program->directions; w++)
         for (int k = 0; k < rows && b->lanes[lanes > 1 ? w : 0].status == RUNNING; k++)
-            out[(w * rows + k) * course->wanted + s->row] = b->outputs[k * width + w];
+            out[(w * rows + k) * task->wanted + s->row] = b->outputs[k * width + w];
     return running;
 }
 
@@ -224,8 +225,8 @@ FORMULA_INLINE void integrate(batch *b, int sets, const double *points, double *
                               int lanes) {
     formula_system *s = &b->system;
     begin(b, sets, points, width, lanes);
-    for (; s->row < s->course->wanted; s->row++) {
-        for (double time = s->course->columns[s->row]; s->origin < time;) {
+    for (; s->row < s->task->wanted; s->row++) {
+        for (double time = s->task->columns[s->row]; s->origin < time;) {
             double stop = time;
             for (int k = s->states + 1; k < s->program->sections[FORMULA_START].rows; k++)
                 if (b->start[k * width] > s->origin) stop = fmin(stop, b->start[k * width]);
@@ -289,25 +290,25 @@ static double *allocate(batch *b) {
     return memory;
 }
 
-int formula_integrate(const formula_program *program, const formula_course *course, ptrdiff_t sets,
+int formula_integrate(const formula_program *program, const formula_task *task, ptrdiff_t sets,
                       const double *points, double *out, ptrdiff_t steps[2]) {
     int states = program->sections[FORMULA_RATES].rows;
-    batch b = {.system = {.program = program, .course = course, .states = states,
+    batch b = {.system = {.program = program, .task = task, .states = states,
                           .inputs = program->variables - states - 1},
-               .tally = steps};
+               .step_counts = steps};
     double *memory = allocate(&b);
     b.system.pivots = malloc(sizeof(int) * (size_t)(3 * states));
     int has_memory = memory && b.system.pivots;
     ptrdiff_t size = (1 + program->directions) * program->sections[FORMULA_OUTPUTS].rows;
-    size *= course->wanted;
+    size *= task->wanted;
     integrator *integrate_wide = widest_path();
     for (ptrdiff_t first = 0; first < sets && has_memory; first += FORMULA_LANES) {
         int count = sets - first < FORMULA_LANES ? (int)(sets - first) : FORMULA_LANES;
-        int together = count >= FEWEST_LANES && course->shared_clock && !program->directions;
+        int together = count >= FEWEST_LANES && task->shared_clock && !program->directions;
         int is_left[FORMULA_LANES];
         if (together)
             integrate_wide(&b, count, points + first * program->parameters, out + first * size);
-        for (int l = 0; l < count; l++) is_left[l] = !together || b.lanes[l].status == SET_ASIDE;
+        for (int l = 0; l < count; l++) is_left[l] = !together || b.lanes[l].status == DEFERRED;
         for (int l = 0; l < count; l++)
             if (is_left[l])
                 (program->directions ? integrate_wide : integrate_one)(

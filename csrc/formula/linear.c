@@ -22,7 +22,8 @@ static void add_multiple(ptrdiff_t count, double *to, double multiple, const dou
 }
 
 /* Take from a column its parts along `size` orthonormal ones, and add them to `parts`, if given. */
-static void sweep(ptrdiff_t count, int size, const double *basis, double *column, double *parts) {
+static void orthogonalize(ptrdiff_t count, int size, const double *basis, double *column,
+                          double *parts) {
     for (int k = 0; k < size; k++) {
         double part = dot(count, basis + k * count, column);
         add_multiple(count, column, -part, basis + k * count);
@@ -35,7 +36,7 @@ static double orthonormalize(ptrdiff_t count, int k, double *basis, double *part
     double *column = basis + k * count;
     double whole = sqrt(dot(count, column, column)), length = whole;
     for (int pass = 0; pass < 2 && k && (!pass || length < 0.01 * whole); pass++) {
-        sweep(count, k, basis, column, parts);
+        orthogonalize(count, k, basis, column, parts);
         length = sqrt(dot(count, column, column));
     }
     if (!(length > DEPENDENT * whole && length > SMALLEST)) {
@@ -48,7 +49,8 @@ static double orthonormalize(ptrdiff_t count, int k, double *basis, double *part
 
 void linear_project(ptrdiff_t count, int size, int others, double *table) {
     for (int k = 0; k < size; k++) orthonormalize(count, k, table, NULL);
-    for (int k = size; k < size + others; k++) sweep(count, size, table, table + k * count, NULL);
+    for (int k = size; k < size + others; k++)
+        orthogonalize(count, size, table, table + k * count, NULL);
 }
 
 /* Reduce r and B to a triangle: a row of `size` parts for each column, and a last one for r. */
@@ -57,7 +59,7 @@ static void triangulate(ptrdiff_t count, int size, double *residuals, double *ba
     memset(parts, 0, sizeof(double) * (size_t)(size * (size + 1)));
     for (int k = 0; k < size; k++)
         parts[k * size + k] = orthonormalize(count, k, basis, parts + k * size);
-    sweep(count, size, basis, residuals, parts + size * size);
+    orthogonalize(count, size, basis, residuals, parts + size * size);
 }
 
 static void back_substitute(int size, const double *parts, double *values) {
@@ -75,36 +77,36 @@ static void remainder_of(int size, const double *parts, const double *values, do
 }
 
 /* Bounded-variable least squares on the triangle (Stark and Parker 1995), from feasible values. */
-static void respect_bounds(int size, const double *parts, const double *low, const double *high,
-                           double *values, double *scratch) {
-    double *left = scratch, *move = left + size, *held = move + size, *columns = held + size;
+static void bounded_solve(int size, const double *parts, const double *low, const double *high,
+                          double *values, double *scratch) {
+    double *left = scratch, *move = left + size, *active = move + size, *columns = active + size;
     double *inner = columns + size * size;
-    for (int k = 0; k < size; k++) held[k] = values[k] == low[k] || values[k] == high[k];
+    for (int k = 0; k < size; k++) active[k] = values[k] == low[k] || values[k] == high[k];
     for (int round = 0; round < 5 * size; round++) {
         remainder_of(size, parts, values, left);
-        for (int i = 0; i < size * size; i++) columns[i] = held[i / size] ? 0 : parts[i];
+        for (int i = 0; i < size * size; i++) columns[i] = active[i / size] ? 0 : parts[i];
         triangulate(size, size, left, columns, inner);
         back_substitute(size, inner, move);
         double share = 1, steepest = 0;
         int stopped = -1, freed = -1;
         for (int k = 0; k < size; k++) {
-            double room = (move[k] > 0 ? high[k] : low[k]) - values[k];
-            if (move[k] != 0 && room / move[k] < share) share = room / move[k], stopped = k;
+            double gap = (move[k] > 0 ? high[k] : low[k]) - values[k];
+            if (move[k] != 0 && gap / move[k] < share) share = gap / move[k], stopped = k;
         }
         add_multiple(size, values, share, move);
         if (stopped >= 0) {
             values[stopped] = move[stopped] > 0 ? high[stopped] : low[stopped];
-            held[stopped] = 1;
+            active[stopped] = 1;
             continue;
         }
         for (int k = 0; k < size; k++) {
             const double *column = parts + k * size;
-            double pull = dot(size, column, left) / sqrt(dot(size, column, column));
-            if (values[k] == low[k]) pull = -pull;
-            if (held[k] && pull > steepest) steepest = pull, freed = k;
+            double gradient = dot(size, column, left) / sqrt(dot(size, column, column));
+            if (values[k] == low[k]) gradient = -gradient;
+            if (active[k] && gradient > steepest) steepest = gradient, freed = k;
         }
         if (freed < 0) return;
-        held[freed] = 0;
+        active[freed] = 0;
     }
 }
 
@@ -126,7 +128,7 @@ int linear_solve(ptrdiff_t count, int size, double *table, const double *low, co
         values[k] = fmin(fmax(values[k], low[k]), high[k]);
     }
     if (is_outside) {
-        respect_bounds(size, parts, low, high, values, scratch);
+        bounded_solve(size, parts, low, high, values, scratch);
         remainder_of(size, parts, values, scratch);
         for (int k = 0; k < size; k++) add_multiple(count, table, scratch[k], basis + k * count);
     }

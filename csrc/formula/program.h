@@ -36,8 +36,9 @@ typedef struct {
 } formula_section;
 
 /* The prelude depends on the parameters alone, and every other section needs it run first. A
-   formula with no states has only the first two. SLOPES holds the rates and their derivatives. */
-enum { FORMULA_PRELUDE, FORMULA_OUTPUTS, FORMULA_START, FORMULA_RATES, FORMULA_SLOPES,
+   formula with no states has only the first two. SENSITIVITIES holds the rates and their
+   derivatives. */
+enum { FORMULA_PRELUDE, FORMULA_OUTPUTS, FORMULA_START, FORMULA_RATES, FORMULA_SENSITIVITIES,
        FORMULA_SECTIONS };
 
 typedef struct {

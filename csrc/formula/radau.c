@@ -22,7 +22,7 @@ typedef struct {
     formula_system *system;
     int n, width;
     double elapsed, step;
-    double *matrix, *jacobian, *moves, *change, *slopes, *point, *scale;
+    double *matrix, *jacobian, *increments, *change, *rates, *point, *scale;
 } stages;
 
 size_t radau_workspace(int states, int width) {
@@ -64,14 +64,14 @@ static void solve(int n, const double *a, const int *pivots, double *x) {
     }
 }
 
-/* Evaluate the rates, their derivatives and the Jacobian, with the states moved by `move`. */
-static void linearize(stages *r, double elapsed, const double *move, double *slopes) {
+/* Evaluate the rates, their derivatives and the Jacobian, with the states moved by `increment`. */
+static void linearize(stages *r, double elapsed, const double *increment, double *rates) {
     formula_system *s = r->system;
-    const formula_section *section = &s->program->sections[FORMULA_SLOPES];
+    const formula_section *section = &s->program->sections[FORMULA_SENSITIVITIES];
     memcpy(r->point, s->y, sizeof(double) * (size_t)(r->n * r->width));
-    for (int i = 0; i < r->n; i++) r->point[i * r->width] += move[i];
+    for (int i = 0; i < r->n; i++) r->point[i * r->width] += increment[i];
     system_load(s, &elapsed, r->point, r->width, 1);
-    system_collect(s, FORMULA_SLOPES, r->point, slopes, r->width, 1);
+    system_collect(s, FORMULA_SENSITIVITIES, r->point, rates, r->width, 1);
     memset(r->jacobian, 0, sizeof(double) * (size_t)(r->n * r->n));
     for (int k = 0; k < section->entry_count; k++) {
         formula_entry entry = section->entries[k];
@@ -93,18 +93,18 @@ static void fill_columns(stages *r, int stage) {
         }
 }
 
-/* change = h A slopes, for slopes that lie `stride` apart. */
-static void combine(stages *r, const double *slopes, int stride) {
+/* change = h A rates, for rates that lie `stride` apart. */
+static void combine(stages *r, const double *rates, int stride) {
     for (int stage = 0; stage < 3; stage++)
         for (int i = 0; i < r->n; i++) {
             double sum = 0;
-            for (int k = 0; k < 3; k++) sum += WEIGHTS[stage][k] * slopes[(k * r->n + i) * stride];
+            for (int k = 0; k < 3; k++) sum += WEIGHTS[stage][k] * rates[(k * r->n + i) * stride];
             r->change[stage * r->n + i] = r->step * sum;
         }
 }
 
-static void rates_at(stages *r, double elapsed, const double *move, double *out) {
-    for (int i = 0; i < r->n; i++) r->point[i] = r->system->y[i * r->width] + move[i];
+static void rates_at(stages *r, double elapsed, const double *increment, double *out) {
+    for (int i = 0; i < r->n; i++) r->point[i] = r->system->y[i * r->width] + increment[i];
     system_rates(r->system, &elapsed, r->point, out, 1, 1);
 }
 
@@ -121,16 +121,16 @@ static double norm(const stages *r, const double *values, int count) {
 static int converge(stages *r) {
     formula_system *s = r->system;
     int n = r->n;
-    double before = INFINITY, tolerance = s->course->tolerance;
+    double before = INFINITY, tolerance = s->task->tolerance;
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
         for (int k = 0; k < 3; k++)
-            rates_at(r, r->elapsed + NODES[k] * r->step, r->moves + k * n, r->slopes + k * n);
-        combine(r, r->slopes, 1);
-        for (int i = 0; i < 3 * n; i++) r->change[i] -= r->moves[i];
+            rates_at(r, r->elapsed + NODES[k] * r->step, r->increments + k * n, r->rates + k * n);
+        combine(r, r->rates, 1);
+        for (int i = 0; i < 3 * n; i++) r->change[i] -= r->increments[i];
         solve(3 * n, r->matrix, s->pivots, r->change);
-        for (int i = 0; i < 3 * n; i++) r->moves[i] += r->change[i];
+        for (int i = 0; i < 3 * n; i++) r->increments[i] += r->change[i];
         for (int i = 0; i < n; i++) {
-            double start = s->y[i * r->width], end = start + r->moves[2 * n + i];
+            double start = s->y[i * r->width], end = start + r->increments[2 * n + i];
             s->trial[i * r->width] = end;
             r->scale[i] = larger(fabs(start), fabs(end)) + s->least[i];
         }
@@ -150,17 +150,17 @@ static double estimate_error(stages *r) {
     for (int i = 0; i < n * n; i++) r->matrix[i] = -r->jacobian[i];
     for (int i = 0; i < n; i++) {
         r->matrix[i * n + i] += REAL_EIGENVALUE / r->step;
-        r->slopes[i] = s->rates[0][i * r->width];
+        r->rates[i] = s->rates[0][i * r->width];
     }
     factor(n, r->matrix, s->pivots);
     /* The estimate is of order 3, so it overstates the error of a fine step. */
-    double allowed = pow(s->course->tolerance, 0.8), error = INFINITY;
+    double allowed = pow(s->task->tolerance, 0.8), error = INFINITY;
     for (int pass = 0; pass < 2 && error > 1; pass++) {
-        if (pass) rates_at(r, r->elapsed, r->change, r->slopes);
+        if (pass) rates_at(r, r->elapsed, r->change, r->rates);
         for (int i = 0; i < n; i++) {
-            r->change[i] = r->slopes[i];
+            r->change[i] = r->rates[i];
             for (int k = 0; k < 3; k++)
-                r->change[i] += ERROR_WEIGHTS[k] * r->moves[k * n + i] / r->step;
+                r->change[i] += ERROR_WEIGHTS[k] * r->increments[k * n + i] / r->step;
         }
         solve(n, r->matrix, s->pivots, r->change);
         error = norm(r, r->change, 1) / allowed;
@@ -172,36 +172,37 @@ static void differentiate(stages *r) {
     formula_system *s = r->system;
     int n = r->n, width = r->width;
     for (int k = 0; k < 3; k++) {
-        linearize(r, r->elapsed + NODES[k] * r->step, r->moves + k * n, r->slopes + k * n * width);
+        double elapsed = r->elapsed + NODES[k] * r->step;
+        linearize(r, elapsed, r->increments + k * n, r->rates + k * n * width);
         fill_columns(r, k);
     }
     factor(3 * n, r->matrix, s->pivots);
     for (int d = 1; d <= s->program->directions; d++) {
-        combine(r, r->slopes + d, width);
+        combine(r, r->rates + d, width);
         solve(3 * n, r->matrix, s->pivots, r->change);
         for (int i = 0; i < n; i++)
             s->trial[i * width + d] = s->y[i * width + d] + r->change[2 * n + i];
     }
 }
 
-double radau_step(formula_system *s, double elapsed, double step, double *reach) {
+double radau_step(formula_system *s, double elapsed, double step, double *h_lambda) {
     int n = s->states, width = system_width(s->program);
     stages r = {.system = s, .n = n, .width = width, .elapsed = elapsed, .step = step};
     r.matrix = s->workspace;
     r.jacobian = r.matrix + 9 * n * n;
-    r.moves = r.jacobian + n * n;
-    r.change = r.moves + 3 * n;
+    r.increments = r.jacobian + n * n;
+    r.change = r.increments + 3 * n;
     r.scale = r.change + 3 * n;
     r.point = r.scale + n;
-    r.slopes = r.point + n * width;
+    r.rates = r.point + n * width;
 
-    memset(r.moves, 0, sizeof(double) * (size_t)(3 * n));
-    linearize(&r, elapsed, r.moves, s->rates[0]);
-    *reach = 0;
+    memset(r.increments, 0, sizeof(double) * (size_t)(3 * n));
+    linearize(&r, elapsed, r.increments, s->rates[0]);
+    *h_lambda = 0;
     for (int i = 0; i < n; i++) {
         double sum = 0;
         for (int j = 0; j < n; j++) sum += fabs(r.jacobian[i * n + j]);
-        *reach = larger(*reach, step * sum);
+        *h_lambda = larger(*h_lambda, step * sum);
     }
     for (int k = 0; k < 3; k++) fill_columns(&r, k);
     factor(3 * n, r.matrix, s->pivots);

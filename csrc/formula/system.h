@@ -11,11 +11,11 @@
 
 #include "integrate.h"
 
-#define MEMORY_OF_PEAK 1e-6 /* a state is resolved down to this share of its largest size so far */
+#define PEAK_FRACTION 1e-6 /* a state is resolved down to this share of its largest size so far */
 
 typedef struct {
     const formula_program *program;
-    const formula_course *course;
+    const formula_task *task;
     int states, inputs;
     double *registers;
     double *y, *trial, *rates[7];
@@ -37,10 +37,10 @@ FORMULA_INLINE void system_load(formula_system *s, const double *elapsed, const 
         double within = elapsed[l] < earliest ? earliest : elapsed[l];
         variable[l] = s->origin + (within > latest ? latest : within);
     }
-    const double *times = s->course->columns;
+    const double *times = s->task->columns;
     ptrdiff_t row = s->row, last = row && times[row] > times[row - 1] ? row - 1 : row;
     for (int k = 1; k <= s->inputs; k++) {
-        const double *input = times + k * s->course->count;
+        const double *input = times + k * s->task->count;
         double slope = last < row ? (input[row] - input[last]) / (times[row] - times[last]) : 0;
         for (int l = 0; l < lanes; l++)
             variable[k * lanes + l] = input[last] + slope * (s->origin - times[last] + elapsed[l]);
@@ -89,7 +89,7 @@ FORMULA_INLINE void system_collect(formula_system *s, int which, const double *y
 FORMULA_INLINE void system_rates(formula_system *s, const double *elapsed, const double *y,
                                  double *out, int width, int lanes) {
     system_load(s, elapsed, y, width, lanes);
-    system_collect(s, width > lanes ? FORMULA_SLOPES : FORMULA_RATES, y, out, width, lanes);
+    system_collect(s, width > lanes ? FORMULA_SENSITIVITIES : FORMULA_RATES, y, out, width, lanes);
 }
 
 FORMULA_INLINE double larger(double a, double b) { return a > b ? a : b; }
@@ -101,7 +101,7 @@ static inline int system_width(const formula_program *program) {
 size_t radau_workspace(int states, int width);
 
 /* Try one implicit step from `y`, whose rates are `rates[0]`, into `trial`. Returns the error over
-   what is allowed. `reach` gets the step times a bound on the fastest rate of decay. */
-double radau_step(formula_system *s, double elapsed, double step, double *reach);
+   what is allowed. `h_lambda` gets the step times the Jacobian's infinity norm. */
+double radau_step(formula_system *s, double elapsed, double step, double *h_lambda);
 
 #endif

@@ -3,11 +3,11 @@
 #include <math.h>
 #include <string.h>
 
-/* Radiation has no slope at absolute zero. A group that sits there has no residual either, so
- * any temperature that keeps the matrix regular will do. */
-#define STAND_IN_TEMPERATURE 300.0
+/* The derivative of T^4 vanishes at absolute zero. A group at that temperature has no residual
+ * either, so any temperature that keeps the matrix nonsingular will do. */
+#define FALLBACK_TEMPERATURE 300.0
 /* The residuals of many nodes may add up, so the whole network is allowed this much more. */
-#define OVERALL_SLACK 100.0
+#define NETWORK_TOLERANCE_FACTOR 100.0
 
 void heat_totals(const heat_network *network)
 {
@@ -38,7 +38,7 @@ double heat_invert(double linear, double quartic, double heat, double above, dou
     return t > lowest ? t : lowest;
 }
 
-static heat_reading given_off(const heat_network *network, int node, double t)
+static heat_reading outflow(const heat_network *network, int node, double t)
 {
     const heat_reading terms = heat_terms_at(network->terms, node, t);
     const double linear = network->linear[node], cubic = network->quartic[node] * t * t * t;
@@ -48,19 +48,19 @@ static heat_reading given_off(const heat_network *network, int node, double t)
 double heat_invert_terms(const heat_network *network, int node, double from, double gain,
                          double ratio)
 {
-    heat_reading here = given_off(network, node, from);
+    heat_reading here = outflow(network, node, from);
     /* So short a step would be lost in the rounding of the heat. */
     if (!(fabs(gain) > 1e-9 * here.factor * from))
         return from + gain / here.factor;
     const double goal = here.integral + gain;
     double low = gain > 0 ? from : from / ratio, high = gain > 0 ? from * ratio : from, t = from;
-    /* A curve may bend either way, so Newton's method is kept inside a bracket. */
+    /* The function need not be convex, so Newton's method is kept inside a bracket. */
     for (int pass = 0; pass < 50; pass++) {
         const double step = (goal - here.integral) / here.factor;
         if (fabs(step) <= 1e-10 * t)
             return t + step;
         t = low < t + step && t + step < high ? t + step : (low + high) / 2;
-        here = given_off(network, node, t);
+        here = outflow(network, node, t);
         if (here.integral < goal)
             low = t;
         else
@@ -123,7 +123,7 @@ void heat_residual(const heat_network *network, const double *source, const doub
         fourth[i] = (t[i] * t[i]) * (t[i] * t[i]);
         residual[i] = source[i] - network->leak[i] * t[i] - network->emission[i] * fourth[i];
     }
-    /* Differences come first, so that a stiff link does not drown the flows beside it. */
+    /* Differences come first, so that a stiff link does not swamp the others in rounding. */
     for (int k = 0; k < pattern->links; k++) {
         const int i = pattern->row[k], j = pattern->column[k];
         const double flow = network->conductance[k] * (t[i] - t[j])
@@ -157,7 +157,7 @@ bool heat_balanced(const heat_network *network, const double *temperature, const
         net += residual[i];
         lost += (network->leak[i] + network->emission[i] * cube) * t;
     }
-    return isfinite(lost) && fabs(net) <= OVERALL_SLACK * tolerance * lost;
+    return isfinite(lost) && fabs(net) <= NETWORK_TOLERANCE_FACTOR * tolerance * lost;
 }
 
 static void linearize_terms(const heat_network *network, heat_linearization kind,
@@ -169,11 +169,11 @@ static void linearize_terms(const heat_network *network, heat_linearization kind
             const int j = terms->other[k], curve = terms->curve[k];
             double t = kind == HEAT_SECANT && j >= 0 ? (temperature[i] + temperature[j]) / 2
                                                      : temperature[i];
-            t = t > 0 ? t : STAND_IN_TEMPERATURE;
-            const double slope = terms->gain[k] * heat_curve_at(&terms->curves, curve, t).factor;
-            matrix->diagonal[i] += slope;
+            t = t > 0 ? t : FALLBACK_TEMPERATURE;
+            const double entry = terms->gain[k] * heat_curve_at(&terms->curves, curve, t).factor;
+            matrix->diagonal[i] += entry;
             if (j >= 0) {
-                (i < j ? matrix->lower : matrix->upper)[terms->link[k]] -= slope;
+                (i < j ? matrix->lower : matrix->upper)[terms->link[k]] -= entry;
                 matrix->symmetric &= kind == HEAT_SECANT;
             }
         }
@@ -184,23 +184,23 @@ void heat_linearize(const heat_network *network, heat_linearization kind,
                     const double *temperature, heat_matrix *matrix, double *work)
 {
     const heat_pattern *pattern = &network->pattern;
-    double *slope = work;
+    double *derivative = work;
     for (int i = 0; i < pattern->size; i++) {
-        const double t = temperature[i] > 0 ? temperature[i] : STAND_IN_TEMPERATURE;
+        const double t = temperature[i] > 0 ? temperature[i] : FALLBACK_TEMPERATURE;
         const double quartic = kind == HEAT_SECANT ? network->emission[i] : network->quartic[i];
-        slope[i] = 4 * t * t * t;
-        matrix->diagonal[i] = network->linear[i] + quartic * slope[i];
+        derivative[i] = 4 * t * t * t;
+        matrix->diagonal[i] = network->linear[i] + quartic * derivative[i];
     }
     bool symmetric = true;
     for (int k = 0; k < pattern->links; k++) {
         const int i = pattern->row[k], j = pattern->column[k];
         double by_row = 0, by_column = 0;
         if (kind == HEAT_TANGENT) {
-            by_row = network->radiation[k] * slope[i];
-            by_column = network->radiation[k] * slope[j];
+            by_row = network->radiation[k] * derivative[i];
+            by_column = network->radiation[k] * derivative[j];
         } else if (kind == HEAT_SECANT) {
             const double a = temperature[i], b = temperature[j];
-            const double secant = a + b > 0 ? (a + b) * (a * a + b * b) : slope[i];
+            const double secant = a + b > 0 ? (a + b) * (a * a + b * b) : derivative[i];
             by_row = by_column = network->radiation[k] * secant;
             matrix->diagonal[i] += by_row;
             matrix->diagonal[j] += by_row;

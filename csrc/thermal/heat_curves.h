@@ -50,7 +50,7 @@ static inline double heat_curve_mean(const heat_curves *curves, int curve)
     return curves->integral[last] / curves->temperature[last];
 }
 
-/* The heat that a node gives off through all its terms, and its slope. */
+/* The heat that a node gives off through all its terms, and its derivative. */
 static inline heat_reading heat_terms_at(const heat_terms *terms, int node, double temperature)
 {
     heat_reading sum = {0, 0};

@@ -1,6 +1,6 @@
 /* Every scheme adds to T a step that it computes from the residual r:
  *
- *   linearized              F^-1 r, with F the linearized matrix, kept while it serves (Eq. 3.12)
+ *   linearized              F^-1 r, with F the linearized matrix, reused while it can be (Eq. 3.12)
  *   Newton                  J^-1 r, with the Jacobian J factored at each iteration
  *   direct                  (A + X)^-1 r: conduction, and radiation on the diagonal (Eq. 3.11)
  *   expanded                (2 I - F^-1 J) F^-1 r, the inverse of J to first order about F
@@ -12,9 +12,9 @@
  * At the isothermal start F = J = L. Later F is J, which converges where L does not: between
  * radiating nodes of very different temperature.
  *
- * If the first two schemes do not settle, they go by stages from the source for which the
+ * If the first two schemes do not converge, continuation leads from the source for which the
  * isothermal start is exact to the true one. With no negative loads every source on the way has a
- * positive solution and a regular Jacobian, so short enough stages always arrive.
+ * positive solution and a nonsingular Jacobian, so short enough stages always converge.
  */
 #include "heat_schemes.h"
 
@@ -27,7 +27,7 @@
 #define SHORTEST_STAGE 1e-4
 #define STAGE_TOLERANCE 1e-6
 #define MAX_PLAIN_ITERATIONS 200000
-#define LINKS_BETWEEN_ATTENTION 2000000
+#define LINKS_BETWEEN_CHECKS 2000000
 /* No temperature changes by more than this factor in one step, so none passes absolute zero. */
 #define MAX_RATIO 3.0
 /* A step from old factors is thrown away if it is not this much shorter than the last. */
@@ -139,7 +139,7 @@ static double propose(const iteration *it, const double *temperature, double *pr
     return largest;
 }
 
-static heat_status invert(iteration *it, const double *source, bool always_factor,
+static heat_status newton(iteration *it, const double *source, bool always_factor,
                           double tolerance, double *temperature)
 {
     heat_factors *factors = it->factors;
@@ -167,11 +167,11 @@ static heat_status invert(iteration *it, const double *source, bool always_facto
         stale = !fresh && worth_factoring(it, size, rate, tolerance, 1);
         previous = size;
     }
-    return HEAT_UNSETTLED;
+    return HEAT_NOT_CONVERGED;
 }
 
-static heat_status invert_by_stages(iteration *it, const double *source, bool always_factor,
-                                    double tolerance, double *temperature)
+static heat_status continuation(iteration *it, const double *source, bool always_factor,
+                                double tolerance, double *temperature)
 {
     const heat_network *network = it->network;
     double *reached = it->stage_start, *mismatch = it->product;
@@ -186,7 +186,7 @@ static heat_status invert_by_stages(iteration *it, const double *source, bool al
             it->stage_source[i] = source[i] - rest * mismatch[i];
         copy(it, temperature, reached);
         it->factors->ready = false;
-        const heat_status status = invert(it, it->stage_source, always_factor,
+        const heat_status status = newton(it, it->stage_source, always_factor,
                                           rest > 0 ? STAGE_TOLERANCE : tolerance, temperature);
         if (status == HEAT_ABORTED || (status == HEAT_OK && rest == 0))
             return status;
@@ -198,11 +198,12 @@ static heat_status invert_by_stages(iteration *it, const double *source, bool al
             share = share == 1 ? 0.9 : share / 4;
         }
     }
-    return HEAT_UNSETTLED;
+    return HEAT_NOT_CONVERGED;
 }
 
-/* Factor again if any temperature has left the range that the factors, made at `memory`, serve. */
-static heat_status follow(iteration *it, heat_scheme scheme, const double *temperature, bool first)
+/* Factor again if any temperature has drifted too far from `memory`, where they were made. */
+static heat_status refactor_if_drifted(iteration *it, heat_scheme scheme, const double *temperature,
+                                       bool first)
 {
     const bool direct = scheme == HEAT_DIRECT;
     const double highest = direct ? 1 : MAX_DRIFT, lowest = 1 / (MAX_DRIFT * HEADROOM);
@@ -262,7 +263,7 @@ static heat_status find_step(iteration *it, heat_scheme scheme, const double *te
                              bool first)
 {
     if (scheme == HEAT_DIRECT || scheme == HEAT_EXPANDED) {
-        heat_status status = follow(it, scheme, temperature, first);
+        heat_status status = refactor_if_drifted(it, scheme, temperature, first);
         if (status == HEAT_OK)
             status = solve(it, it->residual, it->step);
         if (status != HEAT_OK || scheme == HEAT_DIRECT)
@@ -282,14 +283,14 @@ static heat_status find_step(iteration *it, heat_scheme scheme, const double *te
 static heat_status relax(iteration *it, const double *source, heat_scheme scheme, double tolerance,
                          double *temperature)
 {
-    const int span = 1 + LINKS_BETWEEN_ATTENTION / (1 + it->size + it->network->pattern.links);
+    const int span = 1 + LINKS_BETWEEN_CHECKS / (1 + it->size + it->network->pattern.links);
     heat_residual(it->network, source, temperature, it->residual, it->scratch);
     for (int count = 0; count < MAX_PLAIN_ITERATIONS; count++) {
         if (heat_balanced(it->network, temperature, it->residual, tolerance))
             return HEAT_OK;
         heat_status status = find_step(it, scheme, temperature, count == 0);
         if (status == HEAT_OK && (count + 1) % span == 0)
-            status = it->factors->attend(it->factors->context);
+            status = it->factors->check_signals(it->factors->context);
         if (status != HEAT_OK)
             return status;
         it->factors->iterations++;
@@ -297,12 +298,12 @@ static heat_status relax(iteration *it, const double *source, heat_scheme scheme
             const double next = temperature[i] + it->step[i];
             const double low = temperature[i] / MAX_RATIO, high = temperature[i] * MAX_RATIO;
             if (!isfinite(next))
-                return HEAT_UNSETTLED;
+                return HEAT_NOT_CONVERGED;
             temperature[i] = next < low ? low : next > high ? high : next;
         }
         heat_residual(it->network, source, temperature, it->residual, it->scratch);
     }
-    return HEAT_UNSETTLED;
+    return HEAT_NOT_CONVERGED;
 }
 
 heat_status heat_solve(const heat_network *network, const double *source, heat_scheme scheme,
@@ -312,10 +313,10 @@ heat_status heat_solve(const heat_network *network, const double *source, heat_s
     heat_start(network, source, temperature, work);
     if (scheme != HEAT_LINEARIZED && scheme != HEAT_NEWTON)
         return relax(&it, source, scheme, tolerance, temperature);
-    const heat_status status = invert(&it, source, scheme == HEAT_NEWTON, tolerance, temperature);
+    const heat_status status = newton(&it, source, scheme == HEAT_NEWTON, tolerance, temperature);
     if (status == HEAT_OK || status == HEAT_ABORTED)
         return status;
-    return invert_by_stages(&it, source, scheme == HEAT_NEWTON, tolerance, temperature);
+    return continuation(&it, source, scheme == HEAT_NEWTON, tolerance, temperature);
 }
 
 static double largest(const iteration *it, const double *vector)

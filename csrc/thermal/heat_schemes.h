@@ -17,13 +17,13 @@ typedef enum {
     HEAT_CONJUGATE_GRADIENT
 } heat_scheme;
 
-typedef enum { HEAT_OK, HEAT_UNSETTLED, HEAT_SINGULAR, HEAT_ABORTED } heat_status;
+typedef enum { HEAT_OK, HEAT_NOT_CONVERGED, HEAT_SINGULAR, HEAT_ABORTED } heat_status;
 
 /* A factorization that the caller supplies. It outlives a solution, so the next can reuse it. */
 typedef struct {
     heat_status (*factor)(void *context, const heat_matrix *matrix);
     heat_status (*solve)(void *context, double *vector);
-    heat_status (*attend)(void *context); /* called now and then, to notice Ctrl-C */
+    heat_status (*check_signals)(void *context); /* called now and then, to notice Ctrl-C */
     void *context;
     double cost;      /* of factoring, in iterations */
     double *diagonal; /* of the matrix that was factored */

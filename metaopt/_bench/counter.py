@@ -41,22 +41,22 @@ class Counter:
         return self._observe(x)
 
     def evaluate_many(self, points: ArrayLike) -> Array:
-        values, room = [], 0
+        values, slots = [], 0
         for x in np.array(points, dtype=float):
-            room = (room or self._charge_round()) - 1
+            slots = (slots or self._charge_round()) - 1
             values.append(self._observe(x))
         return np.array(values)
 
     def _charge_round(self) -> int:
-        """Return how many points the round has room for."""
-        room = self.limit - self.spent
-        if room <= 0:
+        """Return how many points the round can take."""
+        slots = self.limit - self.spent
+        if slots <= 0:
             self.refused = True
             raise Finished
-        if room > self.batch:
-            room = self.batch
-        self.spent += room
-        return room
+        if slots > self.batch:
+            slots = self.batch
+        self.spent += slots
+        return slots
 
     def _observe(self, x: Array) -> float:
         value = self.cost(x)

@@ -9,15 +9,22 @@ from metaopt._formula.tree import ONE, ZERO, Node, call, dependents, name, numbe
 def gradient(root: Node, names: Sequence[str]) -> list[Node]:
     """Differentiate by each name, in one sweep from the root down (reverse mode)."""
     nodes = walk([root])
-    moving, slopes = dependents(nodes, names), {root: ONE}
+    dependent, adjoints = dependents(nodes, names), {root: ONE}
     for node in reversed(nodes):
-        if node in slopes and node in moving and node.arguments and node.operation not in JUMPS:
+        if (
+            node in adjoints
+            and node in dependent
+            and node.arguments
+            and node.operation not in JUMPS
+        ):
             partials = PARTIALS[node.operation](node, *node.arguments)
             for argument, partial in zip(node.arguments, partials, strict=True):
-                if argument in moving:
+                if argument in dependent:
                     factor = partial if isinstance(partial, Node) else number(partial)
-                    slopes[argument] = slopes.get(argument, ZERO) + _chain(slopes[node], factor)
-    return [slopes.get(name(each), ZERO) for each in names]
+                    adjoints[argument] = adjoints.get(argument, ZERO) + _chain(
+                        adjoints[node], factor
+                    )
+    return [adjoints.get(name(each), ZERO) for each in names]
 
 
 def _chain(outer: Node, inner: Node) -> Node:
@@ -27,9 +34,9 @@ def _chain(outer: Node, inner: Node) -> Node:
 
 def is_linear(nodes: Sequence[Node], names: Iterable[str]) -> bool:
     """Say whether every node of a walk is linear in all the names together."""
-    moving = set(map(name, names))
+    dependent = set(map(name, names))
     for node in nodes:
-        own = [each in moving for each in node.arguments]
+        own = [each in dependent for each in node.arguments]
         if not any(own):
             continue
         is_sum = node.operation in ("add", "subtract", "negative")
@@ -37,7 +44,7 @@ def is_linear(nodes: Sequence[Node], names: Iterable[str]) -> bool:
         is_divided = node.operation == "divide" and not own[1]
         if not (is_sum or is_scaled or is_divided or (node.operation == "where" and not own[0])):
             return False
-        moving.add(node)
+        dependent.add(node)
     return True
 
 

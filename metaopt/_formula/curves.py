@@ -9,7 +9,7 @@ from metaopt._formula.program import Section, assemble
 from metaopt._formula.system import Formula
 from metaopt._formula.tree import Node, name, names_in, number
 
-# A search must give up early on wild parameters. The answer is worth more digits and more steps.
+# A search gives up early on extreme parameters. The final answer gets more digits and more steps.
 SEARCH_TOLERANCE, FINE_TOLERANCE = 1e-7, 1e-11
 SEARCH_STEPS, FINE_STEPS = 5_000, 1_000_000
 STEPS_FOR_EACH_ROW = 100

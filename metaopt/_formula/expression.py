@@ -29,6 +29,6 @@ def value_and_gradient(
             raise unknown_name("name", each, values)
     program = assemble(names, [], len(names), [Section([tree], names)])
     table = program.tabulate([[float(known[each]) for each in names]], np.empty((0, 1)))
-    value, *slopes = table.ravel().tolist()
-    by_name = dict(zip(names, slopes, strict=True))
+    value, *gradient = table.ravel().tolist()
+    by_name = dict(zip(names, gradient, strict=True))
     return value, {key: by_name[plain_name(key)] for key in values if plain_name(key) in by_name}

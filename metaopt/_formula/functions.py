@@ -16,7 +16,7 @@ JUMPS = ("less", "less_equal", "equal", "not_equal", "both", "either", "sign", "
 exp, log, sqrt = (partial(call, name) for name in ("exp", "log", "sqrt"))
 
 
-def _faddeeva_slope(x: Node, y: Node) -> tuple[Node, Node]:
+def _faddeeva_derivative(x: Node, y: Node) -> tuple[Node, Node]:
     """The real and imaginary parts of w′(z) = 2i/√π − 2 z w(z)."""
     real, imaginary = call("faddeeva_real", x, y), call("faddeeva_imag", x, y)
     return 2 * (y * imaginary - x * real), TWO_OVER_ROOT_PI - 2 * (x * imaginary + y * real)
@@ -57,8 +57,11 @@ PARTIALS: dict[str, Callable[..., Partials]] = {
     "erfc": lambda f, a: (-TWO_OVER_ROOT_PI * exp(-(a * a)),),
     "gamma": lambda f, a: (f * call("digamma", a),),
     "lgamma": lambda f, a: (call("digamma", a),),
-    "faddeeva_real": lambda f, x, y: (_faddeeva_slope(x, y)[0], -_faddeeva_slope(x, y)[1]),
-    "faddeeva_imag": lambda f, x, y: _faddeeva_slope(x, y)[::-1],
+    "faddeeva_real": lambda f, x, y: (
+        _faddeeva_derivative(x, y)[0],
+        -_faddeeva_derivative(x, y)[1],
+    ),
+    "faddeeva_imag": lambda f, x, y: _faddeeva_derivative(x, y)[::-1],
 }
 
 

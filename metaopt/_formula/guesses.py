@@ -1,7 +1,7 @@
 """Where each parameter is likely to lie, as a distribution that a search can draw from evenly.
 
-A guess only shares out the search's effort. Its tails reach far past what the data suggest, and
-the last descent is free of it.
+A guess only sets the density with which the search samples. Its tails extend far past what the data
+suggest, and the last descent does not use it.
 """
 
 import math
@@ -17,7 +17,7 @@ from metaopt._formula.waves import Wave, waves
 
 KNOTS = 257
 EVEN = np.linspace(0, 1, 65)
-BELOW, ABOVE, FAR_ABOVE = 3.0, 10.0, 1e7  # how far a guess reaches past a natural range
+BELOW, ABOVE, FAR_ABOVE = 3.0, 10.0, 1e7  # factors by which a guess exceeds a natural range
 TAIL = 0.1
 # People write formulas so that their parameters are positive, and rates all the more.
 POSITIVE, POSITIVE_RATE = 0.7, 0.9
@@ -25,7 +25,7 @@ POSITIVE, POSITIVE_RATE = 0.7, 0.9
 
 @dataclass
 class Guess:
-    """A mixture. Each part is a weight and ascending values that are equally likely."""
+    """A mixture. Each part is a weight and evenly spaced quantiles."""
 
     parts: list[tuple[float, Array]] = field(default_factory=list)
 
@@ -34,7 +34,7 @@ class Guess:
         return self
 
     def sized(self, weight: float, least: float, most: float, positive: float) -> "Guess":
-        """Spread evenly over the orders of magnitude, and straight through zero below them."""
+        """Add a part that is log-uniform between two sizes, and uniform through zero below them."""
         unit, top = least / BELOW, most * ABOVE
         body = unit * np.sinh(EVEN * math.asinh(top / unit))
         tail = top * (FAR_ABOVE / ABOVE) ** EVEN**2
@@ -50,7 +50,7 @@ class Guess:
         return Guess([*self.parts, (weight * whole, around)]) if value else self
 
     def within(self, low: float, high: float) -> Array:
-        """Return knots that reach the bounds. Finite bounds are a guess in themselves."""
+        """Return quantiles that span the bounds. Finite bounds add a uniform part."""
         own = self.knots(low, high)
         if low in (0, -math.inf) and high == math.inf and own.size:
             return own
@@ -64,7 +64,7 @@ class Guess:
         return guess.knots(low, high)
 
     def knots(self, low: float = -math.inf, high: float = math.inf) -> Array:
-        """Return equally likely values within bounds, or none if nothing is likely there."""
+        """Return evenly spaced quantiles within bounds, or none if there is no mass there."""
         parts = [(weight, values) for weight, values in self.parts if weight > 0]
         grid = np.unique(np.concatenate([values for _, values in parts]).clip(low, high))
         below = np.zeros(len(grid))
@@ -93,7 +93,7 @@ def guess_from_formula(
         if key in magnitudes.places:
             values, is_added = magnitudes.places[key]
             weight = 0.8 if is_added else 0.15
-            _add_place(guess, 1 - weight, values, first_readings)
+            _add_location(guess, 1 - weight, values, first_readings)
         elif starts.get(key) in readings:
             weight = 0.15
             _add_start(guess, 1 - weight, columns[formula.time], readings[starts[key]])
@@ -127,7 +127,7 @@ def _add_wave(guess: Guess, wave: Wave, readings: Array, positive: float) -> Non
     guess.parts += [(positive, values), (1 - positive, -values[::-1])]
 
 
-def _add_place(guess: Guess, weight: float, values: Array, readings: Array) -> None:
+def _add_location(guess: Guess, weight: float, values: Array, readings: Array) -> None:
     """Look all along the data, and most where the readings stand out."""
     known = np.isfinite(values) & np.isfinite(readings)
     order = np.argsort(values[known], kind="stable")
@@ -136,10 +136,10 @@ def _add_place(guess: Guess, weight: float, values: Array, readings: Array) -> N
         return
     step, span, _ = Extent.of(values)
     guess.between(weight / 2, values[0] - 0.05 * span, values[-1] + 0.05 * span)
-    surprise = np.abs(readings - np.median(readings))
-    surprise = np.cumsum((surprise / (surprise.max() or 1.0)) ** 2 + 1e-3 / len(values))
+    deviation = np.abs(readings - np.median(readings))
+    deviation = np.cumsum((deviation / (deviation.max() or 1.0)) ** 2 + 1e-3 / len(values))
     edges = np.concatenate(([values[0] - step], values, [values[-1] + step]))
-    likely = np.interp(EVEN * surprise[-1], np.append(0, surprise), (edges[1:] + edges[:-1]) / 2)
+    likely = np.interp(EVEN * deviation[-1], np.append(0, deviation), (edges[1:] + edges[:-1]) / 2)
     guess.parts.append((weight / 2, likely))
 
 
@@ -148,6 +148,6 @@ def _add_start(guess: Guess, weight: float, times: Array, readings: Array) -> No
     known = np.isfinite(readings)
     times, readings = times[known], readings[known]
     first, span = readings[times == times.min()], Extent.of(readings).span
-    reach = 0.15 * span if readings.min() < 0 else min(0.15 * span, first.max() or span)
-    guess.between(0.7 * weight, first.min() - reach, first.max() + reach)
+    margin = 0.15 * span if readings.min() < 0 else min(0.15 * span, first.max() or span)
+    guess.between(0.7 * weight, first.min() - margin, first.max() + margin)
     guess.between(0.3 * weight, readings.min(), readings.min() + 1.2 * span)

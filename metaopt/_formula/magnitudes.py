@@ -15,7 +15,7 @@ from metaopt._formula.curves import tabulate
 from metaopt._formula.system import Formula
 from metaopt._formula.tree import Node, dependents, name, walk
 
-FIRM, LOOSE, FAINT = 1.0, 0.1, 0.003  # the weights of equations
+STRONG, WEAK, RIDGE = 1.0, 0.1, 0.003  # the weights of equations
 WIDEST = 250.0  # natural logarithms
 _ALIKE = ("add", "subtract", "min", "max", "less", "less_equal", "equal", "not_equal", "atan2")
 _KEEP_SIZE = ("add", "subtract", "min", "max")
@@ -58,18 +58,18 @@ class Magnitudes:
         # A form holds each unknown's exponent, then the logarithm at the fine and the coarse end.
         self._forms: dict[Node, Array] = {}
         nodes = walk([*formula.roots, *map(name, formula.states)])
-        moving = dependents(nodes, self.unknowns)
-        operands = [each for node in nodes if node in moving for each in node.arguments]
-        fixed = list(dict.fromkeys(n for n in operands + formula.roots if n not in moving))
+        dependent = dependents(nodes, self.unknowns)
+        operands = [each for node in nodes if node in dependent for each in node.arguments]
+        fixed = list(dict.fromkeys(n for n in operands + formula.roots if n not in dependent))
         self._forms |= {
-            node: self._known(abs(node.value) or 1) for node in fixed if _is_plain(node)
+            node: self._known(abs(node.value) or 1) for node in fixed if _is_number(node)
         }
-        fixed = [node for node in fixed if not _is_plain(node)]
+        fixed = [node for node in fixed if not _is_number(node)]
         self._data = dict(zip(fixed, tabulate(fixed, columns), strict=True)) if fixed else {}
         self._extents = {node: Extent.of(values) for node, values in self._data.items()}
         self._forms |= {node: self._known(e.step, e.size) for node, e in self._extents.items()}
         for node in nodes:
-            if node in moving:
+            if node in dependent:
                 self._forms[node] = self._form(node)
         self._tie_to_data(columns, sizes)
         self.ranges = self._solve()
@@ -79,7 +79,7 @@ class Magnitudes:
         form[-2:] = np.log([fine, coarse or fine])
         return form
 
-    def _equate(self, left: Array, right: Array | float = 0.0, weight: float = FIRM) -> None:
+    def _equate(self, left: Array, right: Array | float = 0.0, weight: float = STRONG) -> None:
         self._equations.append(weight * (left - right))
 
     def _form(self, node: Node) -> Array:
@@ -103,7 +103,7 @@ class Magnitudes:
             self._equate(forms[1])
             return self._known() if base.operation == "number" else forms[0]
         for form in forms if operation not in ("both", "either", "sign") else ():
-            self._equate(form, weight=LOOSE if operation == "log" else FIRM)
+            self._equate(form, weight=WEAK if operation == "log" else STRONG)
         return self._known()
 
     def _alike(self, pair: Sequence[Node]) -> Array:
@@ -127,7 +127,7 @@ class Magnitudes:
     def _tie_to_data(self, columns: Mapping[str, Array], sizes: Mapping[str, float]) -> None:
         formula, forms = self.formula, self._forms
         for label, output in formula.outputs.items():
-            self._equate(forms[output], self._known(sizes[label] or 1.0), 3 * FIRM)
+            self._equate(forms[output], self._known(sizes[label] or 1.0), 3 * STRONG)
         if not formula.states:
             return
         times = Extent.of(columns[formula.time])
@@ -135,21 +135,21 @@ class Magnitudes:
         for x, rate, start in zip(formula.states, formula.rates, formula.starts, strict=True):
             state = forms[name(x)]
             self._equate(forms[rate], state - self._known(times.step, times.span))
-            self._equate(state, typical, LOOSE / 3)
+            self._equate(state, typical, WEAK / 3)
             if start.value != 0:
-                self._equate(forms[start], state, FIRM if start.value in self.unknowns else LOOSE)
+                self._equate(forms[start], state, STRONG if start.value in self.unknowns else WEAK)
         if formula.start_time is not None and formula.start_time.value in formula.parameters:
             self.places[formula.start_time.value] = columns[formula.time], False
             self._equate(forms[formula.start_time], self._known(times.step, times.size))
 
     def _solve(self) -> dict[str, tuple[float, float]]:
         count = len(self.unknowns)
-        rows = np.vstack([*self._equations, FAINT * np.eye(count, count + 2)])
+        rows = np.vstack([*self._equations, RIDGE * np.eye(count, count + 2)])
         rows = rows[np.isfinite(rows).all(axis=1) & (np.abs(rows).max(axis=1) < 1e6)]
         logarithms = np.linalg.lstsq(rows[:, :-2], -rows[:, -2:])[0].clip(-WIDEST, WIDEST)
         ranges = np.sort(np.exp(logarithms), axis=1).tolist()
         return dict(zip(self.formula.parameters, map(tuple, ranges), strict=False))
 
 
-def _is_plain(node: Node) -> bool:
+def _is_number(node: Node) -> bool:
     return node.operation == "number"

@@ -14,14 +14,14 @@ _ODD_FUNCTIONS = "negative sin tan sinh tanh asin atan asinh atanh erf sign cbrt
 def shifts(
     roots: Sequence[Node], candidates: Collection[str], parameters: Collection[str]
 ) -> dict[str, list[Node]]:
-    """Find the parameters that only slide waves along, with the rate at which they turn each."""
+    """Find the parameters that only shift the phases of waves, and the derivative of each phase."""
     nodes, found = walk(roots), {}
     waves = [node for node in nodes if node.operation in WAVES]
     others = [node for node in nodes if node.operation not in WAVES]
     for candidate in candidates if waves else ():
         rates = [gradient(wave.arguments[0], [candidate])[0] for wave in waves]
-        is_steady = all(each in parameters and each != candidate for each in names_in(rates))
-        if is_steady and dependents(others, [candidate]).isdisjoint(roots):
+        is_constant = all(each in parameters and each != candidate for each in names_in(rates))
+        if is_constant and dependents(others, [candidate]).isdisjoint(roots):
             found[candidate] = [rate for rate in rates if rate is not ZERO]
     return found
 
@@ -44,14 +44,14 @@ def signless(
     The `linear` parameters and the phases, `angles`, are free to change sign along with them.
     """
     nodes, found = walk(roots), set()
-    slopes = gradient(sum(roots[1:], roots[0]), linear) if linear else []
-    slope_nodes = walk(slopes)
+    basis = gradient(sum(roots[1:], roots[0]), linear) if linear else []
+    basis_nodes = walk(basis)
     for candidate in candidates:
         own = [node.arguments[0] for node in nodes if node.operation in WAVES]
         own = [each for each in own if each in dependents(walk([each]), [candidate])]
         flipped = {candidate} | {node.value for node in walk(own) if node.value in angles}
-        parities = _parities(slope_nodes, flipped)
-        flipped |= {key for key, slope in zip(linear, slopes, strict=True) if parities[slope] < 0}
+        parities = _parities(basis_nodes, flipped)
+        flipped |= {key for key, term in zip(linear, basis, strict=True) if parities[term] < 0}
         parities = _parities(nodes, flipped)
         if all(parities[root] == EVEN for root in roots):
             found.add(candidate)

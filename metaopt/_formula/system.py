@@ -73,7 +73,7 @@ class Formula:
 
     @cached_property
     def jump_times(self) -> list[Node]:
-        """The times at which a comparison in a rate turns, where the formula gives them."""
+        """The times at which a comparison in a rate switches, where the formula gives them."""
         found = []
         for node in walk(self.rates):
             if node.operation in ("less", "less_equal", "sign"):
@@ -87,11 +87,11 @@ class Formula:
 
     @cached_property
     def has_exact_derivatives(self) -> bool:
-        """They would miss what a parameter does by moving the start, or a jump in a rate."""
+        """The sensitivities are inexact if a parameter moves the start or a jump in a rate."""
         nodes = walk(self.dynamics)
-        moving = dependents(nodes, [*self.parameters, *self.states])
+        dependent = dependents(nodes, [*self.parameters, *self.states])
         jumps = (node for node in walk(self.rates) if node.operation in JUMPS)
-        return self.start_time not in moving and moving.isdisjoint(jumps)
+        return self.start_time not in dependent and dependent.isdisjoint(jumps)
 
     def curves(self) -> dict[str, Node]:
         """Return all that can be predicted: outputs, states, and definitions that vary."""

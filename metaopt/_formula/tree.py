@@ -75,7 +75,7 @@ ZERO, ONE = number(0), number(1)
 
 
 def call(operation: str, *given: Node | float) -> Node:
-    """Build a node, without the arithmetic whose outcome is plain."""
+    """Build a node, folding constants and dropping identity operations."""
     arguments = [each if isinstance(each, Node) else number(each) for each in given]
     if operation not in _ARITHMETIC:
         return Node(operation, *arguments)

@@ -18,7 +18,7 @@ OVERSAMPLING = 4
 BAND = 32 * OVERSAMPLING  # bins over which the background is taken as level
 MAX_BINS = 2**23
 ON_A_LATTICE = 0.8  # the mean cosine of the gaps, which allows a jitter of 7%
-# Uneven readings are searched to a multiple of their Nyquist frequency, the further the fewer.
+# Uneven readings are searched to a multiple of their Nyquist frequency, higher if they are few.
 UNEVEN_READINGS, BEYOND_NYQUIST = 5000, (4.0, 100.0)
 
 
@@ -35,7 +35,7 @@ class Wave(NamedTuple):
 
     @property
     def highest(self) -> float:
-        """Readings on a lattice have aliases above its Nyquist limit. Uneven ones see further."""
+        """Readings on a lattice have aliases above its Nyquist limit. Uneven ones resolve more."""
         gaps = self._gaps()
         furthest = self.nyquist * np.clip(UNEVEN_READINGS / len(gaps), *BEYOND_NYQUIST)
         for spacing in np.quantile(gaps, [0.5, 0.25, 0.1, 0], method="lower"):
@@ -53,7 +53,7 @@ class Wave(NamedTuple):
         return math.pi / float(np.ptp(self.clock))
 
     def peaks(self, readings: Array) -> list[tuple[float, float]]:
-        """Return the periodogram's clearest frequencies, each with a share of the whole."""
+        """Return the periodogram's most prominent peaks, each with a share of the whole."""
         known = np.isfinite(readings)
         clock, readings = self.clock[known] - self.clock.min(), readings[known]
         step = math.pi / self.highest / 2
@@ -67,10 +67,10 @@ class Wave(NamedTuple):
         middles = (np.arange(len(bands)) + 0.5) * bands.shape[1]
         background = np.interp(np.arange(len(size)), middles, np.median(bands, axis=1))
         tops = np.flatnonzero((size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:])) + 1
-        clarity = size[tops] / np.maximum(background[tops], 1e-9 * size.max())
-        chosen = np.argsort(-clarity)[:PEAKS]
+        prominence = size[tops] / np.maximum(background[tops], 1e-9 * size.max())
+        chosen = np.argsort(-prominence)[:PEAKS]
         frequencies = 2 * math.pi * tops[chosen] / (bins * step)
-        return list(zip(frequencies, clarity[chosen] / clarity[chosen].sum(), strict=True))
+        return list(zip(frequencies, prominence[chosen] / prominence[chosen].sum(), strict=True))
 
 
 def waves(formula: Formula, columns: Mapping[str, Array]) -> dict[str, Wave]:
@@ -80,10 +80,12 @@ def waves(formula: Formula, columns: Mapping[str, Array]) -> dict[str, Wave]:
         if node.operation not in WAVES or not set(names_in([node])).isdisjoint(formula.states):
             continue
         parameters = [each for each in names_in([node]) if each in formula.parameters]
-        for key, slope in zip(parameters, gradient(node.arguments[0], parameters), strict=True):
+        for key, derivative in zip(
+            parameters, gradient(node.arguments[0], parameters), strict=True
+        ):
             ones = dict.fromkeys(parameters, 1.0)
             trials = ones, ones | {key: 2.0}, dict.fromkeys(parameters, 2.0) | {key: 1.0}
-            clocks = np.array([tabulate([slope], columns, values)[0] for values in trials])
+            clocks = np.array([tabulate([derivative], columns, values)[0] for values in trials])
             if not np.isfinite(clocks).all():
                 continue
             span, doubled, other = np.ptp(clocks, axis=1)

@@ -55,7 +55,7 @@ class Program(OwnModel):
         try:
             status = _execute([self.fill(word, x) for word in self.command], folder)
             if status:
-                raise ModelError(f"{who} {describe_exit(status)}{_last_words(folder)}")
+                raise ModelError(f"{who} {describe_exit(status)}{_last_error_line(folder)}")
             answer = self.read(self._answer(folder / self.output, who), who)
         except (ModelError, OSError) as error:
             raise ModelError(f"{error}; its files are kept in {folder}") from None
@@ -98,7 +98,7 @@ class Program(OwnModel):
         last = text.rpartition("\n")[2]
         with suppress(ValueError, RecursionError):
             return json.loads(text)
-        # A label promises more than a bare number, which may be any part of a log.
+        # A labelled value is preferred to a bare number, which may be any part of a log.
         named = {name.strip(): value.strip() for name, value in NAMED_LINE.findall(text)}
         if self.returns in named:
             return {name: _numbers(value) or value for name, value in named.items()}
@@ -148,7 +148,7 @@ def _execute(command: list[str], folder: Path) -> int:
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-def _last_words(folder: Path) -> str:
+def _last_error_line(folder: Path) -> str:
     with (folder / STDERR).open("rb") as file:
         file.seek(max(0, file.seek(0, os.SEEK_END) - 300))
         lines = file.read().decode(errors="replace").strip().splitlines()

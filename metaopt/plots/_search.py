@@ -86,7 +86,7 @@ def _scale_costs(axes: Axes, costs: np.ndarray) -> None:
             axes.set_yscale("log")
         else:
             axes.set_yscale("symlog", linthresh=max(positive.min(), 1e-30 * positive.max()))
-    elif costs.size and np.ptp(costs) < 1e-4 * abs(costs[0]):  # rounding is no progress to magnify
+    elif costs.size and np.ptp(costs) < 1e-4 * abs(costs[0]):  # do not magnify mere rounding
         axes.set_ylim(costs[0] - 0.05 * abs(costs[0]), costs[0] + 0.05 * abs(costs[0]))
 
 

@@ -39,13 +39,13 @@ def looks_numeric(cell: str) -> bool:
     return re.match(r"\s*[-+−]?[.,]?\d", cell) is not None
 
 
-def first_doubtful(cells: Sequence[str]) -> int | None:
+def first_ambiguous(cells: Sequence[str]) -> int | None:
     """Find the first cell like 1.234, which may be a decimal or thousands."""
     return next((i for i, cell in enumerate(cells) if _EITHER.fullmatch(cell.strip())), None)
 
 
 def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str | None:
-    """Tell a table's decimal mark from the cells that leave no doubt; None if it cannot be told."""
+    """Tell a table's decimal mark from its unambiguous cells; None if it cannot be told."""
     texts = ["\n".join(column) for column in columns]
     has_comma, has_point = (any(mark in text for text in texts) for mark in ",.")
     if not (has_comma or (has_point and separator in _REGIONAL)):

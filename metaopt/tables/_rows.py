@@ -1,4 +1,4 @@
-"""Rows that are not what they seem: a row of totals, and cells under no header."""
+"""Irregular rows: a row of totals, and cells under no header."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ def drop_totals_row(grid: Grid) -> None:
     last = grid.rows[-1] if len(grid.rows) > 2 else ()
     if not last or fold(last[0]).rstrip(":") not in ("total", "totals", "sum"):
         return
-    # A node may be called "total", so the row must prove itself.
+    # A node may be called "total", so the row must also hold the sum of a column.
     for position in range(1, len(last)):
         cells = grid.column(position)
         try:

@@ -15,7 +15,7 @@ from metaopt.tables._header import Column, Matcher, fold, split_unit, suits, wan
 from metaopt.tables._numbers import (
     BadNumber,
     decimal_mark,
-    first_doubtful,
+    first_ambiguous,
     is_blank,
     looks_numeric,
     read_numbers,
@@ -113,7 +113,7 @@ class Table:
             return mark
         # Tabs are as common in files with decimal points, which must not be turned away.
         for name, cells in columns.items():
-            if (index := first_doubtful(cells)) is not None:
+            if (index := first_ambiguous(cells)) is not None:
                 cause = (
                     f"{cells[index].strip()!r} was read as a decimal, though it may be thousands"
                 )

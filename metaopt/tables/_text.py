@@ -99,7 +99,7 @@ def _unicode(path: str | PathLike[str], content: bytes) -> str | None:
 
 
 def _likeliest_page(content: bytes) -> str:
-    # Tables are mostly digits, which would drown the few letters that tell pages apart.
+    # Tables are mostly digits, which would outweigh the few letters that tell pages apart.
     words = re.findall(rb"[A-Za-z]*[\x80-\xff][@-~\x80-\xff]*", content[: 16 * _SAMPLE_BYTES])
     sample = b" ".join(dict.fromkeys(words))
     western = _WESTERN.fullmatch(sample.decode("cp1252", "replace"))

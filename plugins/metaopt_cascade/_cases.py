@@ -46,7 +46,7 @@ class DesignKeys(RowKeys):
 
 
 @contextmanager
-def _blaming(case: Case) -> Iterator[None]:
+def _naming_file(case: Case) -> Iterator[None]:
     """Arguments are named as the case's keys are, so their errors need only the file."""
     try:
         yield
@@ -120,7 +120,7 @@ def load_analysis(case: Case) -> AnalysisStudy:
     keys = case.parse(AnalysisKeys).model_dump(exclude_unset=True)
     points, title = read_coordinates(case.file(keys.pop("airfoil"), "airfoil"))
     rule = keys.pop("trailing_edge", 0.0)
-    with _blaming(case):
+    with _naming_file(case):
         airfoil = Airfoil(points, title, trailing_edge=rule)
         flow = analyze(airfoil, **keys)
         if not airfoil.has_round_edge:
@@ -148,5 +148,5 @@ def _round_edge_note(rule: TrailingEdge, flow: Flow, below: Flow, above: Flow) -
 def load_design(case: Case) -> DesignStudy:
     keys = case.parse(DesignKeys).model_dump(exclude_unset=True)
     target = Target.read(case.file(keys.pop("target"), "target"))
-    with _blaming(case):
+    with _naming_file(case):
         return DesignStudy(Design(target, **keys), case.path.stem)

@@ -28,14 +28,14 @@ def read_coordinates(path: str | PathLike[str]) -> tuple[Array, str]:
     """Return a file's checked points as one loop, and its title."""
     title, lines, points = _scan(path)
 
-    def blame(index: int, cause: str) -> InputError:
+    def error_at(index: int, cause: str) -> InputError:
         return InputError(f"{path}: line {lines[index]}: {cause}")
 
     counts = None
     if _starts_with_counts(points):
         counts, counted_at = sorted(map(int, points[0])), lines[0]
         lines, points = lines[1:], points[1:]
-    refuse_stray(points, blame)
+    refuse_stray(points, error_at)
     order, sizes = _as_loop(points[:, 0])
     # Either order will do, since the points themselves show where the surfaces meet.
     if counts and (counts != sorted(sizes) if sizes else sum(counts) != len(points)):
@@ -43,7 +43,7 @@ def read_coordinates(path: str | PathLike[str]) -> tuple[Array, str]:
         cause = f"this announces {counts[0]} and {counts[1]} points, but {found} follow"
         raise InputError(f"{path}: line {counted_at}: {cause}")
     lines = lines[order]
-    outline(points[order], blame)  # so that a fault is named by its line
+    outline(points[order], error_at)  # so that a fault is named by its line
     return points[order], title or Path(path).stem
 
 

@@ -51,8 +51,8 @@ class Curve:
             sides.append(self.at(np.select([x == 0, x == 1], [self.nose, tail], found)).imag)
         upper, lower = sides
         # Between the points of a cusp, the two splines may touch or cross.
-        lack = np.maximum(THINNEST * x * (1 - x) - (upper - lower), 0) / 2
-        return upper + lack, lower - lack
+        deficit = np.maximum(THINNEST * x * (1 - x) - (upper - lower), 0) / 2
+        return upper + deficit, lower - deficit
 
     def round_edge_point(self, degrees: float) -> float:
         """Return the arc at an angle round the edge from the camber line, toward the upper side."""
@@ -72,15 +72,15 @@ class Curve:
 
     def _headings(self, start: float) -> tuple[Array, Array]:
         """Return arcs on both sides of one, and how far the tangent has turned at each."""
-        reach = np.geomspace(1e-6, self.length / 4, 2000)
-        arc = start + np.concatenate((-reach[::-1], [0], reach))
+        offsets = np.geomspace(1e-6, self.length / 4, 2000)
+        arc = start + np.concatenate((-offsets[::-1], [0], offsets))
         heading = np.unwrap(np.arctan2(self._y(arc, 1), self._x(arc, 1)))
-        behind, ahead = np.split(heading - heading[len(reach)], [len(reach)])
+        behind, ahead = np.split(heading - heading[len(offsets)], [len(offsets)])
         behind = np.minimum.accumulate(behind[::-1])[::-1]
         return arc, np.concatenate((behind, np.maximum.accumulate(ahead)))
 
     def _radius(self, edge: float) -> float:
-        """Measure an edge by the shortest stretch that turns through a right angle."""
+        """Measure an edge by the shortest arc that turns through a right angle."""
         arc, heading = self._headings(edge)
         quarters = np.interp(heading + np.pi / 2, heading, arc, right=np.inf) - arc
         return min(float(quarters.min()) / (np.pi / 2), LARGEST_RADIUS)
@@ -99,20 +99,20 @@ class Curve:
                 np.interp(CUTS, depth[side], across[side]) / 2
                 for side in (np.s_[tip:], np.s_[tip::-1])
             )
-            bend, slope, offset = np.polyfit(CUTS, middles, 2)
-            axis *= 1 - 1j * (slope + 2 * bend * CUTS[0])
+            quadratic, slope, offset = np.polyfit(CUTS, middles, 2)
+            axis *= 1 - 1j * (slope + 2 * quadratic * CUTS[0])
         return float(np.interp(offset, across[depth < 1], arc[depth < 1]))
 
 
 def _graded(length: float, first_radius: float, last_radius: float, panels: int) -> Array:
     """Space nodes along a surface so that the panels grow in proportion away from both ends."""
 
-    def count(gone: Array) -> Array:
-        near_ends = np.log1p(gone / first_radius) - np.log1p(-gone / (length + last_radius))
-        return near_ends + EVEN_DENSITY * gone
+    def count(distance: Array) -> Array:
+        near_ends = np.log1p(distance / first_radius) - np.log1p(-distance / (length + last_radius))
+        return near_ends + EVEN_DENSITY * distance
 
     counts = np.linspace(0, count(np.array(length)), panels + 1)
-    return _bisect(lambda gone: count(gone) < counts, np.zeros(panels + 1), length)
+    return _bisect(lambda distance: count(distance) < counts, np.zeros(panels + 1), length)
 
 
 def _bisect(is_short: Callable[[Array], Mask], near: Array, end: float) -> Array:

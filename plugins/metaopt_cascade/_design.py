@@ -13,7 +13,7 @@ from metaopt import InputError, Problem, Variable
 from metaopt.toolkit import Array
 from metaopt_cascade import _bezier
 from metaopt_cascade._airfoil import DEFAULT_PANELS, Airfoil
-from metaopt_cascade._flow import Flow, check_row, crowded
+from metaopt_cascade._flow import Flow, check_row, too_close
 from metaopt_cascade._panels import surface_velocity
 from metaopt_cascade._target import Target
 
@@ -107,7 +107,7 @@ class Design:
     def _flow(self, x: ArrayLike, mesh: _Mesh) -> Flow:
         ordinates, rest = np.asarray(x)[: len(_bezier.NAMES)], np.asarray(x)[len(_bezier.NAMES) :]
         y, row = mesh.shape @ ordinates, self._with(rest.tolist())
-        if crowded(mesh.x, y, **row):
+        if too_close(mesh.x, y, **row):
             velocity = np.full_like(y, np.nan)
         else:
             velocity = surface_velocity(mesh.x, y, self._inlet_angle, **row)
@@ -178,8 +178,8 @@ def _thickness_constraints(given: Any, greatest: float, size: int) -> list[Any]:
     matrix = np.pad(
         _bezier.thickness_matrix(x), ((0, 0), (_bezier.CAMBERS, size - len(_bezier.NAMES)))
     )
-    reach = greatest * matrix.sum(axis=1)
-    if np.any(least > (reach if least.ndim else reach.max())):
+    attainable = greatest * matrix.sum(axis=1)
+    if np.any(least > (attainable if least.ndim else attainable.max())):
         raise InputError(f"min_thickness: no blade within the thickness bounds reaches {given!r}")
     if least.ndim:
         return [LinearConstraint(matrix, least, np.inf)]

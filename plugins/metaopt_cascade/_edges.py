@@ -27,16 +27,16 @@ def from_trailing_edge(points: Array) -> tuple[Indices, bool]:
     distinct = _without_repeats(z)
     ring, is_closed = z[distinct], distinct[-1] != len(z) - 1
     sides = np.roll(ring, -1) - ring
-    bends = np.angle(sides * np.roll(sides, 1).conj(), deg=True)
+    angles = np.angle(sides * np.roll(sides, 1).conj(), deg=True)
     starts_at_edge = min(z[0].real, z[-1].real) >= AT_THE_EDGE
     gap = 0 if is_closed else abs(sides[-1]) / max(abs(sides[0]), abs(sides[-2]))
-    if gap > LONGEST_CLOSING_SIDE or not (starts_at_edge or _faces_forward(ring, bends)):
+    if gap > LONGEST_CLOSING_SIDE or not (starts_at_edge or _faces_forward(ring, angles)):
         return as_given, False
 
     def run(first: int, last: int) -> Indices:
         return distinct[(first + np.arange((last - first - 1) % len(ring) + 2)) % len(ring)]
 
-    signed = bends * (ring.real > REAR)
+    signed = angles * (ring.real > REAR)
     turns = np.abs(signed)
     one, other, third = np.argsort(-turns)[:3].tolist()
     is_spread = turns[one] + turns[other] < CORNERS_SHARE * abs(signed.sum())

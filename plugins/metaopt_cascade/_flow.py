@@ -83,7 +83,7 @@ def analyze(
         raise InputError(f"airfoil: expected an Airfoil, got {type(airfoil).__name__}")
     check_row(inlet_angle, stagger, pitch)
     x, y = airfoil.repanel(panels)
-    if crowded(x, y, stagger, pitch):
+    if too_close(x, y, stagger, pitch):
         raise InputError(
             f"pitch: at {pitch:g} with a stagger of {stagger:g}°, neighbouring blades overlap or "
             "are less than half a panel apart; widen the pitch or use more panels"
@@ -108,7 +108,7 @@ def upper_surface(x: Array, y: Array) -> tuple[Array, Array]:
     return x[rearmost : nose + 1][::-1], y[rearmost : nose + 1][::-1]
 
 
-def crowded(x: Array, y: Array, stagger: float, pitch: float) -> bool:
+def too_close(x: Array, y: Array, stagger: float, pitch: float) -> bool:
     """Say whether the next blade comes closer than the panels can resolve."""
     half_panel = 2.2 / (len(x) - 1)  # of the longest
     along, across = pitch * math.sin(math.radians(stagger)), pitch * math.cos(math.radians(stagger))

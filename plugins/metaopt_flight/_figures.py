@@ -18,20 +18,20 @@ MOST_DRAWN = 10  # shots that get a figure of their own, or a place in a legend
 def draw(study: SparkRange, result: Result | None) -> list[Figure]:
     """Draw a finished study. Of many shots, those that fit worst are shown."""
     fit = Fit(study, result)
-    if not np.isfinite(fit.misses).all():
+    if not np.isfinite(fit.errors).all():
         return []
-    badness = [np.mean(each**2) for each in fit.by_shot(fit.misses / fit.sigma)]
-    shown = sorted(np.argsort(badness)[-MOST_DRAWN:].tolist())
+    mean_squares = [np.mean(each**2) for each in fit.by_shot(fit.errors / fit.sigma)]
+    shown = sorted(np.argsort(mean_squares)[-MOST_DRAWN:].tolist())
     figures = [] if result is None else _coefficients(fit, result)
     return [*figures, _residuals(fit), *(_trajectory(fit, shot) for shot in shown)]
 
 
-def _panels(count: int, caption: str, across: str) -> tuple[Figure, list[Axes]]:
+def _panels(count: int, caption: str, xlabel: str) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(10, 0.4 + 2.6 * rows), layout="constrained")
     figure.set_label(caption)
-    panels = [figure.add_subplot(rows, columns, k + 1, xlabel=across) for k in range(count)]
+    panels = [figure.add_subplot(rows, columns, k + 1, xlabel=xlabel) for k in range(count)]
     for axes in panels:
         axes.grid(alpha=0.3)
     return figure, panels
@@ -52,10 +52,12 @@ def _coefficients(fit: Fit, result: Result) -> list[Figure]:
         values, covariance = _at_knots(fit, result, model.slots(name))
         known = np.isfinite(covariance.diagonal())
         variance = np.einsum("ij,jk,ik->i", weights, np.nan_to_num(covariance, posinf=0), weights)
-        reach = np.where(weights[:, ~known].any(axis=1), np.nan, 1.96 * np.sqrt(variance.clip(0)))
+        half_width = np.where(
+            weights[:, ~known].any(axis=1), np.nan, 1.96 * np.sqrt(variance.clip(0))
+        )
         curve = weights @ values
         axes.axvspan(flown.min(), flown.max(), color="0.92", zorder=0)
-        axes.fill_between(mach, curve - reach, curve + reach, alpha=0.25, linewidth=0)
+        axes.fill_between(mach, curve - half_width, curve + half_width, alpha=0.25, linewidth=0)
         axes.plot(mach, curve, "C0", knots[known], values[known], "C0o")
         if not known.all():
             axes.plot(knots[~known], values[~known], "C3x", label="no error estimate")
@@ -93,7 +95,7 @@ def _residuals(fit: Fit) -> Figure:
     study = fit.study
     caption = "Model less reading at each station. The band is two sigmas to either side."
     figure, panels = _panels(len(study.sigma), caption, "time [s]")
-    by_shot = fit.by_shot(fit.misses)
+    by_shot = fit.by_shot(fit.errors)
     for axes, (name, sigma) in zip(panels, study.sigma.items(), strict=True):
         axes.axhspan(-2 * sigma, 2 * sigma, color="0.92", zorder=0)
         for shot, readings in enumerate(fit.residuals.readings):

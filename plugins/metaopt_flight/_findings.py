@@ -12,7 +12,7 @@ from metaopt_flight._model import CHANNELS, UNITS
 from metaopt_flight._outliers import outlier_listing, outlier_notes
 
 STEP_TOLERANCE = 0.1  # of a sigma, in any one residual
-IMPLAUSIBLE = 1e-4  # the chance of so large a χ² from a shot that is modelled rightly
+SIGNIFICANCE = 1e-4  # of the χ² test of each shot's fit
 
 
 def describe(study: Campaign, result: Result | None) -> Findings:
@@ -26,12 +26,12 @@ def describe(study: Campaign, result: Result | None) -> Findings:
         for shot in study.shots
         if shot.dropped
     ]
-    if not np.isfinite(fit.misses).all():
+    if not np.isfinite(fit.errors).all():
         cause = "diverges before its last station; check the body's and the coefficients' values"
         if result is None:
             raise ModelError(f"a flight {cause}")
         return Findings({"flights": flights}, notes=[*notes, f"Every flight tried {cause}."])
-    values = {"chi2": float(np.sum((fit.misses / fit.sigma) ** 2)), "flights": flights}
+    values = {"chi2": float(np.sum((fit.errors / fit.sigma) ** 2)), "flights": flights}
     listings = [_shot_listing(fit), _residual_listing(fit)]
     if fit.outlying.any():
         listings.insert(1, outlier_listing(fit))
@@ -55,25 +55,25 @@ def _flights(study: Campaign, result: Result | None) -> tuple[int, list[str]]:
 
 def _warnings(fit: Fit) -> Iterator[str]:
     step = fit.residuals.step
-    shift = np.abs((fit.flown(step / 2) - fit.misses) / fit.sigma).max()
+    shift = np.abs((fit.flown(step / 2) - fit.errors) / fit.sigma).max()
     if not shift <= STEP_TOLERANCE:
         finer = step * min(0.5, (STEP_TOLERANCE / 4 / shift) ** 0.25)
         yield (
             f"Halving the step of {step:.2g} s moves a residual by {shift:.2g} sigma. "
             f"Run again with step = {finer:.2g} under [integration]."
         )
-    judged = np.where(fit.outlying & fit.is_robust, np.nan, fit.misses / fit.sigma)
+    judged = np.where(fit.outlying & fit.is_robust, np.nan, fit.errors / fit.sigma)
     for shot, residuals in zip(fit.study.shots, fit.by_shot(judged), strict=True):
         weighted = residuals[~np.isnan(residuals)]
         chi2 = weighted @ weighted
-        if chi2 and chdtrc(len(weighted), chi2) < IMPLAUSIBLE:
+        if chi2 and chdtrc(len(weighted), chi2) < SIGNIFICANCE:
             yield f"{shot.name} fits badly: χ² is {chi2:.4g} over {len(weighted)} readings."
 
 
 def _shot_listing(fit: Fit) -> Listing:
     study = fit.study
     rows: list[list[str | float]] = []
-    for index, squares in enumerate(fit.by_shot((fit.misses / fit.sigma) ** 2)):
+    for index, squares in enumerate(fit.by_shot((fit.errors / fit.sigma) ** 2)):
         mach, yaw = fit.mach_and_yaw(index)
         shares = np.bincount(fit.residuals.readings[index].channels, squares, len(CHANNELS))
         figures = [mach[0], mach[-1], yaw.max(), squares.sum()]
@@ -85,10 +85,10 @@ def _shot_listing(fit: Fit) -> Listing:
 
 def _residual_listing(fit: Fit) -> Listing:
     study, rows = fit.study, []
-    for index, misses in enumerate(fit.by_shot(fit.misses)):
+    for index, errors in enumerate(fit.by_shot(fit.errors)):
         readings, times = fit.residuals.readings[index], fit.times(index)
         grid = np.full((len(times), len(CHANNELS)), np.nan)
-        grid[readings.stations, readings.channels] = misses
+        grid[readings.stations, readings.channels] = errors
         fitted = grid[:, [CHANNELS.index(name) for name in study.sigma]]
         rows += [
             [study.shots[index].name, time, *(None if np.isnan(cell) else cell for cell in row)]

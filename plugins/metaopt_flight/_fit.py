@@ -30,9 +30,9 @@ class Fit:
         self.study, self.residuals = study, study.residuals
         self.point = np.empty((1, 0)) if result is None else np.array(result.x, ndmin=2)
         self.sigma = np.array([study.sigma[name] for name in study.channels])
-        self.misses = self.flown(self.residuals.step)
+        self.errors = self.flown(self.residuals.step)
         self.inputs = [self.residuals.inputs(k, self.point)[0] for k in range(len(study.shots))]
-        self.outlying = np.zeros(len(self.misses), dtype=bool)
+        self.outlying = np.zeros(len(self.errors), dtype=bool)
         self.outlying[[] if result is None else result.get("outliers", [])] = True
         self.is_robust = study.settings.data.loss != "linear"
 

@@ -32,7 +32,7 @@ UNITS = {
     **dict.fromkeys(("Ixx", "Iyy", "Izz"), "kg m²"),
     **{"mass": "kg", "density": "kg/m³", "dA": "N", "dN": "N", "dm": "N m"},
 }  # the other coefficients have none
-# The order of csrc/flight.h. The coefficients follow, each with a value for every knot.
+# The order of csrc/flight/flight.h. The coefficients follow, each with a value for every knot.
 SLOT = {name: k for k, name in enumerate((*STATES, "t0", "delay", *MECHANISM, *BODY, *AIR))}
 
 SOUND_SPEED = 341.0
@@ -134,7 +134,7 @@ def check_step(step: float, duration: float, fail: Callable[[str], InputError]) 
 
 
 def mach_knots(given: ArrayLike) -> Array:
-    """Check Mach knots. With none, a stand-in makes every coefficient a constant."""
+    """Check Mach knots. With none, a single knot makes every coefficient a constant."""
     knots = np.array(given, dtype=float, ndmin=1)
     if knots.ndim != 1 or len(knots) > MAX_KNOTS:
         raise ValueError(f"give a list of at most {MAX_KNOTS} Mach numbers")

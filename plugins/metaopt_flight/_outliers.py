@@ -16,11 +16,11 @@ def outlier_listing(fit: Fit) -> Listing:
     """List each outlier by shot, station and column."""
     header = ["shot", "station", "t [s]", "column", "unit", "reading", "model", "sigmas off"]
     rows: list[list[str | float]] = []
-    for index, station, column, reading, miss in _outliers(fit):
+    for index, station, column, reading, error in _outliers(fit):
         shot = fit.study.shots[index]
         place = shot.name, shot.stations[station], float(fit.times(index)[station])
-        sigmas = round(-miss / fit.study.sigma[column], 1)
-        rows.append([*place, column, UNITS[column], reading, reading + miss, sigmas])
+        sigmas = round(-error / fit.study.sigma[column], 1)
+        rows.append([*place, column, UNITS[column], reading, reading + error, sigmas])
     return Listing("outliers", "Outlying readings", header, rows)
 
 
@@ -42,9 +42,9 @@ def outlier_notes(fit: Fit) -> Iterator[str]:
 
 def _outliers(fit: Fit) -> Iterator[tuple[int, int, str, float, float]]:
     """Yield each outlier's shot, station, column, reading and residual."""
-    by_shot = zip(fit.by_shot(fit.outlying), fit.by_shot(fit.misses), strict=True)
-    for index, (outlying, misses) in enumerate(by_shot):
+    by_shot = zip(fit.by_shot(fit.outlying), fit.by_shot(fit.errors), strict=True)
+    for index, (outlying, errors) in enumerate(by_shot):
         readings = fit.residuals.readings[index]
         for k in np.flatnonzero(outlying):
             station, column = int(readings.stations[k]), CHANNELS[readings.channels[k]]
-            yield index, station, column, float(readings.values[k]), float(misses[k])
+            yield index, station, column, float(readings.values[k]), float(errors[k])

@@ -146,7 +146,7 @@ def _with_missed_times(
     known_x = np.where(np.isnan(times), np.nan, x)
     if not missed.any() or distinct_count(known_x) < 4:
         return times, slack
-    curve, miss, _ = robust_trend(known_x, times, 3)
-    pace = abs(curve.deriv()(np.nanmedian(known_x)))
-    slack[missed] = 10 * (miss + pace * sigma.get("x", 0.0))
+    curve, max_residual, _ = robust_trend(known_x, times, 3)
+    slowness = abs(curve.deriv()(np.nanmedian(known_x)))
+    slack[missed] = 10 * (max_residual + slowness * sigma.get("x", 0.0))
     return np.where(missed, curve(x), times), slack

@@ -31,9 +31,9 @@ def start_bounds(shot: Shot, name: str, sigma: float) -> tuple[float, float] | N
     start = float(trend.curve(shot.times[0]))
     if not sigma:
         return start, start
-    reach = NEAR * sigma + 3 * trend.miss + 0.01 * trend.extent
-    # A first reading further off than the whole flight is no guide, and would only blur the search.
-    gap = np.nan_to_num(readings[0] - start).clip(-trend.extent - reach, trend.extent + reach)
-    below, above = min(-reach, gap - NEAR * sigma), max(reach, gap + NEAR * sigma)
+    margin = NEAR * sigma + 3 * trend.max_residual + 0.01 * trend.extent
+    # A first reading further off than the whole flight is an outlier, and must not widen the box.
+    gap = np.nan_to_num(readings[0] - start).clip(-trend.extent - margin, trend.extent + margin)
+    below, above = min(-margin, gap - NEAR * sigma), max(margin, gap + NEAR * sigma)
     furthest = {"theta": 90.0, "psi": 180.0}.get(name, np.inf)
     return start + max(float(below), -furthest), start + min(float(above), furthest)

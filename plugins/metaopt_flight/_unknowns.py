@@ -53,12 +53,12 @@ class Unknowns:
         self.variables: list[Variable] = []
         self.notes: list[str] = []
         shared = {
-            slot: self._enrol(name, name.partition("@")[0], *bounds)
+            slot: self._add_variable(name, name.partition("@")[0], *bounds)
             for slot, name, bounds in self._shared()
         }
         self.recipes = [self._recipe(index, shared) for index in range(len(shots))]
 
-    def _enrol(
+    def _add_variable(
         self, name: str, quantity: str, low: float, high: float
     ) -> tuple[float, float, int | None]:
         if low == high:
@@ -86,7 +86,7 @@ class Unknowns:
             raise self._case.error("microspoiler.active", cause)
         return spoiler.active
 
-    def _spread(self, key: str, spans: Sequence[Item], count: int, what: str) -> Sequence[Item]:
+    def _broadcast(self, key: str, spans: Sequence[Item], count: int, what: str) -> Sequence[Item]:
         if isinstance(spans, tuple):
             return spans * count
         if len(spans) != count:
@@ -99,14 +99,14 @@ class Unknowns:
     def _body_and_air(self) -> dict[str, Sequence[Span]]:
         """Return a tuple of one for what the shots share, and a list for what differs."""
         body, air, count = self._settings.body, self._settings.air, len(self._shots)
-        self._spread("body.inertia", body.inertia, count, "shots")
+        self._broadcast("body.inertia", body.inertia, count, "shots")
         columns = zip(*body.inertia, strict=True)
         moments = [each if isinstance(body.inertia, tuple) else list(each) for each in columns]
         given: list[Sequence[Span]] = [body.mass, body.diameter, *moments]
         given += air.sound_speed, air.density
         properties = dict(zip((*BODY, *AIR), given, strict=True))
         for name, spans in properties.items():
-            self._spread(f"{'air' if name in AIR else 'body'}.{name}", spans, count, "shots")
+            self._broadcast(f"{'air' if name in AIR else 'body'}.{name}", spans, count, "shots")
         return properties
 
     def _shared(self) -> Iterator[tuple[int, str, tuple[float, float]]]:
@@ -117,7 +117,7 @@ class Unknowns:
                 continue
             if not table.mach and len(given) > 1:
                 raise self._case.error(f"coefficients.{name}", "a list needs knots; set mach")
-            spans = self._spread(f"coefficients.{name}", given, len(suffixes), "Mach knots")
+            spans = self._broadcast(f"coefficients.{name}", given, len(suffixes), "Mach knots")
             for knot, (suffix, span) in enumerate(zip(suffixes, spans, strict=True)):
                 yield self._model.slots(name).start + knot, name + suffix, (span.min, span.max)
         for name, spans in self._properties.items():
@@ -129,10 +129,10 @@ class Unknowns:
         last = width if self._active[index] else self._model.slots(SPOILER_LOADS[0]).start
         entries = {slot: entry for slot, entry in shared.items() if slot < last}
         for name, bounds in self._own(index).items():
-            entries[SLOT[name]] = self._enrol(f"{shot.name}.{name}", name, *bounds)
+            entries[SLOT[name]] = self._add_variable(f"{shot.name}.{name}", name, *bounds)
         for station, (time, slack) in enumerate(zip(shot.times, shot.slack, strict=True)):
             name = f"{shot.name}.t{station + 1}"
-            entries[width + station] = self._enrol(name, "t", time - slack, time + slack)
+            entries[width + station] = self._add_variable(name, "t", time - slack, time + slack)
         low, high = np.zeros((2, width + len(shot.times)))
         for slot, entry in entries.items():
             low[slot], high[slot] = entry[:2]
@@ -150,7 +150,7 @@ class Unknowns:
         for table, names in tables.items():
             for name in names:
                 if (given := getattr(getattr(self._settings, table), name)) is not None:
-                    span = self._spread(f"{table}.{name}", given, count, "shots")[index]
+                    span = self._broadcast(f"{table}.{name}", given, count, "shots")[index]
                     bounds[name] = span.min, span.max
         if self._settings.initial.at == "first-station":
             near = {name: self._near_first(shot, name) for name in CHANNELS if name not in bounds}

@@ -144,17 +144,17 @@ class CoatingSelection:
     def _choose(self, coating: Coating | None, surfaces: Sequence[Surface]) -> list[_Choice]:
         names = list(self._nodes.index)
         exposed = (self._nodes.area > 0) & np.isnan(self._nodes.t_fixed)
-        waiting = exposed.copy()
+        unassigned = exposed.copy()
         groups: list[tuple[str, Indices, Region]] = []
         for position, surface in enumerate(surfaces, 1):
             where = f"surface {position}"
             nodes = find(where, "node", surface.nodes, self._nodes.index)
             if not len(nodes):
                 raise InputError(f"{where}: it lists no nodes")
-            for node in nodes[~waiting[nodes]]:
+            for node in nodes[~unassigned[nodes]]:
                 cause = "is in an earlier surface" if exposed[node] else "is fixed or has no area"
                 raise InputError(f"{where}: node {names[node]!r} {cause}")
-            waiting[nodes] = False
+            unassigned[nodes] = False
             if surface.coating is None:
                 continue
             region = Region(surface.coating, where)
@@ -164,7 +164,9 @@ class CoatingSelection:
                 groups += [(names[node], np.array([node]), region) for node in nodes]
         if coating is not None:
             region = Region(coating, "coating")
-            groups += [(names[node], np.array([node]), region) for node in np.flatnonzero(waiting)]
+            groups += [
+                (names[node], np.array([node]), region) for node in np.flatnonzero(unassigned)
+            ]
         if not groups:
             raise InputError("coating: no node with an area has a coating to choose")
         choices, start = [], 0
@@ -194,8 +196,8 @@ class CoatingSelection:
 
     def _jacobian(self, x: Array) -> Array:
         ranges = (self._nodes.t_max - self._nodes.t_min)[self._limited, None]
-        slopes = self._parametric.derivatives(self._optics(x))[:, self._limited] / ranges
+        derivatives = self._parametric.derivatives(self._optics(x))[:, self._limited] / ranges
         own = self._sources >= 0
-        rising = np.zeros((slopes[..., 0].size, len(x)))
-        rising[:, self._sources[own]] = slopes.reshape(len(rising), -1)[:, own]
-        return np.vstack((-rising, rising))
+        jacobian = np.zeros((derivatives[..., 0].size, len(x)))
+        jacobian[:, self._sources[own]] = derivatives.reshape(len(jacobian), -1)[:, own]
+        return np.vstack((-jacobian, jacobian))

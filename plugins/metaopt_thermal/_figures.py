@@ -62,19 +62,19 @@ def _name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.grid(axis="x", alpha=0.3)
 
 
-def _telling(solution: Temperatures, count: int) -> tuple[Indices, str]:
+def _nodes_to_show(solution: Temperatures, count: int) -> tuple[Indices, str]:
     """Choose the nodes nearest their limits, and fill up with others from hottest to coldest."""
     betas = solution._excursions().max(axis=(0, 1))
     limited = np.argsort(-betas, kind="stable")[: min(count, np.count_nonzero(~np.isnan(betas)))]
     others = np.flatnonzero(np.isnan(betas))
     others = others[np.argsort(-solution.highest.max(axis=0)[others], kind="stable")]
-    room = min(count - len(limited), len(others))
-    nodes = np.append(limited, others[np.linspace(0, len(others) - 1, room).round().astype(int)])
+    spare = min(count - len(limited), len(others))
+    nodes = np.append(limited, others[np.linspace(0, len(others) - 1, spare).round().astype(int)])
     return nodes, "" if len(nodes) == len(betas) else f" ({len(nodes)} of {len(betas):,} nodes)"
 
 
 def _ranges(solution: Temperatures, scale: Scale) -> Figure:
-    nodes, part = _telling(solution, MAX_BARS)
+    nodes, part = _nodes_to_show(solution, MAX_BARS)
     model, names, rows = solution._model, solution.nodes, np.arange(len(nodes))
     low, high = solution.lowest.min(axis=0)[nodes], solution.highest.max(axis=0)[nodes]
     limits = model.nodes.t_min[nodes], model.nodes.t_max[nodes]
@@ -108,7 +108,7 @@ def _histories(
     if solution.times is None:
         return []
     model, names, cases = solution._model, solution.nodes, np.arange(len(solution.cases))
-    nodes, part = _telling(solution, MAX_CURVES)
+    nodes, part = _nodes_to_show(solution, MAX_CURVES)
     caption = f"Temperatures over time{part}; dotted lines are limits that come near"
     if fit is not None:
         measured = fit._measured

@@ -83,7 +83,7 @@ class FilmEstimation:
         return self._sensing @ self._thruster.wall_temperatures(film)[-1] - self._measured
 
     def _jacobian(self, film: Array) -> Array:
-        return self._sensing @ self._thruster._outer_slopes(film)
+        return self._sensing @ self._thruster._outer_jacobian(film)
 
 
 def read_sensors(
@@ -137,8 +137,8 @@ def _checked_bounds(given: Mapping[str, Sequence[float]]) -> list[Variable]:
     for name, ends in given.items():
         if name not in BOUNDS:
             raise InputError(f"bounds: {name!r} is not one of {', '.join(BOUNDS)}")
-        sound = np.shape(ends) == (2,) and all(map(is_number, ends))
-        if not (sound and floors[name] < ends[0] <= ends[1] <= 1e5):
+        valid = np.shape(ends) == (2,) and all(map(is_number, ends))
+        if not (valid and floors[name] < ends[0] <= ends[1] <= 1e5):
             raise InputError(f"bounds of {name}: {floors[name]:g} < min ≤ max ≤ 100000 must hold")
     return [
         Variable(low, high, name=name, unit="°C" if name in ("A", "A1") else "")

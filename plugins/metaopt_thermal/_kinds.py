@@ -60,9 +60,9 @@ def node_temperatures(check: Checker, capacitance: Array) -> tuple[Array, Array]
     t_fixed = np.where(boundary & np.isnan(t_fixed), t_initial, t_fixed)
     check.refuse(boundary & np.isnan(t_fixed), "type", "a boundary node needs a t_fixed")
     cause = "it has a t_fixed, so it is held at that, though its type says that it is free"
-    check.doubt(typed & ~boundary & ~np.isnan(t_fixed), "type", cause)
+    check.warn(typed & ~boundary & ~np.isnan(t_fixed), "type", cause)
     cause = "an arithmetic node stores no heat, but this one's capacitance was kept"
-    check.doubt(arithmetic & (capacitance > 0), "type", cause)
+    check.warn(arithmetic & (capacitance > 0), "type", cause)
     free, advice = np.isnan(t_fixed), "the node is free, so give it a t_fixed if it is held"
     hints = [
         Hint(f"{_BOUNDARY}|held|^(?:deep )?(?:{_SINK})$", advice, free),
@@ -87,19 +87,19 @@ def conductor_values(check: Checker) -> tuple[Array, Array]:
         cause = "give the conductance, which is 1 over the resistance, and the type linear"
         check.refuse(matching(types, _RESISTANCE) & linear_only, "type", cause)
         cause = "its type is linear, but it has only a radiative_area, and so was read as radiative"
-        check.doubt(linear & ~radiative & (area > 0) & ~(value > 0), "type", cause)
+        check.warn(linear & ~radiative & (area > 0) & ~(value > 0), "type", cause)
         moved = radiative & ~linear & linear_only
         if unit := sheet.unit("conductance"):
             cause = f"it was read as linear, since its value is in {unit}; or give a radiative_area"
-            check.doubt(moved, "type", cause)
+            check.warn(moved, "type", cause)
         else:
             value, area = np.where(moved, np.nan, value), np.where(moved, value, area)
             if moved.any() and area[moved].max() < _TINY_AREA:
                 cause = "its value was read as a radiative area without σ, but is small for one"
-                check.doubt(moved, "conductance", cause)
+                check.warn(moved, "conductance", cause)
         unclear = (radiative == linear) & linear_only & np.array(types, dtype=object).astype(bool)
         cause = "this is not plainly linear or radiative, and was read as linear"
-        check.doubt(unclear, "type", cause)
+        check.warn(unclear, "type", cause)
         understood, linear_only = radiative | linear | unclear, linear_only & ~moved
     advice = "it was read as linear, so give a radiative_area if it is radiative"
     hints = [

@@ -90,13 +90,13 @@ class Layout:
             terms,
         )
 
-    def with_storage(self, own: Balance, conductance: Array, hold: Array) -> Balance:
-        """Make each free node also give off `hold` times its `content`."""
+    def with_storage(self, own: Balance, conductance: Array, storage: Array) -> Balance:
+        """Add a time step's storage term: each free node gives off `storage` times `content`."""
         terms = None
         if self.curved is not None:
-            terms = self.curved.terms(conductance, hold)
-            hold = hold * (self.curved.of_nodes == NO_CURVE)
-        coefficients = own.conductance, own.radiation, own.leak + hold, own.emission
+            terms = self.curved.terms(conductance, storage)
+            storage = storage * (self.curved.of_nodes == NO_CURVE)
+        coefficients = own.conductance, own.radiation, own.leak + storage, own.emission
         return Balance(self.pattern, *coefficients, terms)
 
     def content(self, temperatures: Array) -> Array:
@@ -106,7 +106,7 @@ class Layout:
         return self.curved.integrals(self.curved.of_nodes, temperatures)
 
     def potential(self, conductors: Indices, temperatures: Array) -> Array:
-        """Turn the temperature at one end of each conductor into what drives its conductance."""
+        """Apply Kirchhoff's transformation to the temperature at one end of each conductor."""
         if self.curved is None:
             return temperatures
         return self.curved.integrals(self.curved.of_conductors[conductors], temperatures)
@@ -121,12 +121,12 @@ class Layout:
             np.add.at(sources.T, self.held, supply.T)
         return sources
 
-    def first_adrift(self, sink: Mask) -> Indices:
+    def first_isolated(self, sink: Mask) -> Indices:
         """Return the nodes of the first group in which no free node is a `sink`, if any is."""
-        adrift = total(self.group, sink.astype(float), 0)[self.group] == 0
-        if not adrift.any():
+        isolated = total(self.group, sink.astype(float), 0)[self.group] == 0
+        if not isolated.any():
             return self.free[:0]
-        leader = np.flatnonzero(adrift)[self.free[adrift].argmin()]
+        leader = np.flatnonzero(isolated)[self.free[isolated].argmin()]
         return np.sort(self.free[self.group == self.group[leader]])
 
 
@@ -159,9 +159,9 @@ class _Curved:
         self._gain = gain[kept]
         self._indices = [a.astype(np.intc) for a in (start, other[kept], link[kept], curve[kept])]
 
-    def terms(self, conductance: Array, hold: Array) -> Terms:
+    def terms(self, conductance: Array, storage: Array) -> Terms:
         start, other, link, curve = self._indices
-        gain = np.append(conductance, hold)[self._gain]
+        gain = np.append(conductance, storage)[self._gain]
         return Terms(self.integrals, start, other, link, curve, gain)
 
 

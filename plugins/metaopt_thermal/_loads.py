@@ -38,7 +38,7 @@ EVERY_CASE = "*"
 @dataclass(frozen=True)
 class Loads:
     """time: NaN in the constant rows.
-    weight: a row's share in its slot's average over the period.
+    weight: a row's quadrature weight in its slot's average over the period.
     t_fixed: by row; a slot with a history has 0 in its constant row, and a free node NaN.
     """
 
@@ -83,16 +83,16 @@ def assembled(
     histories: Histories,
     period: float | None,
     stepwise: bool,
-    doubts: Sequence[str] = (),
+    warned: Sequence[str] = (),
 ) -> Loads:
     """Join each slot's constant loads and t_fixed with the histories'."""
     slots = len(constant["t_fixed"])
     whole = {name: np.append(constant[name], histories.values[name]) for name in constant}
-    weight = np.append(np.ones(slots), _shares(histories, stepwise))
+    weight = np.append(np.ones(slots), _quadrature_weights(histories, stepwise))
     slot = np.append(np.arange(slots), histories.slot)
     time = np.append(np.full(slots, np.nan), histories.time)
     t_fixed, node = whole.pop("t_fixed"), slot % (slots // len(cases))
-    return Loads(cases, slots, slot, node, time, weight, t_fixed, whole, period, stepwise, doubts)
+    return Loads(cases, slots, slot, node, time, weight, t_fixed, whole, period, stepwise, warned)
 
 
 def read_loads(
@@ -135,7 +135,7 @@ def read_loads(
     for name in cases:
         if (bare := name.rstrip(".,;:")) != name and cases.every(bare):
             cause = f"{name!r} and {bare!r} were read as two cases"
-            check.doubt(np.array(sheet.texts("case")) == name, "case", cause)
+            check.warn(np.array(sheet.texts("case")) == name, "case", cause)
     # Loads do nothing to a fixed node.
     useful = ~(fixed & np.isnan(values["t_fixed"]))[rows]
     rows, slot = rows[useful], (case * len(nodes.index) + node[rows])[useful]
@@ -217,7 +217,7 @@ def _check_histories(
         _refuse_rows(check, rows, blank & np.isin(slot, slot[~blank]), name, cause)
 
 
-def _shares(histories: Histories, stepwise: bool) -> Array:
+def _quadrature_weights(histories: Histories, stepwise: bool) -> Array:
     slot, time = histories.slot, histories.time
     points = np.arange(len(slot))
     is_last = np.diff(slot, append=-1) != 0

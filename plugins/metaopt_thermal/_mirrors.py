@@ -9,7 +9,7 @@ AGREEMENT = 1e-3
 
 
 class Mirrors:
-    """How one value of each conductor stands to those of the rows that run the other way.
+    """Compares one property of each conductor with the rows that run the other way.
 
     paired: the rows whose pair of nodes has that value listed in both directions.
     equal: those of them for which the two directions add up to the same.
@@ -26,11 +26,11 @@ class Mirrors:
         self.paired: Mask = (values > 0) & (self._there > 0) & (self._again > 0)
         self.equal = self.paired & (np.abs(self._there - self._again) <= AGREEMENT * self._there)
 
-    def unlike(self, marks: Indices) -> Mask:
-        """Say which paired rows have a lower mark than another paired row of their pair."""
-        highest = np.full(len(marks), marks.min())
-        np.maximum.at(highest, self._pair[self.paired], marks[self.paired])
-        return self.paired & (marks < highest[self._pair])
+    def unlike(self, labels: Indices) -> Mask:
+        """Mark the paired rows whose label is below another's in the same pair."""
+        highest = np.full(len(labels), labels.min())
+        np.maximum.at(highest, self._pair[self.paired], labels[self.paired])
+        return self.paired & (labels < highest[self._pair])
 
     def once(self) -> Array:
         """Return the values with each pair's mean in the direction listed first, and 0 back."""

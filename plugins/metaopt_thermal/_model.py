@@ -35,7 +35,7 @@ class Views:
     Their nodes emit only through conductors. Each of the `conductors` has a radiative area of its
     node's emittance times its `area`.
 
-    unstated: by optical property, the nodes for which it matters and only a stand-in is known.
+    unstated: by optical property, the nodes for which it matters and only a placeholder is known.
     """
 
     conductors: Indices
@@ -64,10 +64,10 @@ class Description:
 
     @property
     def doubts(self) -> list[str]:
-        """All that was warned of while it was read."""
+        """Every warning raised while it was read."""
         heaters = self.heaters and self.heaters.check
         parts = self.nodes.check, self.conductors, self.loads, heaters, self.curves
-        return [*self.file_doubts, *(doubt for part in parts if part for doubt in part.doubts)]
+        return [*self.file_doubts, *(text for part in parts if part for text in part.doubts)]
 
     @property
     def properties(self) -> Properties:
@@ -156,15 +156,15 @@ class Model:
         balance = self.balance(self.nominal)
         is_sink = balance.leak + balance.emission + capacitance[self.layout.free] > 0
         is_sink[self.layout.held] = True
-        adrift = self.layout.first_adrift(is_sink)
-        if not len(adrift):
+        isolated = self.layout.first_isolated(is_sink)
+        if not len(isolated):
             return
         names = list(self.nodes.index)
-        others = ", ".join(repr(names[node]) for node in adrift[1:6])
-        others += f" and {len(adrift) - 6:,} more" if len(adrift) > 6 else ""
-        company = f"; nor from the nodes joined to it: {others}" if others else ""
-        cause = f"there is no path from it to a sink ({sinks}){company}"
-        raise self.nodes.check.error(int(adrift[0]), None, cause)
+        others = ", ".join(repr(names[node]) for node in isolated[1:6])
+        others += f" and {len(isolated) - 6:,} more" if len(isolated) > 6 else ""
+        neighbours = f"; nor from the nodes joined to it: {others}" if others else ""
+        cause = f"there is no path from it to a sink ({sinks}){neighbours}"
+        raise self.nodes.check.error(int(isolated[0]), None, cause)
 
     def _check_coatings(self, properties: Properties) -> None:
         check, exposed = self.nodes.check, self.area > 0

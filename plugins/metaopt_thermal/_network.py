@@ -20,7 +20,7 @@ from metaopt_thermal._heaters import read_heaters
 from metaopt_thermal._kernel import SCHEMES, Balance
 from metaopt_thermal._loads import read_loads
 from metaopt_thermal._model import TOLERANCE, Description, Model
-from metaopt_thermal._parts import check_alone, read_conductors, read_nodes
+from metaopt_thermal._parts import check_complete, read_conductors, read_nodes
 from metaopt_thermal._records import Conductor, Heater, Load, Node
 from metaopt_thermal._reports import Reporter
 from metaopt_thermal._sheets import Source, is_number
@@ -70,7 +70,7 @@ class Network:
         system = _system(units, stefan_boltzmann)
         factors = read_curves(curves, system)
         parts = read_nodes(nodes, system, factors)
-        check_alone(parts)
+        check_complete(parts)
         links = read_conductors(conductors, parts, system, factors, mirrored)
         cases = read_loads(loads, parts, system, period, interpolation == "step")
         thermostats = read_heaters(heaters, parts, cases.cases, system)

@@ -37,12 +37,14 @@ def as_point(x: ArrayLike, size: int) -> Array:
     return point
 
 
-def _following(description: Description, settings: Sequence[Setting]) -> list[tuple[int, Setting]]:
+def _dependent_areas(
+    description: Description, settings: Sequence[Setting]
+) -> list[tuple[int, Setting]]:
     """Return the radiative areas that follow each parameter, if it is an emittance with `Views`."""
     views, check = description.views, description.nodes.check
     if views is None:
         return []
-    following = []
+    dependent = []
     taken = np.zeros(len(description.conductors.first), dtype=bool)
     for setting in settings:
         if setting.quantity == "radiative_area":
@@ -59,8 +61,8 @@ def _following(description: Description, settings: Sequence[Setting]) -> list[tu
                 cause = "its emittance and its radiative_area to space are one unknown; keep one"
                 raise check.error(int(views.node[own][twice.argmax()]), None, cause)
             areas = views.area[own] * factors[place]
-            following.append((owner, Setting("radiative_area", views.conductors[own], areas)))
-    return following
+            dependent.append((owner, Setting("radiative_area", views.conductors[own], areas)))
+    return dependent
 
 
 class Parametric:
@@ -77,7 +79,7 @@ class Parametric:
             raise InputError(f"unknowns by cases by nodes is past the limit of {MAX_DERIVATIVES:,}")
         self.size = len(settings)
         self._settings: dict[str, tuple[Indices, Indices, Array]] = {}
-        owned = [*enumerate(settings), *_following(description, settings)]
+        owned = [*enumerate(settings), *_dependent_areas(description, settings)]
         for quantity in dict.fromkeys(setting.quantity for _, setting in owned):
             some = {k: s for k, s in owned if s.quantity == quantity}
             self._settings[quantity] = (
@@ -110,21 +112,21 @@ class Parametric:
         """Return the steady state's derivatives by case, node and parameter."""
         properties, free = self.properties(x), self.model.layout.free
         values, balance, factors, duty = self._solve(properties)
-        changes = np.zeros((len(values), self.size, values.shape[1]))
+        partials = np.zeros((len(values), self.size, values.shape[1]))
         if np.isnan(values).any():
-            return changes.transpose(0, 2, 1) + np.nan
+            return partials.transpose(0, 2, 1) + np.nan
         for quantity in self._settings:
-            self._add_partials(changes, quantity, properties, values)
-        slopes = np.zeros_like(changes)
-        slopes[..., free] = balance.differentiate(
-            values[:, free], changes[..., free], factors, TOLERANCE
+            self._add_partials(partials, quantity, properties, values)
+        sensitivities = np.zeros_like(partials)
+        sensitivities[..., free] = balance.differentiate(
+            values[:, free], partials[..., free], factors, TOLERANCE
         )
         if self.model.set_points is not None and duty is not None:
-            for case, own in enumerate(slopes):
+            for case, own in enumerate(sensitivities):
                 own[:, free] = self.model.set_points.regulated(
                     case, balance, values[case], duty[case], factors, own[:, free]
                 )
-        return slopes.transpose(0, 2, 1)
+        return sensitivities.transpose(0, 2, 1)
 
     def _applied(self, properties: Properties, x: Array) -> Properties:
         properties = dict(properties)
@@ -138,10 +140,10 @@ class Parametric:
         balance, sources, fixed = self.model.steady_terms(self.model.nominal)
         factors = Factors(self.model.layout.pattern)
         sources = self.model.with_heaters(balance, sources, fixed, factors)[0]
-        values, settled = balance.solve(sources, fixed, factors, 0, TOLERANCE)
+        values, converged = balance.solve(sources, fixed, factors, 0, TOLERANCE)
         return (
             (values, factors)
-            if settled == len(values)
+            if converged == len(values)
             else (fixed, Factors(self.model.layout.pattern))
         )
 
@@ -150,13 +152,13 @@ class Parametric:
         nearby, factors = self._reference[0], self._reference[1].copy()
         start = np.where(np.isnan(fixed), nearby, fixed)
         sources, duty = self.model.with_heaters(balance, sources, start, factors)
-        values, settled = balance.solve(sources, start, factors, 0, TOLERANCE)
-        if settled < len(values):
+        values, converged = balance.solve(sources, start, factors, 0, TOLERANCE)
+        if converged < len(values):
             values[:] = np.nan
         return values, balance, factors, duty
 
     def _add_partials(
-        self, changes: Array, quantity: str, properties: Properties, values: Array
+        self, partials: Array, quantity: str, properties: Properties, values: Array
     ) -> None:
         """Add ∂r/∂p, by case, parameter and node, for the parameters that set one quantity."""
         model, loads = self.model, self.model.loads
@@ -164,27 +166,27 @@ class Parametric:
         if quantity in ("conductance", "radiative_area"):
             first, second = model.conductors.first[entries], model.conductors.second[entries]
             flow = factors * model.drop(quantity, entries, values)
-            np.add.at(changes.T, (first, owners), -flow.T)
-            np.add.at(changes.T, (second, owners), flow.T)
+            np.add.at(partials.T, (first, owners), -flow.T)
+            np.add.at(partials.T, (second, owners), flow.T)
         elif quantity in LOADS:
             case, node = np.divmod(loads.slot[entries], len(model.area))
             gain = factors * loads.weight[entries]
             if quantity != "heat":
                 coating = properties["emittance" if quantity == "infrared" else "absorptance"]
                 gain = gain * model.area[node] * coating[node]
-            np.add.at(changes, (case, owners, node), gain)
+            np.add.at(partials, (case, owners, node), gain)
         elif quantity == "t_fixed":
             layout, (case, node) = model.layout, np.divmod(entries, len(model.area))
             which, anchor = np.nonzero(node[:, None] == layout.holder)
             case, rows = case[which], layout.anchors[anchor]
-            slope = 4 * model.sigma * values[case, node[which]] ** 3
-            gain = properties["conductance"][rows] + properties["radiative_area"][rows] * slope
+            radiant = 4 * model.sigma * values[case, node[which]] ** 3
+            gain = properties["conductance"][rows] + properties["radiative_area"][rows] * radiant
             held = layout.free[layout.held[anchor]]
-            np.add.at(changes, (case, owners[which], held), factors[which] * gain)
+            np.add.at(partials, (case, owners[which], held), factors[which] * gain)
         else:
             if quantity == "absorptance":
                 gain = model.area * loads.average(properties["solar"] + properties["albedo"])
             else:
                 gain = model.area * loads.average(properties["infrared"])
                 gain -= model.emitting_area * model.sigma * values**4
-            changes[:, owners, entries] += factors * gain[:, entries]
+            partials[:, owners, entries] += factors * gain[:, entries]

@@ -132,7 +132,7 @@ def read_nodes(source: Source[Node], units: Units, curves: Curves | None) -> Nod
     return nodes
 
 
-def check_alone(nodes: Nodes) -> None:
+def check_complete(nodes: Nodes) -> None:
     """Refuse what is incomplete, unless ESATAN's output is to complete it."""
     free, coated = np.isnan(nodes.t_fixed), (nodes.absorptance > 0) | (nodes.emittance > 0)
     cause = "it has a coating but no area; write 0 if it does not face space"
@@ -184,14 +184,14 @@ def read_conductors(
         lacking = (curve != NO_CURVE) & np.isnan(conductance) & np.isnan(film)
         check.refuse(lacking, "curve", "it has no conductance for the curve to multiply")
     conductance = np.nan_to_num(conductance) + np.nan_to_num(film * area)
-    # A concave surface does radiate to itself, to no effect. Conduction to itself is a slip.
+    # A concave surface does radiate to itself, to no effect. Conduction to itself is a mistake.
     check.refuse((first == second) & (conductance > 0), "to", "it joins a node to itself")
     properties = {"conductance": conductance, "radiative_area": np.nan_to_num(radiative)}
     conductors = Conductors(first, second, properties, curve, check.doubts)
     if mirrored:
         return unmirrored(conductors, lambda row, cause: check.error(row, None, cause))
     if mirrored is None and (first < second).any() and (first > second).any():
-        _doubt_mirrors(conductors, check)
+        _warn_of_mirrors(conductors, check)
     return conductors
 
 
@@ -217,7 +217,7 @@ def unmirrored(conductors: Conductors, error: Callable[[int, str], InputError]) 
     return Conductors(first[kept], second[kept], properties, curve, conductors.doubts)
 
 
-def _doubt_mirrors(conductors: Conductors, check: Checker) -> None:
+def _warn_of_mirrors(conductors: Conductors, check: Checker) -> None:
     suspect = np.zeros(len(conductors.first), dtype=bool)
     for values in conductors.properties.values():
         mirrors = Mirrors(conductors.first, conductors.second, values)
@@ -228,4 +228,4 @@ def _doubt_mirrors(conductors: Conductors, check: Checker) -> None:
         "it is also listed in the other direction, and the two were added; set mirrored = true if "
         "they are one conductor, or false if they are two"
     )
-    check.doubt(suspect, None, cause)
+    check.warn(suspect, None, cause)

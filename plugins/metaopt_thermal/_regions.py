@@ -76,7 +76,7 @@ class Region:
             return [Variable(0, len(self.names) - 1, name=f"{surface}.coating", integer=True)]
         lows, highs = self._corners.min(axis=0), self._corners.max(axis=0)
         # Temperatures follow ratios such as α/ε, so the basins of β are alike in size only on a
-        # logarithmic scale. That scale would bend a polygon's sides, and gains it nothing.
+        # logarithmic scale. A polygon stays linear, since that scale would curve its sides.
         is_box = self.sides is None
         return [
             Variable(

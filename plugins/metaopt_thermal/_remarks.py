@@ -47,7 +47,7 @@ def screen_remarks(
     columns: Iterable[str] = _REMARK_NAMES,
     understood: Mask | bool = False,
 ) -> None:
-    """Warn of numbers, units and telling words among the remarks.
+    """Warn of numbers, units and significant words among the remarks.
 
     understood: the rows whose `type` was read, and so is no remark.
     """
@@ -62,4 +62,4 @@ def screen_remarks(
         for suspect, what_to_do in [*tests, (matching(texts, _QUANTITY), advice)]:
             if (suspect := suspect & skipped).any():
                 cause = f"{texts[suspect.argmax()][:40]!r} was skipped as a remark; {what_to_do}"
-                check.doubt(suspect, column, cause)
+                check.warn(suspect, column, cause)

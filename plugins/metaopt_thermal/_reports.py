@@ -28,10 +28,10 @@ class Reporter:
     def scale(self, solution: Temperatures) -> Scale:
         return scale_for(solution._model.units, self.unit)
 
-    def findings(self, solution: Temperatures, doubts: Sequence[str] = ()) -> Findings:
+    def findings(self, solution: Temperatures, warned: Sequence[str] = ()) -> Findings:
         scale, model = self.scale(solution), solution._model
-        doubts = [*self.doubts, *doubts, *solution._warn_of_curves()]
-        notes = [f"Warning: {doubt}" for doubt in doubts]
+        warned = [*self.doubts, *warned, *solution._warn_of_curves()]
+        notes = [f"Warning: {text}" for text in warned]
         if solution.times is None and model.loads.varies:
             span = "period" if model.loads.period else "times in ESATAN's output"
             notes.append(f"Loads that vary with time were averaged over the {span}.")

@@ -16,8 +16,8 @@ MAX_ITERATIONS = 100
 TOLERANCE = 1e-11
 # The iteration ends with a step that changes no temperature by more than this fraction.
 LAST_STEP = 1e-8
-# Going from off to full on takes this fraction of the set point. Heaters that share a sensor and
-# a set point then have one answer, in which they share the work.
+# The proportional band, as a fraction of the set point. It makes the duties unique where heaters
+# share a sensor and a set point.
 DROOP = 1e-9
 
 
@@ -48,44 +48,48 @@ class SetPoints:
         duty, last, state = works.astype(float), None, start[None]
         for _ in range(MAX_ITERATIONS):
             heated = (sources + self.sources(case, duty))[None]
-            trial, settled = balance.solve(heated, state, factors, 0, TOLERANCE)
-            if not settled and last is None:
+            trial, converged = balance.solve(heated, state, factors, 0, TOLERANCE)
+            if not converged and last is None:
                 break
-            if not settled:  # a cooler may need more heat than this step left it
+            if not converged:  # a cooler may need more heat than this step left it
                 duty = (duty + last) / 2
                 continue
             state, last = trial, duty
-            slopes, response = self._slopes(case, balance, state[0], factors)
+            sensitivities, response = self._sensitivities(case, balance, state[0], factors)
             error = state[0, self.heaters.sensor] - self.heaters.t_set + self.droop * (duty - 0.5)
-            duty = _complementary(response, error - response @ duty, duty) * works
+            duty = _solve_complementarity(response, error - response @ duty, duty) * works
             if np.isnan(duty).any():
                 break
-            if (np.abs((duty - last) @ slopes) <= LAST_STEP * state[0, self.free]).all():
+            if (np.abs((duty - last) @ sensitivities) <= LAST_STEP * state[0, self.free]).all():
                 return duty
         return np.full(len(duty), np.nan)
 
     def regulated(
         self, case: int, balance: Balance, state: Array, duty: Array, factors: Factors, rows: Array
     ) -> Array:
-        """Correct changes in the free temperatures, a row each, for the heaters' answer to them."""
+        """Correct changes in the free temperatures, a row each, for the heaters' feedback."""
         holding = (duty > 0) & (duty < 1) & (self.sensed >= 0)
         if not holding.any():
             return rows
-        slopes, response = self._slopes(case, balance, state, factors)
+        sensitivities, response = self._sensitivities(case, balance, state, factors)
         moved = rows[:, self.sensed[holding]].T
-        return rows - np.linalg.solve(response[holding][:, holding], moved).T @ slopes[holding]
+        return (
+            rows - np.linalg.solve(response[holding][:, holding], moved).T @ sensitivities[holding]
+        )
 
-    def _slopes(
+    def _sensitivities(
         self, case: int, balance: Balance, state: Array, factors: Factors
     ) -> tuple[Array, Array]:
-        """Return how the duties move the free nodes (a row each) and the sensors (a column)."""
+        """Differentiate the free temperatures (a row a duty) and the sensors (a column a duty)."""
         power = np.zeros((1, len(self.heated), len(self.free)))
         power[0, np.arange(len(self.heated)), self.heated] = self.heaters.power[case]
-        slopes = balance.differentiate(state[self.free], power, factors, TOLERANCE)[0]
-        return slopes, (slopes[:, self.sensed] * (self.sensed >= 0)).T + np.diag(self.droop)
+        sensitivities = balance.differentiate(state[self.free], power, factors, TOLERANCE)[0]
+        return sensitivities, (sensitivities[:, self.sensed] * (self.sensed >= 0)).T + np.diag(
+            self.droop
+        )
 
 
-def _complementary(matrix: Array, offset: Array, guess: Array) -> Array:
+def _solve_complementarity(matrix: Array, offset: Array, guess: Array) -> Array:
     """Find d in [0, 1] for which matrix @ d + offset is 0, or positive at 0, or negative at 1."""
     off, full = guess <= 0, guess >= 1
     fewest = len(guess) + 1
@@ -101,7 +105,7 @@ def _complementary(matrix: Array, offset: Array, guess: Array) -> Array:
         count = int(wrong.sum())
         if not count:
             return duty
-        # Changing them all is quick, and changing only the first cannot cycle.
+        # Block pivots are quick; Murty's least-index rule is slower, but cannot cycle.
         if count >= fewest:
             wrong[wrong.argmax() + 1 :] = False
         fewest = min(fewest, count)

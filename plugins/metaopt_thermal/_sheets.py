@@ -1,4 +1,4 @@
-"""Tables from files and lists of records behind one face, so both get the same checks."""
+"""Tables from files and lists of records behind one interface, so both get the same checks."""
 
 import inspect
 import math
@@ -143,7 +143,7 @@ def fixed_column(units: Units) -> Column:
 class Checker:
     """Reads a sheet's numbers and refuses the first bad row, naming what the row is about.
 
-    doubts: what it has warned of.
+    doubts: the warnings that it has raised.
     """
 
     def __init__(self, sheet: Sheet, subject: str, *columns: str) -> None:
@@ -158,7 +158,7 @@ class Checker:
         if faulty.any():
             raise self.error(int(faulty.argmax()), column, cause)
 
-    def doubt(self, suspect: Mask, column: str | None, cause: str) -> None:
+    def warn(self, suspect: Mask, column: str | None, cause: str) -> None:
         """Warn of the first suspect row, and count the others."""
         if count := np.count_nonzero(suspect):
             others = f" ({count:,} rows are like this)" if count > 1 else ""
@@ -187,9 +187,9 @@ class Checker:
         return np.maximum(values, 0)
 
 
-def warn(doubts: list[str], message: str) -> None:
+def warn(warned: list[str], message: str) -> None:
     """Raise a warning now, and keep it for the report."""
-    doubts.append(message)
+    warned.append(message)
     warnings.warn(message, UserWarning, stacklevel=2)
 
 

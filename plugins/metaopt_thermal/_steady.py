@@ -20,19 +20,20 @@ def steady_state(
     factors, duty = Factors(model.layout.pattern), None
     if model.heaters is not None:
         sources, duty = model.with_heaters(balance, sources, fixed, factors)
-    values, settled = balance.solve(sources, fixed, factors, SCHEMES.index(scheme), tolerance)
-    if settled == len(values):
+    values, converged = balance.solve(sources, fixed, factors, SCHEMES.index(scheme), tolerance)
+    if converged == len(values):
         counts = factors.iterations, factors.factorizations
         return Temperatures(model, values, values, values, *counts, None, None, duty)
-    if (terms[1][settled] < 0).any():
+    if (terms[1][converged] < 0).any():
         hint = "its negative loads may draw more heat than can reach them"
-    elif duty is not None and np.isnan(duty[settled]).any():
+    elif duty is not None and np.isnan(duty[converged]).any():
         hint = "its heaters may each warm another's sensor more than their own"
     elif scheme != "linearized":
         hint = "try the linearized scheme"
     else:
         hint = "its conductances may span more than 14 orders of magnitude"
+    case = list(model.loads.cases)[converged]
     raise ModelError(
-        f"the {scheme} scheme found no steady state for case {list(model.loads.cases)[settled]!r} "
+        f"the {scheme} scheme found no steady state for case {case!r} "
         f"in {factors.iterations:,} iterations; {hint}"
     )

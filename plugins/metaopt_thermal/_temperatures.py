@@ -134,7 +134,7 @@ class Temperatures:
         uses = [(conductors.curve, conductors.first), (conductors.curve, conductors.second)]
         if self.times is not None:
             uses.append((self._model.nodes.curve, np.arange(len(self.nodes))))
-        doubts: list[str] = []
+        warned: list[str] = []
         for name, curve in curves.index.items():
             nodes = [node for own, ends in uses if own is not None for node in ends[own == curve]]
             (low, high), unit = curves.spans[curve], self._model.units.temperature
@@ -143,8 +143,8 @@ class Temperatures:
             if max(low - lowest, highest - high) > 1e-6 * high:
                 reached = lowest if low - lowest > highest - high else highest
                 span = f"curve {name!r} runs from {low:g} to {high:g} {unit}"
-                warn(doubts, f"{span}; at {reached:g} {unit} the factor at its end was used")
-        return doubts
+                warn(warned, f"{span}; at {reached:g} {unit} the factor at its end was used")
+        return warned
 
     def _excursions(self) -> Array:
         nodes = self._model.nodes

@@ -75,10 +75,10 @@ class Thruster:
                 raise InputError(f"{name}: give a whole number from 2 to {most}")
         try:
             distance, diameter = np.array(self.contour, dtype=float).T
-            sound = distance[0] == 0 < distance[1] and (np.diff(distance) > 0).all()
+            valid = distance[0] == 0 < distance[1] and (np.diff(distance) > 0).all()
         except (TypeError, ValueError, IndexError):
-            sound = False
-        if not (sound and distance[-1] < 1e6 and ((diameter > 1e-3) & (diameter < 1e6)).all()):
+            valid = False
+        if not (valid and distance[-1] < 1e6 and ((diameter > 1e-3) & (diameter < 1e6)).all()):
             raise InputError("contour: give (distance, diameter) points in mm, ascending from 0")
 
     @property
@@ -96,7 +96,7 @@ class Thruster:
         solution = self._network.solution(self.film_temperatures(film) + ZERO_CELSIUS)
         return self._layered(solution.values[0]) - ZERO_CELSIUS
 
-    def _outer_slopes(self, film: Array) -> Array:
+    def _outer_jacobian(self, film: Array) -> Array:
         """Differentiate the outer wall's temperatures with respect to (A, A1, x0, dx)."""
         inlet, flame, middle, width = film
         distance = (middle - self._fractions) / width

@@ -24,7 +24,7 @@ from metaopt_thermal._types import Properties
 TRANSIENT_TOLERANCE = 1e-7
 MAX_REPORTED = 5_000_000
 MAX_STOPS = 1_000_000
-ROUGH = 1e-5  # a tolerance that gives an error estimate its first two digits
+ESTIMATE_TOLERANCE = 1e-5  # enough for the first two digits of an error estimate
 SHORTEST_STEP = 1e-15  # as a fraction of the whole span
 
 
@@ -118,7 +118,7 @@ class _March:
             if stop - self.time > self.instant:
                 self.drive.enter((self.time + stop) / 2)
                 if self.sensors_jump:
-                    self._reach(self._balanced(self.state[self.free]))
+                    self._accept(self._balanced(self.state[self.free]))
                 self._advance(stop)
             if stop == times[done]:
                 reports[done] = self.state
@@ -142,9 +142,9 @@ class _March:
             if resting is None or np.isnan(sources).any():
                 raise ModelError("there is no steady state to start from; give t_initial")
             initial = resting[self.free]
-        self._reach(self._balanced(initial))
+        self._accept(self._balanced(initial))
 
-    def _reach(self, state: Array) -> None:
+    def _accept(self, state: Array) -> None:
         """Take a new state, and switch the heaters that are due."""
         while True:
             self.state = state
@@ -163,10 +163,10 @@ class _March:
 
     def _balanced(self, temperatures: Array) -> Array:
         """A step too short to move the nodes that store heat brings the others into balance."""
-        hold, stores = self.capacitance / (SHORTEST_STEP * self.end), self.capacitance > 0
+        storage, stores = self.capacitance / (SHORTEST_STEP * self.end), self.capacitance > 0
         sources, fixed = self._sources(self.time)
-        sources = sources + hold * self.model.layout.content(np.nan_to_num(temperatures))
-        state = self._solve(self._with_storage(hold), sources, fixed, temperatures)
+        sources = sources + storage * self.model.layout.content(np.nan_to_num(temperatures))
+        state = self._solve(self._with_storage(storage), sources, fixed, temperatures)
         if state is None:
             cause = "the nodes with no capacitance cannot be in balance"
             raise ModelError(f"{cause} at time {self.time:g}")
@@ -174,10 +174,10 @@ class _March:
         return state
 
     def _advance(self, stop: float) -> None:
-        aim = stop
+        target = stop
         while self.time < stop:
-            steps = np.ceil((aim - self.time) / self.length)
-            length = (aim - self.time) / steps
+            steps = np.ceil((target - self.time) / self.length)
+            length = (target - self.time) / steps
             stages, error = self._try_step(length)
             growth = min(max(0.9 * max(error, 1e-8) ** -0.25, 0.1), 5)
             if error > 1:
@@ -191,32 +191,34 @@ class _March:
             if self.thermostats is not None and length > 2 * self.instant:
                 fraction = self.thermostats.crossing(self.state, np.array(stages))
                 if fraction is not None:
-                    aim = self.time + min(
+                    target = self.time + min(
                         max(fraction * length, self.instant), length - self.instant
                     )
                     continue
-            self.time, aim = (aim, stop) if steps == 1 else (self.time + length, aim)
-            self._reach(stages[-1])
+            self.time, target = (target, stop) if steps == 1 else (self.time + length, target)
+            self._accept(stages[-1])
             # A step that a stop cut short says little about how long the next may be.
             self.length = max(length * growth, self.length if growth >= 1 else 0)
 
     def _try_step(self, length: float) -> tuple[list[Array], float]:
         """Return the state at each stage of a step, and its error over what is allowed."""
-        hold, content = self.capacitance / (GAMMA * length), self.model.layout.content
-        balance, stage = self._with_storage(hold), self.state[self.free]
+        storage, content = self.capacitance / (GAMMA * length), self.model.layout.content
+        balance, stage = self._with_storage(storage), self.state[self.free]
         start, changes, stages = content(stage), np.zeros((len(TABLEAU), len(stage))), []
         for index, weights in enumerate(TABLEAU):
             base = start + weights @ changes
             sources, fixed = self._sources(self.time + FRACTIONS[index] * length)
-            state = self._solve(balance, sources + hold * base, fixed, stage)
+            state = self._solve(balance, sources + storage * base, fixed, stage)
             if state is None:
                 return [], np.inf
             stage = state[self.free]
             changes[index] = (content(stage) - base) / GAMMA
             stages.append(state)
         # Passing the estimate through the stage's matrix damps its stiff parts, as the method does.
-        estimate = hold * (ERROR_WEIGHTS @ changes)
-        error = balance.differentiate(stage, estimate[None, None], self.factors, ROUGH)[0, 0]
+        estimate = storage * (ERROR_WEIGHTS @ changes)
+        error = balance.differentiate(
+            stage, estimate[None, None], self.factors, ESTIMATE_TOLERANCE
+        )[0, 0]
         size = float(np.max(np.abs(error) / (stage + 1))) / self.plan.tolerance
         return stages, size if np.isfinite(size) else np.inf
 
@@ -224,12 +226,12 @@ class _March:
         sources, fixed = self.drive.at(time)
         return sources if self.heating is None else sources + self.heating, fixed
 
-    def _with_storage(self, hold: Array) -> Balance:
-        return self.model.layout.with_storage(self.balance, self.properties["conductance"], hold)
+    def _with_storage(self, storage: Array) -> Balance:
+        return self.model.layout.with_storage(self.balance, self.properties["conductance"], storage)
 
     def _solve(self, balance: Balance, sources: Array, fixed: Array, guess: Array) -> Array | None:
         start = fixed.copy()
         start[0, self.free] = guess
         tolerance = max(min(TOLERANCE, 1e-3 * self.plan.tolerance), 1e-14)
-        values, settled = balance.solve(sources, start, self.factors, 0, tolerance)
-        return values[0] if settled else None
+        values, converged = balance.solve(sources, start, self.factors, 0, tolerance)
+        return values[0] if converged else None

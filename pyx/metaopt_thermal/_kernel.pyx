@@ -42,7 +42,7 @@ cdef extern from "thermal/heat_schemes.h" nogil:
     ctypedef struct heat_factors:
         heat_status (*factor)(void *, const heat_matrix *) noexcept nogil
         heat_status (*solve)(void *, double *) noexcept nogil
-        heat_status (*attend)(void *) noexcept nogil
+        heat_status (*check_signals)(void *) noexcept nogil
         void *context
         double cost
         double *diagonal
@@ -162,7 +162,8 @@ cdef class Factors:
         self.storage = empty(size + entries)
         self.c.diagonal = doubles(self.storage)
         self.skyline.size, self.skyline.values = size, self.c.diagonal + size
-        self.c.attend, self.c.context, self.c.cost = attend, <void *>self, pattern.cost
+        self.c.check_signals, self.c.context = check_signals, <void *>self
+        self.c.cost = pattern.cost
 
     @property
     def iterations(self):
@@ -224,10 +225,10 @@ cdef heat_status solve_sparse(void *context, double *vector) noexcept with gil:
     except BaseException as error:
         factors.error = error
         return HEAT_ABORTED
-    return attend(context)
+    return check_signals(context)
 
 
-cdef heat_status attend(void *context) noexcept with gil:
+cdef heat_status check_signals(void *context) noexcept with gil:
     try:
         PyErr_CheckSignals()
     except BaseException as error:
@@ -268,7 +269,7 @@ cdef class Balance:
         return Balance, (self.pattern, *coefficients, self.terms)
 
     def solve(self, sources, start, Factors factors not None, int scheme, double tolerance):
-        """Return the temperatures of all nodes, a row for each case, and how many cases settled.
+        """Return the temperatures of all nodes, a row for each case, and how many converged.
 
         sources: for each case and free node.
         start: for each case and node, the fixed temperature, or else a first guess or NaN.

@@ -24,7 +24,7 @@ from metaopt_thermal._transient import TRANSIENT_TOLERANCE, Transient
 from metaopt_thermal._units import Scale, Units
 
 # In K. ESATAN's own convergence and time steps seldom leave more than this.
-NOTABLE = 0.5
+TOLERATED = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,15 +47,15 @@ class Comparison:
                 notes.append(f"{export.source} holds no temperatures to compare with.")
                 continue
             try:
-                solution, held = self._solved(name, export)
+                solution, recorded = self._solved(name, export)
             except (InputError, ModelError) as error:
                 notes.append(f"ESATAN's model could not be solved as it stands: {error}")
                 continue
-            own = _worst_of_each_node(export, solution, held)
+            own = _worst_of_each_node(export, solution, recorded)
             rows += own
-            squares.append((solution.values - held)[~np.isnan(held)] ** 2)
-            if max(abs(row[-1]) for row in own) > NOTABLE:
-                notes.append(_warning(export, solution, held))
+            squares.append((solution.values - recorded)[~np.isnan(recorded)] ** 2)
+            if max(abs(row[-1]) for row in own) > TOLERATED:
+                notes.append(_warning(export, solution, recorded))
         if not rows:
             return Findings(notes=notes)
         return _reported(rows, float(np.sqrt(np.concatenate(squares).mean())), scale, notes)
@@ -68,19 +68,21 @@ class Comparison:
             )
         model = Model(description, description.properties)
         active = np.array(export.types) != LEFT_OUT
-        held = np.array([export.values["T"][case.rows][:, active] for case in cases])
+        recorded = np.array([export.values["T"][case.rows][:, active] for case in cases])
         if len(cases[0].rows) > 1:
-            return Transient(model, cases[0].times, TRANSIENT_TOLERANCE).run(model.nominal), held
+            return Transient(model, cases[0].times, TRANSIENT_TOLERANCE).run(
+                model.nominal
+            ), recorded
         model.check_steady()
-        return steady_state(model, model.steady_terms(model.nominal)), held[:, 0]
+        return steady_state(model, model.steady_terms(model.nominal)), recorded[:, 0]
 
 
-def _worst_of_each_node(export: Export, solution: Temperatures, held: Array) -> list[list[Any]]:
+def _worst_of_each_node(export: Export, solution: Temperatures, recorded: Array) -> list[list[Any]]:
     """Return case, node, label, time, the two temperatures and their difference."""
     label, nodes, rows = dict(zip(export.names, export.labels, strict=True)), solution.nodes, []
-    shape = len(held), -1, len(nodes)
+    shape = len(recorded), -1, len(nodes)
     for case, ours, theirs in zip(
-        solution.cases, solution.values.reshape(shape), held.reshape(shape), strict=True
+        solution.cases, solution.values.reshape(shape), recorded.reshape(shape), strict=True
     ):
         for node in np.flatnonzero(~np.isnan(theirs[0])):
             when = np.abs(ours[:, node] - theirs[:, node]).argmax()
@@ -90,21 +92,21 @@ def _worst_of_each_node(export: Export, solution: Temperatures, held: Array) -> 
     return rows
 
 
-def _warning(export: Export, solution: Temperatures, held: Array) -> str:
+def _warning(export: Export, solution: Temperatures, recorded: Array) -> str:
     """Name the node that is likeliest to be an unmarked boundary."""
-    model, clue = solution._model, ""
+    model, hint = solution._model, ""
     free = np.isnan(model.nodes.t_fixed)
     if solution.times is not None:
-        still = np.flatnonzero(free & (np.ptp(held[0], axis=0) == 0))
-        clue = f" Node {solution.nodes[still[0]]} never changes in it." if len(still) else ""
+        still = np.flatnonzero(free & (np.ptp(recorded[0], axis=0) == 0))
+        hint = f" Node {solution.nodes[still[0]]} never changes in it." if len(still) else ""
     else:
-        held = np.where(np.isnan(held), solution.values, held)
-        net = Temperatures(model, held, held, held, 0, 0).balances["net"] * free
+        recorded = np.where(np.isnan(recorded), solution.values, recorded)
+        net = Temperatures(model, recorded, recorded, recorded, 0, 0).balances["net"] * free
         case, node = np.unravel_index(np.abs(net).argmax(), net.shape)
-        clue = f" Node {solution.nodes[node]} is furthest from balance, by {net[case, node]:.3g} W."
+        hint = f" Node {solution.nodes[node]} is furthest from balance, by {net[case, node]:.3g} W."
     cause = (
-        f"{export.source}: its own temperatures are not reproduced to {NOTABLE} K. It may lack "
-        f"some loads or times, or have boundary nodes to name in `fixed`.{clue}"
+        f"{export.source}: its own temperatures are not reproduced to {TOLERATED} K. It may lack "
+        f"some loads or times, or have boundary nodes to name in `fixed`.{hint}"
     )
     warn([], cause)
     return f"Warning: {cause}"

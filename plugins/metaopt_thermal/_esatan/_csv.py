@@ -20,7 +20,7 @@ from metaopt_thermal._esatan._export import (
     INACTIVE,
     SPACE,
     Export,
-    doubt_change,
+    warn_of_change,
 )
 from metaopt_thermal._parts import Conductors, unmirrored
 from metaopt_thermal._sheets import warn
@@ -78,8 +78,8 @@ class _Headers:
 
 def read_csv(paths: Sequence[str | PathLike[str]]) -> Export:
     """Read the files of one run, among which the columns may be shared in any way."""
-    source, doubts = " and ".join(map(str, paths)), list[str]()
-    files = [_read(path, doubts) for path in paths]
+    source, warned = " and ".join(map(str, paths)), list[str]()
+    files = [_read(path, warned) for path in paths]
     with_nodes = [file for file in files if file.of_nodes]
     if not with_nodes:
         raise InputError(f"{source}: there is no node's column, such as T1; name its file too")
@@ -93,11 +93,11 @@ def read_csv(paths: Sequence[str | PathLike[str]]) -> Export:
     index = {name: place for place, name in enumerate(names)}
     values, texts = _of_nodes(with_nodes, index, len(times))
     values["T"] += ZERO_CELSIUS
-    conductors = _conductors(files, index, doubts)
-    return Export(source, names, texts["L"], texts["NS"], times, values, conductors, None, doubts)
+    conductors = _conductors(files, index, warned)
+    return Export(source, names, texts["L"], texts["NS"], times, values, conductors, None, warned)
 
 
-def _read(path: str | PathLike[str], doubts: list[str]) -> _File:
+def _read(path: str | PathLike[str], warned: list[str]) -> _File:
     headers = _Headers()
     table = read_table(path, [TIME], headers)
     if not (headers.of_nodes or headers.of_conductors):
@@ -117,7 +117,7 @@ def _read(path: str | PathLike[str], doubts: list[str]) -> _File:
     if headers.unknown:
         count = f" ({len(headers.unknown):,} columns are)" if len(headers.unknown) > 1 else ""
         warn(
-            doubts, str(table.error(None, headers.unknown[0], f"it is unknown{count}, and unused"))
+            warned, str(table.error(None, headers.unknown[0], f"it is unknown{count}, and unused"))
         )
     return _File(str(path), table, table.numbers("TIME"), headers.of_nodes, headers.of_conductors)
 
@@ -152,7 +152,7 @@ def _of_nodes(
     return values, texts
 
 
-def _conductors(files: list[_File], index: dict[str, int], doubts: list[str]) -> Conductors:
+def _conductors(files: list[_File], index: dict[str, int], warned: list[str]) -> Conductors:
     found: list[tuple[Table, str, int, int, float, float]] = []
     earlier: set[tuple[str, str, str]] = set()
     for file in files:
@@ -172,7 +172,7 @@ def _conductors(files: list[_File], index: dict[str, int], doubts: list[str]) ->
             linear, radiative = column[0] * (entity == "GL"), column[0] * (entity == "GR")
             found.append((table, header, index[ends[0]], index[ends[1]], linear, radiative))
         earlier.update(conductor[:3] for conductor in used)
-        doubt_change(doubts, file.source, "conductors", rows)
+        warn_of_change(warned, file.source, "conductors", rows)
     first, second = (np.array([row[k] for row in found], dtype=np.intp) for k in (2, 3))
     linear, radiative = (np.array([row[k] for row in found], dtype=float) for k in (4, 5))
 

@@ -35,7 +35,7 @@ def describe(
         loads_of(cases, parts, period, stepwise),
         views=parts.views,
         t_initial=np.where(is_own, initial, parts.nodes.t_initial),
-        file_doubts=[doubt for export in exports.values() for doubt in export.doubts],
+        file_doubts=[text for export in exports.values() for text in export.doubts],
     )
     return description, cases
 

@@ -23,6 +23,7 @@ class Export:
     """names: each node's number, after its submodel's path if it is in one.
     labels, types: "" where the output has none.
     values: by entity, and then by time and node; NaN where the output has none. T is in K.
+    doubts: the warnings raised while it was read.
     """
 
     source: str
@@ -84,14 +85,14 @@ class Export:
         if all(np.isnan(self.values[entity]).all() for entity in LOADS):
             cause = f"there are no loads; export {', '.join(LOADS)} if the model has any"
             warn(self.doubts, f"{self.source}: {cause}")
-        doubt_change(self.doubts, self.source, "capacitances", self.values["C"][:, active])
+        warn_of_change(self.doubts, self.source, "capacitances", self.values["C"][:, active])
 
 
-def doubt_change(doubts: list[str], source: str, what: str, rows: Array) -> None:
-    """Warn if values that are taken from the first of some rows are otherwise in a later one."""
+def warn_of_change(warned: list[str], source: str, what: str, rows: Array) -> None:
+    """Warn if values vary from row to row, since only the first row is used."""
     rows = np.nan_to_num(rows)
     largest = np.abs(rows).max(axis=0)
     change = (np.ptp(rows, axis=0) / np.where(largest > 0, largest, 1)).max(initial=0)
     if change > 1e-6:
         cause = f"its {what} vary by up to {100 * change:.2g}%, and the first values were used"
-        warn(doubts, f"{source}: {cause}")
+        warn(warned, f"{source}: {cause}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from metaopt import InputError
 from metaopt_thermal._esatan._csv import read_csv
-from metaopt_thermal._esatan._export import Export, doubt_change
+from metaopt_thermal._esatan._export import Export, warn_of_change
 from metaopt_thermal._esatan._tmd import SIGNATURE, read_tmd
 from metaopt_thermal._names import loosely
 from metaopt_thermal._records import Load
@@ -28,9 +28,9 @@ def read_output(output: Output) -> dict[str, Export]:
         if (other.names, other.types) != (first.names, first.types):
             raise other.error(None, f"its nodes are not those of {first.source}")
         pair = f"{first.source} against {other.source}"
-        doubt_change(first.doubts, pair, "conductors", _side_by_side(first, other))
+        warn_of_change(first.doubts, pair, "conductors", _side_by_side(first, other))
         capacitances = np.array([first.values["C"][0], other.values["C"][0]])
-        doubt_change(first.doubts, pair, "capacitances", capacitances)
+        warn_of_change(first.doubts, pair, "capacitances", capacitances)
     return exports
 
 

@@ -71,7 +71,7 @@ def parts_of(exports: Sequence[Export], fixed: Sequence[str], table: Nodes | Non
     space &= held
     idle = ~(held | _joined(conductors, len(kept)) | np.any(list(loaded.values()), axis=0))
     idle &= ~np.isnan(temperature)
-    check.doubt(idle, None, "it has no conductor and no load, so it is held at its temperature")
+    check.warn(idle, None, "it has no conductor and no load, so it is held at its temperature")
     held |= idle
 
     rows, node = _outward(conductors, held, space)

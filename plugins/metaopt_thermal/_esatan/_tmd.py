@@ -14,7 +14,7 @@ import numpy as np
 
 from metaopt import InputError
 from metaopt.toolkit import Array, Indices
-from metaopt_thermal._esatan._export import MAX_NUMBERS, Export, doubt_change
+from metaopt_thermal._esatan._export import MAX_NUMBERS, Export, warn_of_change
 from metaopt_thermal._parts import Conductors
 from metaopt_thermal._sheets import warn
 from metaopt_thermal._types import Properties
@@ -55,7 +55,7 @@ def read_tmd(path: str | PathLike[str]) -> Export:
 
 class _Reader:
     def __init__(self, source: str, file: Any) -> None:
-        self.source, self.doubts = source, list[str]()
+        self.source, self.warned = source, list[str]()
         self.analysis = self._last(file, "AnalysisSet")
         self.data = self._last(self.analysis, "DataGroup")
         self.times = self._dataset(self.data, "times", None)[()].astype(float)
@@ -73,7 +73,7 @@ class _Reader:
                 f"its Stefan-Boltzmann constant is {sigma:g}, so it is not in SI units"
             )
         return Export(
-            self.source, names, labels, types, self.times, values, conductors, sigma, self.doubts
+            self.source, names, labels, types, self.times, values, conductors, sigma, self.warned
         )
 
     def error(self, cause: str) -> InputError:
@@ -121,7 +121,7 @@ class _Reader:
                 changes = (column != column[:, :1]).any(axis=1)
                 if attribute == "Type" and changes.any():
                     cause = f"node {names[changes.argmax()]} changes its type; the first was used"
-                    warn(self.doubts, str(self.error(cause)))
+                    warn(self.warned, str(self.error(cause)))
         return found.get("Label", [""] * len(names)), found.get("Type", [""] * len(names))
 
     def _values(self, names: list[str]) -> Properties:
@@ -134,7 +134,7 @@ class _Reader:
                     raise self.error(f"node {names[node]!r}: its {attribute} is not a number")
                 values[ATTRIBUTES[attribute]] = column.astype(float)
             elif not re.match("Incident_|._Coordinate", attribute) and column.any():
-                warn(self.doubts, str(self.error(f"its {attribute!r} is unknown, and unused")))
+                warn(self.warned, str(self.error(f"its {attribute!r} is unknown, and unused")))
         if "T" in values:
             values["T"] += self._constant("TAbs", ZERO_CELSIUS)
         return values
@@ -170,7 +170,7 @@ class _Reader:
             rows = np.array([rows[0], rows.min(axis=0), rows.max(axis=0)])
         if not np.isfinite(rows).all():
             raise self.error(f"{data} holds a value that is not a number")
-        doubt_change(self.doubts, self.source, f"{kind} conductors", rows)
+        warn_of_change(self.warned, self.source, f"{kind} conductors", rows)
         return ends, rows[0]
 
     def _last(self, parent: Any, stem: str) -> Any:
@@ -180,7 +180,7 @@ class _Reader:
         last = max(found, key=lambda name: int(name.removeprefix(stem)))
         if len(found) > 1:
             cause = f"it holds {len(found)} solutions, and the last, {last}, was read"
-            warn(self.doubts, str(self.error(cause)))
+            warn(self.warned, str(self.error(cause)))
         return self._member(parent, last)
 
     def _member(self, parent: Any, name: str) -> Any:

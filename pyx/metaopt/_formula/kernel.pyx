@@ -32,7 +32,7 @@ cdef extern from "formula/integrate.h" nogil:
         const double *constants
         formula_section sections[FORMULA_SECTIONS]
 
-    ctypedef struct formula_course:
+    ctypedef struct formula_task:
         ptrdiff_t count, wanted, max_steps
         const double *columns
         const double *floors
@@ -46,7 +46,7 @@ cdef extern from "formula/integrate.h" nogil:
         const formula_program *, ptrdiff_t, const double *, ptrdiff_t, const double *, double *
     )
     int formula_integrate(
-        const formula_program *, const formula_course *, ptrdiff_t, const double *, double *,
+        const formula_program *, const formula_task *, ptrdiff_t, const double *, double *,
         ptrdiff_t *,
     )
 
@@ -153,7 +153,7 @@ cdef class Program:
         if not (states and 0 < wanted <= count and cnp.PyArray_SIZE(sizes) == 2 * states):
             raise ValueError("give states, their limits, and from one to all of the rows")
         cdef cnp.ndarray out = self.table(sets, variables, wanted)
-        cdef formula_course course = formula_course(
+        cdef formula_task task = formula_task(
             count=count, wanted=wanted, max_steps=max_steps, columns=data(variables),
             floors=data(sizes), ceilings=data(sizes) + states, tolerance=tolerance,
             shared_clock=shared_clock,
@@ -164,7 +164,7 @@ cdef class Program:
         for i in range(cnp.PyArray_SIZE(out)):
             target[i] = NAN
         with nogil:
-            has_memory = formula_integrate(&self.program, &course, size, first, target, steps)
+            has_memory = formula_integrate(&self.program, &task, size, first, target, steps)
         if not has_memory:
             raise MemoryError
         return out, (steps[0], steps[1])
