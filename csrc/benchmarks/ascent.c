@@ -11,7 +11,8 @@
 
 #include <math.h>
 
-static const double PI = 3.14159265358979323846;
+#include "compiler.h"
+
 static const double GRAVITY = 9.80665, DENSITY = 1.225, SCALE_HEIGHT = 7200, SOUND = 310;
 static const double RISE_TIME = 4, TIP_TIME = 16;
 

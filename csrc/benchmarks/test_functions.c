@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-static const double PI = 3.14159265358979323846;
+#include "compiler.h"
 
 static double square(double value) { return value * value; }
 
@@ -13,13 +13,13 @@ static double rosenbrock_term(double z, double next) {
     return 100 * square(next - z * (z + 2)) + z * z;
 }
 
-double shifted_rosenbrock(int n, const double *x, const double *o) {
+static double rosenbrock(int n, const double *x, const double *o) {
     double sum = 0;
     for (int i = 0; i + 1 < n; i++) sum += rosenbrock_term(x[i] - o[i], x[i + 1] - o[i + 1]);
     return sum;
 }
 
-double shifted_rastrigin(int n, const double *x, const double *o) {
+static double rastrigin(int n, const double *x, const double *o) {
     double sum = 0;
     for (int i = 0; i < n; i++) {
         double z = x[i] - o[i];
@@ -28,7 +28,7 @@ double shifted_rastrigin(int n, const double *x, const double *o) {
     return sum;
 }
 
-double shifted_griewank(int n, const double *x, const double *o) {
+static double griewank(int n, const double *x, const double *o) {
     double sum = 0, product = 1;
     for (int i = 0; i < n; i++) {
         sum += square(x[i] - o[i]);
@@ -37,7 +37,7 @@ double shifted_griewank(int n, const double *x, const double *o) {
     return sum / 4000 + (1 - product);
 }
 
-double shifted_levy(int n, const double *x, const double *o) {
+static double levy(int n, const double *x, const double *o) {
     /* v is the paper's w - 1; a shift by pi leaves each squared sine as it is. */
     double v = (x[0] - o[0]) / 4, sum = square(sin(PI * v));
     for (int i = 1; i < n; i++) {
@@ -47,7 +47,7 @@ double shifted_levy(int n, const double *x, const double *o) {
     return sum + v * v * (1 + square(sin(2 * PI * v)));
 }
 
-double shifted_ackley(int n, const double *x, const double *o) {
+static double ackley(int n, const double *x, const double *o) {
     double squares = 0, cosines = 0;
     for (int i = 0; i < n; i++) {
         squares += square(x[i] - o[i]);
@@ -56,7 +56,7 @@ double shifted_ackley(int n, const double *x, const double *o) {
     return -20 * expm1(-0.2 * sqrt(squares / n)) - exp(1.0) * expm1(cosines / n - 1);
 }
 
-double shifted_schaffer(int n, const double *x, const double *o) {
+static double schaffer(int n, const double *x, const double *o) {
     double sum = 0;
     for (int i = 0, j = n - 1; i < n; j = i++) {
         double radius2 = square(x[i] - o[i]) + square(x[j] - o[j]);
@@ -65,7 +65,7 @@ double shifted_schaffer(int n, const double *x, const double *o) {
     return sum;
 }
 
-double shifted_griewank_rosenbrock(int n, const double *x, const double *o) {
+static double griewank_rosenbrock(int n, const double *x, const double *o) {
     double sum = 0;
     for (int i = 0, j = n - 1; i < n; j = i++) {
         double inner = rosenbrock_term(x[j] - o[j], x[i] - o[i]);
@@ -74,8 +74,11 @@ double shifted_griewank_rosenbrock(int n, const double *x, const double *o) {
     return sum;
 }
 
-double shifted_elliptic(int n, const double *x, const double *o) {
+static double elliptic(int n, const double *x, const double *o) {
     double sum = 0, weight = 1, growth = pow(1e6, 1.0 / (n - 1));
     for (int i = 0; i < n; i++, weight *= growth) sum += weight * square(x[i] - o[i]);
     return sum;
 }
+
+const test_function TEST_FUNCTIONS[8] = {
+    rosenbrock, rastrigin, griewank, levy, ackley, schaffer, griewank_rosenbrock, elliptic};

@@ -4,10 +4,10 @@
 
 #include <stdint.h>
 
+#include "compiler.h"
 #include "flight.h"
 
 #define MAX_LANES 8
-#define PI 3.14159265358979323846
 #define GRAVITY 9.80665
 /* How far z may move, in metres, before the density's series is expanded afresh. */
 #define DENSITY_SERIES_RANGE 2.0

@@ -13,14 +13,12 @@
 #include "flight_lanes.h"
 
 #if defined(__GNUC__)
-#define INLINE inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 
 /* Two lanes fill a NEON or an SSE2 register. */
 #define PORTABLE_WIDTH 2
 #define SQRT(x) ((vec){sqrt((x)[0]), sqrt((x)[1])})
 #else
-#define INLINE inline
 #define UNROLL
 #define PORTABLE_WIDTH 1
 #define SQRT sqrt

@@ -10,6 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "compiler.h"
+
 enum { QUEUE_LENGTH = 64, WIDEST_VECTOR = 8 };
 
 typedef struct {
@@ -43,13 +45,6 @@ ptrdiff_t flight_residual_count(const flight_request *request)
 }
 
 /* Repeats */
-
-static uint64_t bits_of(double value)
-{
-    uint64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
 
 static int same_inputs(const flight_shot *shot, const double *one, const double *other)
 {

@@ -31,7 +31,7 @@ typedef int64_t mask;
 #define AT_SPEED(c) (ALL(level[c]) + ALL(slope[c]) * speed)
 
 /* Taylor series, exact to rounding within a right angle of zero. */
-TARGET static INLINE vec NAMED(cosine)(vec x)
+TARGET INLINE vec NAMED(cosine)(vec x)
 {
     vec x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
     vec low = (1.0 - x2 * (1 / 2.0)) + x4 * (1 / 24.0 - x2 * (1 / 720.0));
@@ -41,7 +41,7 @@ TARGET static INLINE vec NAMED(cosine)(vec x)
     return low + x8 * (middle + x8 * high);
 }
 
-TARGET static INLINE vec NAMED(sine)(vec x)
+TARGET INLINE vec NAMED(sine)(vec x)
 {
     vec x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
     vec low = (1.0 - x2 * (1 / 6.0)) + x4 * (1 / 120.0 - x2 * (1 / 5040.0));
@@ -52,12 +52,12 @@ TARGET static INLINE vec NAMED(sine)(vec x)
 }
 
 /* Adding 1.5 * 2^52 rounds to a whole number. */
-TARGET static INLINE vec NAMED(wrapped)(vec angle)
+TARGET INLINE vec NAMED(wrapped)(vec angle)
 {
     return angle - 2 * PI * ((angle * (1 / (2 * PI)) + 0x1.8p52) - 0x1.8p52);
 }
 
-TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec exposure, vec *rate)
+TARGET INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec exposure, vec *rate)
 {
     /* A stage's quaternion is off unit length by the square of the step; 2 - n stands for 1 / n. */
     vec e0 = s[E0], e1 = s[E1], e2 = s[E2], e3 = s[E3];
@@ -122,13 +122,13 @@ TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec ex
     rate[ROLL] = (1 - lanes->frame_roll) * p;
 }
 
-TARGET static INLINE vec NAMED(exposure)(flight_lanes *lanes)
+TARGET INLINE vec NAMED(exposure)(flight_lanes *lanes)
 {
     vec angle = ALL(angle);
     return ALL(arch) * NAMED(cosine)(angle - PI / 2) + (ALL(base) + ALL(ramp) * angle);
 }
 
-TARGET static INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_step)
+TARGET INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_step)
 {
     vec lag = ALL(lag) * ALL(decay);
     ALL(angle) += ALL(rate) * half_step + (lag - ALL(lag));
@@ -136,7 +136,7 @@ TARGET static INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_ste
     return NAMED(exposure)(lanes);
 }
 
-TARGET static INLINE void NAMED(take_step)(flight_lanes *lanes)
+TARGET INLINE void NAMED(take_step)(flight_lanes *lanes)
 {
     vec step = ALL(step), half = 0.5 * step, sixth = step * (1 / 6.0);
     vec early = {0}, midway = {0}, late = {0};

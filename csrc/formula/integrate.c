@@ -43,8 +43,8 @@ typedef struct {
     ptrdiff_t *step_counts;
 } batch;
 
-FORMULA_INLINE void explicit_stage(formula_system *s, const lane *all, const double *steps,
-                                   int stage, int width, int lanes) {
+INLINE void explicit_stage(formula_system *s, const lane *all, const double *steps,
+                           int stage, int width, int lanes) {
     double elapsed[FORMULA_LANES], *restrict trial = s->trial;
     int block = width > 1 ? FORMULA_LANES : 1;
     for (int i = 0; i < s->states * width; i += block)
@@ -58,8 +58,8 @@ FORMULA_INLINE void explicit_stage(formula_system *s, const lane *all, const dou
 }
 
 /* Try a step in each lane. `errors` and `h_lambdas` are as for radau_step, but squared. */
-FORMULA_INLINE void explicit_step(formula_system *s, const lane *all, const double *steps,
-                                  double *errors, double *h_lambdas, int width, int lanes) {
+INLINE void explicit_step(formula_system *s, const lane *all, const double *steps,
+                          double *errors, double *h_lambdas, int width, int lanes) {
     double apart[FORMULA_LANES], *const *rates = s->rates;
     explicit_stage(s, all, steps, 1, width, lanes);
     explicit_stage(s, all, steps, 2, width, lanes);
@@ -87,7 +87,7 @@ FORMULA_INLINE void explicit_step(formula_system *s, const lane *all, const doub
 }
 
 /* Judge a step by its squared error, and choose the next. Returns whether it is taken. */
-FORMULA_INLINE int control(lane *own, double step, double error, double length) {
+INLINE int control(lane *own, double step, double error, double length) {
     double factor = 0.9 * powf((float)(error < 1e20 ? error + 1e-20 : 1e20), -0.1f);
     factor = factor > 6 ? 6 : factor < 0.1 ? 0.1 : factor;
     double shortest = 16 * DBL_EPSILON * own->elapsed + DBL_MIN;
@@ -107,7 +107,7 @@ FORMULA_INLINE int control(lane *own, double step, double error, double length) 
     return own->status == RUNNING;
 }
 
-FORMULA_INLINE void accept(formula_system *s, lane *own, int l, int width, int lanes) {
+INLINE void accept(formula_system *s, lane *own, int l, int width, int lanes) {
     for (int i = 0; i < s->states; i++) {
         for (int at = i * width + l; at < (i + 1) * width; at += lanes) {
             s->y[at] = s->trial[at];
@@ -119,7 +119,7 @@ FORMULA_INLINE void accept(formula_system *s, lane *own, int l, int width, int l
     }
 }
 
-FORMULA_INLINE void choose_method(lane *own, double h_lambda, int lanes) {
+INLINE void choose_method(lane *own, double h_lambda, int lanes) {
     int wants_other = own->is_stiff ? h_lambda < 0.25 * STIFF_H_LAMBDA : h_lambda > STIFF_H_LAMBDA;
     own->evidence += wants_other ? 1 : -(own->evidence > 0);
     if (own->evidence < STEPS_TO_CHANGE || own->status != RUNNING) return;
@@ -129,7 +129,7 @@ FORMULA_INLINE void choose_method(lane *own, double h_lambda, int lanes) {
 }
 
 /* Bring every lane to the next stop. */
-FORMULA_INLINE void advance(batch *b, double stop, int width, int lanes) {
+INLINE void advance(batch *b, double stop, int width, int lanes) {
     formula_system *s = &b->system;
     double steps[FORMULA_LANES] = {0}, errors[FORMULA_LANES], h_lambdas[FORMULA_LANES];
     int has_jumps = s->program->sections[FORMULA_START].rows > s->states + 1, has_rates = 0;
@@ -172,7 +172,7 @@ FORMULA_INLINE void advance(batch *b, double stop, int width, int lanes) {
     s->origin = stop;
 }
 
-FORMULA_INLINE void begin(batch *b, int sets, const double *points, int width, int lanes) {
+INLINE void begin(batch *b, int sets, const double *points, int width, int lanes) {
     formula_system *s = &b->system;
     const formula_program *program = s->program;
     double *constants = s->registers + (program->parameters + program->variables) * lanes;
@@ -202,7 +202,7 @@ FORMULA_INLINE void begin(batch *b, int sets, const double *points, int width, i
 }
 
 /* Write the outputs at the present row. Returns how many lanes are still running. */
-FORMULA_INLINE int record(batch *b, double *out, int width, int lanes) {
+INLINE int record(batch *b, double *out, int width, int lanes) {
     formula_system *s = &b->system;
     const formula_task *task = s->task;
     double *variables = s->registers + s->program->parameters * lanes;
@@ -221,8 +221,8 @@ FORMULA_INLINE int record(batch *b, double *out, int width, int lanes) {
     return running;
 }
 
-FORMULA_INLINE void integrate(batch *b, int sets, const double *points, double *out, int width,
-                              int lanes) {
+INLINE void integrate(batch *b, int sets, const double *points, double *out, int width,
+                      int lanes) {
     formula_system *s = &b->system;
     begin(b, sets, points, width, lanes);
     for (; s->row < s->task->wanted; s->row++) {
@@ -243,7 +243,7 @@ static void integrate_one(batch *b, int sets, const double *points, double *out)
 }
 
 /* Several sets, or one with its derivatives. */
-FORMULA_INLINE void integrate_side_by_side(batch *b, int sets, const double *points, double *out) {
+INLINE void integrate_side_by_side(batch *b, int sets, const double *points, double *out) {
     int width = system_width(b->system.program);
     if (width == 1)
         integrate(b, sets, points, out, FORMULA_LANES, FORMULA_LANES);

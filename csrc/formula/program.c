@@ -5,7 +5,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define PI 3.14159265358979323846
 #define CHUNK 128 /* rows at a time, so that the registers stay in the cache */
 
 double (*formula_faddeeva)(double, double, int);
@@ -53,14 +52,14 @@ const char *formula_operation_name(int operation) {
     return operation < OPERATION_COUNT ? names[operation] : NULL;
 }
 
-FORMULA_INLINE void apply(const formula_step *step, double *restrict out,
-                          const double *restrict registers, ptrdiff_t stride, ptrdiff_t lanes) {
+INLINE void apply(const formula_step *step, double *restrict out,
+                  const double *restrict registers, ptrdiff_t stride, ptrdiff_t lanes) {
     const double *first = registers + step->a * stride, *second = registers + step->b * stride;
     switch (step->operation) { OPERATIONS(AS_CASE) }
 }
 
-FORMULA_INLINE void run(const formula_section *section, double *registers, ptrdiff_t stride,
-                        ptrdiff_t lanes) {
+INLINE void run(const formula_section *section, double *registers, ptrdiff_t stride,
+                ptrdiff_t lanes) {
     const formula_step *step = section->steps;
     for (int left = section->step_count; left; left--, step++)
         apply(step, registers + step->target * stride, registers, stride, lanes);

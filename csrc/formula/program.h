@@ -8,14 +8,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#if defined(__GNUC__)
-#define FORMULA_INLINE static inline __attribute__((always_inline))
-#else
-#define FORMULA_INLINE static inline
-#endif
-#if defined(_MSC_VER)
-#define restrict __restrict
-#endif
+#include "compiler.h"
 
 #define FORMULA_LANES 8 /* the parameter sets that are integrated together */
 

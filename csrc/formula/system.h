@@ -29,8 +29,8 @@ typedef struct {
 } formula_system;
 
 /* Set the time, the inputs and the states. Inputs run straight from one row to the next. */
-FORMULA_INLINE void system_load(formula_system *s, const double *elapsed, const double *y,
-                                int width, int lanes) {
+INLINE void system_load(formula_system *s, const double *elapsed, const double *y,
+                        int width, int lanes) {
     double *variable = s->registers + s->program->parameters * lanes;
     double earliest = s->margin, latest = s->length - s->margin;
     for (int l = 0; l < lanes; l++) {
@@ -52,9 +52,9 @@ FORMULA_INLINE void system_load(formula_system *s, const double *elapsed, const 
 
 /* Add up one block of a row's derivatives, with the chain rule through the states. `entry` is the
    row's first derivative. Returns the next row's first entry. */
-FORMULA_INLINE const formula_entry *chain(const formula_system *s, const formula_entry *entry,
-                                          const formula_entry *end, const double *y, int width,
-                                          int block, double *out) {
+INLINE const formula_entry *chain(const formula_system *s, const formula_entry *entry,
+                                  const formula_entry *end, const double *y, int width,
+                                  int block, double *out) {
     static const double ONE_AMONG_ZEROS[2 * FORMULA_LANES] = {[FORMULA_LANES] = 1};
     int slots = 1 + s->program->directions;
     double sum[FORMULA_LANES] = {0};
@@ -71,8 +71,8 @@ FORMULA_INLINE const formula_entry *chain(const formula_system *s, const formula
 }
 
 /* Run a section and collect its rows. */
-FORMULA_INLINE void system_collect(formula_system *s, int which, const double *y, double *out,
-                                   int width, int lanes) {
+INLINE void system_collect(formula_system *s, int which, const double *y, double *out,
+                           int width, int lanes) {
     const formula_section *section = &s->program->sections[which];
     const formula_entry *entry = section->entries, *end = entry + section->entry_count;
     (lanes > 1 ? formula_run_lanes : formula_run_one)(section, s->registers);
@@ -86,13 +86,13 @@ FORMULA_INLINE void system_collect(formula_system *s, int which, const double *y
     }
 }
 
-FORMULA_INLINE void system_rates(formula_system *s, const double *elapsed, const double *y,
-                                 double *out, int width, int lanes) {
+INLINE void system_rates(formula_system *s, const double *elapsed, const double *y,
+                         double *out, int width, int lanes) {
     system_load(s, elapsed, y, width, lanes);
     system_collect(s, width > lanes ? FORMULA_SENSITIVITIES : FORMULA_RATES, y, out, width, lanes);
 }
 
-FORMULA_INLINE double larger(double a, double b) { return a > b ? a : b; }
+INLINE double larger(double a, double b) { return a > b ? a : b; }
 
 static inline int system_width(const formula_program *program) {
     return program->directions ? (program->directions / FORMULA_LANES + 1) * FORMULA_LANES : 1;

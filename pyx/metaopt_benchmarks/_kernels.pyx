@@ -9,17 +9,11 @@ from libc.math cimport NAN
 
 cnp.import_array()
 
-ctypedef double (*cost_function)(int, const double *, const double *) noexcept nogil
 
 cdef extern from "benchmarks/test_functions.h" nogil:
-    double shifted_rosenbrock(int, const double *, const double *) noexcept
-    double shifted_rastrigin(int, const double *, const double *) noexcept
-    double shifted_griewank(int, const double *, const double *) noexcept
-    double shifted_levy(int, const double *, const double *) noexcept
-    double shifted_ackley(int, const double *, const double *) noexcept
-    double shifted_schaffer(int, const double *, const double *) noexcept
-    double shifted_griewank_rosenbrock(int, const double *, const double *) noexcept
-    double shifted_elliptic(int, const double *, const double *) noexcept
+    ctypedef double (*test_function)(int, const double *, const double *) noexcept
+    const test_function TEST_FUNCTIONS[8]
+
 
 cdef extern from "benchmarks/ascent.h" nogil:
     enum:
@@ -35,14 +29,8 @@ cdef extern from "benchmarks/ascent.h" nogil:
 
     void ascent_fly(ascent_stage, ascent_stage, double, double, double *)
 
-cdef cost_function[8] EQUATIONS = [
-    shifted_rosenbrock, shifted_rastrigin, shifted_griewank, shifted_levy, shifted_ackley,
-    shifted_schaffer, shifted_griewank_rosenbrock, shifted_elliptic,
-]
-
-
 cdef struct Sized:
-    cost_function function
+    test_function function
     int size
     double *optimum
 
@@ -65,7 +53,7 @@ cdef class Shifted:
         if not 0 <= index < 8 or self.optimum.size < 2:
             raise ValueError("there are 8 equations, each of 2 or more variables")
         self.sized = Sized(
-            EQUATIONS[index], self.optimum.size, <double *>cnp.PyArray_DATA(self.optimum)
+            TEST_FUNCTIONS[index], self.optimum.size, <double *>cnp.PyArray_DATA(self.optimum)
         )
 
     def __call__(self, point):

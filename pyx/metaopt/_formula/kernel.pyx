@@ -8,6 +8,8 @@ from libc.math cimport NAN
 from libc.stddef cimport ptrdiff_t
 from scipy.special.cython_special cimport wofz
 
+from metaopt._base.arrays cimport doubles
+
 cnp.import_array()
 
 cdef extern from "formula/integrate.h" nogil:
@@ -70,14 +72,10 @@ formula_faddeeva = faddeeva
 OPERATIONS = operations()
 
 
-cdef cnp.ndarray doubles(values, int dimensions):
+cdef cnp.ndarray as_array(values, int dimensions):
     return cnp.PyArray_FROMANY(
         values, cnp.NPY_DOUBLE, dimensions, dimensions, cnp.NPY_ARRAY_IN_ARRAY
     )
-
-
-cdef inline double *data(cnp.ndarray array) noexcept:
-    return <double *>cnp.PyArray_DATA(array)
 
 
 cdef class Program:
@@ -90,7 +88,7 @@ cdef class Program:
     cdef tuple arguments
 
     def __init__(self, registers, parameters, variables, directions, constants, sections):
-        cdef cnp.ndarray steps, entries, numbers = doubles(constants, 1)
+        cdef cnp.ndarray steps, entries, numbers = as_array(constants, 1)
         cdef formula_section *section = self.program.sections
         kept = []
         for some_steps, some_entries, rows in sections[:FORMULA_SECTIONS]:
@@ -103,7 +101,7 @@ cdef class Program:
             kept.append((steps, entries, rows))
         self.program.registers, self.program.directions = registers, directions
         self.program.parameters, self.program.variables = parameters, variables
-        self.program.constants, self.program.constant_count = data(numbers), len(numbers)
+        self.program.constants, self.program.constant_count = doubles(numbers), len(numbers)
         self.arguments = registers, parameters, variables, directions, numbers, kept
 
     def __reduce__(self):
@@ -123,14 +121,14 @@ cdef class Program:
 
     def tabulate(self, points, columns):
         """Return the outputs and their derivatives, as [point, slot, output, row]."""
-        cdef cnp.ndarray sets = doubles(points, 2), variables = doubles(columns, 2)
+        cdef cnp.ndarray sets = as_array(points, 2), variables = as_array(columns, 2)
         cdef ptrdiff_t size = len(sets), count = cnp.PyArray_DIM(variables, 1)
         if self.program.sections[FORMULA_RATES].rows:
             raise ValueError("a program with states must be integrated")
         cdef cnp.ndarray out = self.table(sets, variables, count)
-        cdef const double *first = data(sets)
-        cdef const double *second = data(variables)
-        cdef double *target = data(out)
+        cdef const double *first = doubles(sets)
+        cdef const double *second = doubles(variables)
+        cdef double *target = doubles(out)
         with nogil:
             has_memory = formula_tabulate(&self.program, size, first, count, second, target)
         if not has_memory:
@@ -146,20 +144,20 @@ cdef class Program:
         limits: a row of floors and a row of ceilings for the states.
         Also returns how many explicit and how many implicit steps were tried.
         """
-        cdef cnp.ndarray sets = doubles(points, 2), variables = doubles(columns, 2)
-        cdef cnp.ndarray sizes = doubles(limits, 2)
+        cdef cnp.ndarray sets = as_array(points, 2), variables = as_array(columns, 2)
+        cdef cnp.ndarray sizes = as_array(limits, 2)
         cdef ptrdiff_t i, size = len(sets), count = cnp.PyArray_DIM(variables, 1)
         cdef int states = self.program.sections[FORMULA_RATES].rows
         if not (states and 0 < wanted <= count and cnp.PyArray_SIZE(sizes) == 2 * states):
             raise ValueError("give states, their limits, and from one to all of the rows")
         cdef cnp.ndarray out = self.table(sets, variables, wanted)
         cdef formula_task task = formula_task(
-            count=count, wanted=wanted, max_steps=max_steps, columns=data(variables),
-            floors=data(sizes), ceilings=data(sizes) + states, tolerance=tolerance,
+            count=count, wanted=wanted, max_steps=max_steps, columns=doubles(variables),
+            floors=doubles(sizes), ceilings=doubles(sizes) + states, tolerance=tolerance,
             shared_clock=shared_clock,
         )
-        cdef const double *first = data(sets)
-        cdef double *target = data(out)
+        cdef const double *first = doubles(sets)
+        cdef double *target = doubles(out)
         cdef ptrdiff_t[2] steps = [0, 0]
         for i in range(cnp.PyArray_SIZE(out)):
             target[i] = NAN
