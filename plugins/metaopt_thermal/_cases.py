@@ -46,7 +46,7 @@ def load(case: Case) -> Study:
         if str(error).startswith(tuple(map(str, case.inputs))):
             raise
         # The Python classes name the argument at fault, which is a key of the same name.
-        raise InputError(f"{case.path}: {error}") from None
+        raise case.error("", str(error)) from None
 
 
 def _network(case: Case, keys: NetworkKeys) -> Network:

@@ -94,7 +94,8 @@ class CoatingSelection:
         sides = [(c.place, *c.region.sides) for c in self._choices if c.region.sides is not None]
         constraints = []
         if sides:
-            normals = np.vstack([self._spread(rows, place) for place, rows, _ in sides])
+            size = len(self._variables)
+            normals = np.vstack([rows @ np.eye(2, size, place.start) for place, rows, _ in sides])
             offsets = np.concatenate([offsets for _, _, offsets in sides])
             constraints.append(LinearConstraint(normals, -np.inf, offsets))
         return Problem(
@@ -108,10 +109,8 @@ class CoatingSelection:
     def coatings(self, x: ArrayLike) -> dict[str, dict[str, Any]]:
         """Return each surface's absorptance and emittance, and its name if from a catalogue."""
         point, model = as_point(x, len(self._variables)), self._parametric.model
-        properties, names = (
-            self._parametric.properties(self._optics(point)),
-            list(self._nodes.index),
-        )
+        properties = self._parametric.properties(self._optics(point))
+        names = list(self._nodes.index)
         coatings: dict[str, dict[str, Any]] = {
             names[node]: {quantity: float(properties[quantity][node]) for quantity in OPTICS}
             for node in np.flatnonzero(model.area)
@@ -175,11 +174,6 @@ class CoatingSelection:
             choices.append(_Choice(name, nodes, region, slice(start, end)))
             start = end
         return choices
-
-    def _spread(self, rows: Array, place: slice) -> Array:
-        spread = np.zeros((len(rows), len(self._variables)))
-        spread[:, place] = rows
-        return spread
 
     def _optics(self, x: Array) -> Array:
         optics = x[self._sources]

@@ -4,7 +4,7 @@ import numpy as np
 
 from metaopt.toolkit import Array
 from metaopt_thermal._model import Model
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties
 
 # As a fraction of the whole span: times closer than this are one.
 RESOLUTION = 1e-12

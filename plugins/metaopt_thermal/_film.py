@@ -13,7 +13,15 @@ from metaopt.tables import Column, read_table
 from metaopt.toolkit import Array
 from metaopt_thermal._measurements import READING_HINTS, TEMPERATURE, read_sigma, sigma_column
 from metaopt_thermal._remarks import screen_remarks
-from metaopt_thermal._sheets import REMARKS, Checker, is_number, optional
+from metaopt_thermal._sheets import (
+    REMARKS,
+    Checker,
+    as_floats,
+    check_choice,
+    is_number,
+    optional,
+    optional_text,
+)
 from metaopt_thermal._thruster import Thruster
 from metaopt_thermal._units import ZERO_CELSIUS
 
@@ -95,7 +103,7 @@ def read_sensors(
         optional("fraction", None, "x/L"),
         Column("temperature", (*TEMPERATURE, "wall temperature"), blank=True, unit="°C"),
         sigma_column("K"),
-        Column("sensor", ("name", "id", "thermocouple"), text=True, required=False, blank=True),
+        optional_text("sensor", "name", "id", "thermocouple"),
     ]
     table, length = read_table(path, [*columns, *REMARKS], others="refuse"), thruster.positions[-1]
     if ("x" in table) == ("fraction" in table):
@@ -123,10 +131,7 @@ def _off_the_wall(positions: Array, thruster: Thruster) -> np.ndarray:
 
 
 def _numbers(argument: str, given: ArrayLike) -> Array:
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        values = np.empty(0)
+    values = as_floats(given)
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(f"{argument}: give a list of finite numbers")
     return values
@@ -135,8 +140,7 @@ def _numbers(argument: str, given: ArrayLike) -> Array:
 def _checked_bounds(given: Mapping[str, Sequence[float]]) -> list[Variable]:
     floors = {"A": -ZERO_CELSIUS, "A1": -ZERO_CELSIUS, "x0": -1e3, "dx": 0.0}
     for name, ends in given.items():
-        if name not in BOUNDS:
-            raise InputError(f"bounds: {name!r} is not one of {', '.join(BOUNDS)}")
+        check_choice("bounds", name, tuple(BOUNDS))
         valid = np.shape(ends) == (2,) and all(map(is_number, ends))
         if not (valid and floors[name] < ends[0] <= ends[1] <= 1e5):
             raise InputError(f"bounds of {name}: {floors[name]:g} < min ≤ max ≤ 100000 must hold")

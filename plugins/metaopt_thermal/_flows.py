@@ -8,7 +8,7 @@ import numpy as np
 from metaopt.toolkit import Array, Indices
 from metaopt_thermal._drive import RESOLUTION, Drive
 from metaopt_thermal._model import Model
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties
 
 
 class HeaterUse(NamedTuple):

@@ -14,7 +14,7 @@ from metaopt_thermal._curved import Integrals, Terms
 from metaopt_thermal._curves import NO_CURVE, Curves
 from metaopt_thermal._kernel import Balance, Pattern
 from metaopt_thermal._parts import Conductors, Nodes
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties
 
 # A skyline beats a general sparse factorization while it is this narrow, or this nearly full.
 SKYLINE_WIDTH = 40

@@ -19,6 +19,7 @@ from metaopt_thermal._sheets import (
     CASE,
     NODE,
     Checker,
+    Properties,
     Sheet,
     Source,
     fixed_column,
@@ -26,7 +27,6 @@ from metaopt_thermal._sheets import (
     open_sheet,
     optional,
 )
-from metaopt_thermal._types import Properties
 from metaopt_thermal._units import Units
 
 MAX_SLOTS = 10_000_000

@@ -23,6 +23,7 @@ from metaopt_thermal._sheets import (
     Source,
     look_up,
     optional,
+    optional_text,
 )
 
 TEMPERATURE = ("T", "temp", "measured", "measured temperature")
@@ -56,11 +57,8 @@ def read_sigma(check: Checker, taken: np.ndarray) -> Array | None:
 
 
 def read_measurements(source: Source[Measurement], description: Description) -> Measurements:
-    sheet, index, cases = (
-        _open(source, description),
-        description.nodes.index,
-        description.loads.cases,
-    )
+    sheet = _open(source, description)
+    index, cases = description.nodes.index, description.loads.cases
     if isinstance(sheet, Table) and "node" not in sheet:
         check = Checker(sheet, "reading")
         readings = np.array([check.temperatures(header) for header in sheet.others])
@@ -116,11 +114,10 @@ def _open(source: Source[Measurement], description: Description) -> Sheet:
 
 
 def _has_row_for_each_reading(path: str | PathLike[str]) -> bool:
-    marks = {"node": NODE.aliases, "temperature": TEMPERATURE}
-    columns = [Column(*mark, text=True, required=False, blank=True) for mark in marks.items()]
+    # With `t` among the columns, it is not taken for `T`.
+    marks = optional_text("node", *NODE.aliases), optional_text("temperature", *TEMPERATURE)
     try:
-        # With `t` among the columns, it is not taken for `T`.
-        survey = read_table(path, [*columns, Column("t", text=True, required=False, blank=True)])
+        survey = read_table(path, [*marks, optional_text("t")])
     except InputError:
         return False  # it has none of them, or a fault that reading it will report
-    return any(name in survey for name in marks)
+    return any(mark.name in survey for mark in marks)

@@ -22,7 +22,7 @@ from metaopt_thermal._layout import Layout, total
 from metaopt_thermal._loads import Loads
 from metaopt_thermal._parts import Conductors, Nodes
 from metaopt_thermal._set_points import SetPoints
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties
 from metaopt_thermal._units import Units
 
 TOLERANCE = 1e-11
@@ -134,14 +134,22 @@ class Model:
         fixed = properties["t_fixed"].reshape(power.shape)
         return self.balance(properties), self.sources(properties, power, fixed), fixed
 
-    def with_heaters(
-        self, balance: Balance, sources: Array, start: Array, factors: Factors
-    ) -> tuple[Array, Array | None]:
-        """Add the heaters' steady power to the sources. Also return their duty, NaN if unfound."""
-        if self.set_points is None:
-            return sources, None
-        duty = self.set_points.duties(balance, sources, start, factors)
-        return self.set_points.added(sources, duty), duty
+    def solve_steady(
+        self,
+        balance: Balance,
+        sources: Array,
+        start: Array,
+        factors: Factors,
+        scheme: int = 0,
+        tolerance: float = TOLERANCE,
+    ) -> tuple[Array, int, Array | None]:
+        """As `Balance.solve`, with the heaters. Also return their duty, NaN if there is none."""
+        duty = None
+        if (control := self.set_points) is not None:
+            rows = enumerate(zip(sources, start, strict=True))
+            duty = np.array([control.duty(case, balance, *row, factors) for case, row in rows])
+            sources = sources + [control.sources(case, own) for case, own in enumerate(duty)]
+        return *balance.solve(sources, start, factors, scheme, tolerance), duty
 
     def check_steady(self) -> None:
         """Refuse a network that has no steady state whatever its loads are."""

@@ -23,7 +23,7 @@ from metaopt_thermal._model import TOLERANCE, Description, Model
 from metaopt_thermal._parts import check_complete, read_conductors, read_nodes
 from metaopt_thermal._records import Conductor, Heater, Load, Node
 from metaopt_thermal._reports import Reporter
-from metaopt_thermal._sheets import Source, is_number
+from metaopt_thermal._sheets import Source, check_choice, is_number
 from metaopt_thermal._steady import steady_state
 from metaopt_thermal._temperatures import Temperatures
 from metaopt_thermal._transient import TRANSIENT_TOLERANCE, Transient, checked_times
@@ -65,7 +65,7 @@ class Network:
         curves: CurveSource = None,
         mirrored: bool | None = None,
     ) -> None:
-        _check_choice("units", units, tuple(SYSTEMS))
+        check_choice("units", units, tuple(SYSTEMS))
         _check_loads(period, interpolation)
         system = _system(units, stefan_boltzmann)
         factors = read_curves(curves, system)
@@ -176,17 +176,12 @@ def _system(units: str, stefan_boltzmann: float | None) -> Units:
 
 
 def _check_loads(period: float | None, interpolation: str) -> None:
-    _check_choice("interpolation", interpolation, ("linear", "step"))
+    check_choice("interpolation", interpolation, ("linear", "step"))
     if period is not None and not (is_number(period) and period > 0):
         raise InputError(f"period: {period!r} is not a positive number")
 
 
-def _check_choice(argument: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{argument}: {value!r} is not one of {', '.join(choices)}")
-
-
 def check_settings(tolerance: float, scheme: str = "linearized") -> None:
-    _check_choice("scheme", scheme, SCHEMES)
+    check_choice("scheme", scheme, SCHEMES)
     if not (is_number(tolerance) and TIGHTEST <= tolerance <= LOOSEST):
         raise InputError(f"tolerance: {tolerance!r} is not from {TIGHTEST:g} to {LOOSEST:g}")

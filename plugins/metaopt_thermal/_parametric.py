@@ -15,8 +15,8 @@ from metaopt.toolkit import Array, Indices
 from metaopt_thermal._kernel import Balance, Factors
 from metaopt_thermal._loads import LOADS
 from metaopt_thermal._model import TOLERANCE, Description, Model
+from metaopt_thermal._sheets import Properties
 from metaopt_thermal._temperatures import Temperatures
-from metaopt_thermal._types import Properties
 
 MAX_DERIVATIVES = 50_000_000
 
@@ -139,20 +139,16 @@ class Parametric:
     def _reference(self) -> tuple[Array, Factors]:
         balance, sources, fixed = self.model.steady_terms(self.model.nominal)
         factors = Factors(self.model.layout.pattern)
-        sources = self.model.with_heaters(balance, sources, fixed, factors)[0]
-        values, converged = balance.solve(sources, fixed, factors, 0, TOLERANCE)
-        return (
-            (values, factors)
-            if converged == len(values)
-            else (fixed, Factors(self.model.layout.pattern))
-        )
+        values, converged, _ = self.model.solve_steady(balance, sources, fixed, factors)
+        if converged < len(values):
+            return fixed, Factors(self.model.layout.pattern)
+        return values, factors
 
     def _solve(self, properties: Properties) -> tuple[Array, Balance, Factors, Array | None]:
         balance, sources, fixed = self.model.steady_terms(properties)
         nearby, factors = self._reference[0], self._reference[1].copy()
         start = np.where(np.isnan(fixed), nearby, fixed)
-        sources, duty = self.model.with_heaters(balance, sources, start, factors)
-        values, converged = balance.solve(sources, start, factors, 0, TOLERANCE)
+        values, converged, duty = self.model.solve_steady(balance, sources, start, factors)
         if converged < len(values):
             values[:] = np.nan
         return values, balance, factors, duty

@@ -17,6 +17,7 @@ from metaopt_thermal._records import Conductor, Node
 from metaopt_thermal._sheets import (
     NODE,
     Checker,
+    Properties,
     Rows,
     Sheet,
     Source,
@@ -26,7 +27,6 @@ from metaopt_thermal._sheets import (
     open_sheet,
     optional,
 )
-from metaopt_thermal._types import Properties
 from metaopt_thermal._units import Units
 
 MAX_NODES = 1_000_000

@@ -13,7 +13,7 @@ from metaopt.tables import Column, read_table
 from metaopt.toolkit import Array
 from metaopt_thermal._parts import ABSORPTANCE, EMITTANCE
 from metaopt_thermal._remarks import screen_remarks
-from metaopt_thermal._sheets import Checker, distinct, optional_text
+from metaopt_thermal._sheets import Checker, as_floats, distinct, optional_text
 
 OPTICS = ("absorptance", "emittance")
 
@@ -90,10 +90,7 @@ class Region:
 
 
 def _pairs(where: str, given: Any) -> Array:
-    try:
-        pairs = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        pairs = np.empty(0)
+    pairs = as_floats(given)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise InputError(f"{where}: expected pairs of numbers, got {given!r}")
     for value in pairs[~((pairs >= 0) & (pairs <= 1))]:

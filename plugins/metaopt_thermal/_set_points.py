@@ -31,15 +31,6 @@ class SetPoints:
         """Return what the heaters bring to each free node."""
         return total(self.heated, self.heaters.power[case] * duty, len(self.free))
 
-    def added(self, sources: Array, duty: Array) -> Array:
-        """Add the heaters' power to the sources of every case."""
-        return sources + np.array([self.sources(case, own) for case, own in enumerate(duty)])
-
-    def duties(self, balance: Balance, sources: Array, start: Array, factors: Factors) -> Array:
-        """Return the duty by case and heater."""
-        rows = enumerate(zip(sources, start, strict=True))
-        return np.array([self.duty(case, balance, *row, factors) for case, row in rows])
-
     def duty(
         self, case: int, balance: Balance, sources: Array, start: Array, factors: Factors
     ) -> Array:

@@ -17,6 +17,8 @@ from metaopt_thermal._units import Units
 
 Record = TypeVar("Record")
 Source = str | PathLike[str] | Iterable[Record]
+# The numbers of a network that a study may vary, by the name of their column.
+Properties = dict[str, Array]
 
 # Far above any real value, and low enough that products of several stay finite.
 LARGEST = 1e30
@@ -112,6 +114,19 @@ def is_number(value: Any) -> bool:
         return math.isfinite(value)
     except (TypeError, OverflowError):
         return False
+
+
+def as_floats(value: Any) -> Array:
+    """Copy numbers from Python. Anything else gives an empty array, for the caller to refuse."""
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def check_choice(argument: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{argument}: {value!r} is not one of {', '.join(choices)}")
 
 
 def open_sheet(

@@ -16,11 +16,8 @@ def steady_state(
     tolerance: float = TOLERANCE,
 ) -> Temperatures:
     """terms: the model's `steady_terms` for its nominal properties."""
-    balance, sources, fixed = terms
-    factors, duty = Factors(model.layout.pattern), None
-    if model.heaters is not None:
-        sources, duty = model.with_heaters(balance, sources, fixed, factors)
-    values, converged = balance.solve(sources, fixed, factors, SCHEMES.index(scheme), tolerance)
+    factors = Factors(model.layout.pattern)
+    values, converged, duty = model.solve_steady(*terms, factors, SCHEMES.index(scheme), tolerance)
     if converged == len(values):
         counts = factors.iterations, factors.factorizations
         return Temperatures(model, values, values, values, *counts, None, None, duty)

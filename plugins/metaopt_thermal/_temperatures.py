@@ -9,8 +9,7 @@ from metaopt.toolkit import Array
 from metaopt_thermal._flows import HeaterUse, conductor_flows, heater_use, node_balances
 from metaopt_thermal._model import Model
 from metaopt_thermal._names import unknown
-from metaopt_thermal._sheets import warn
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties, warn
 from metaopt_thermal._units import scale_for
 
 

@@ -27,7 +27,7 @@ from metaopt.toolkit import Array
 from metaopt_thermal._network import Network
 from metaopt_thermal._parametric import Parametric, Setting
 from metaopt_thermal._records import Conductor, Node
-from metaopt_thermal._sheets import is_number
+from metaopt_thermal._sheets import as_floats, is_number
 from metaopt_thermal._units import ZERO_CELSIUS
 
 MILLIMETRE = 1e-3
@@ -161,10 +161,9 @@ class Thruster:
 
 
 def _film(given: Any) -> Array:
-    try:
-        film = np.array(given, dtype=float).reshape(4)
-    except (TypeError, ValueError):
-        raise InputError("film: give the four numbers A, A1, x0 and dx") from None
+    film = as_floats(given).ravel()
+    if len(film) != 4:
+        raise InputError("film: give the four numbers A, A1, x0 and dx")
     if not (np.isfinite(film).all() and min(film[:2]) > -ZERO_CELSIUS and film[3] > 0):
         raise InputError("film: A and A1 must be above absolute zero, and dx positive")
     return film

@@ -17,9 +17,9 @@ from metaopt_thermal._drive import RESOLUTION, Drive
 from metaopt_thermal._kernel import Balance, Factors
 from metaopt_thermal._model import TOLERANCE, Model
 from metaopt_thermal._sdirk import ERROR_WEIGHTS, FRACTIONS, GAMMA, TABLEAU
+from metaopt_thermal._sheets import Properties
 from metaopt_thermal._temperatures import Temperatures
 from metaopt_thermal._thermostats import Thermostats
-from metaopt_thermal._types import Properties
 
 TRANSIENT_TOLERANCE = 1e-7
 MAX_REPORTED = 5_000_000

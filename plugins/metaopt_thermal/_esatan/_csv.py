@@ -7,7 +7,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from os import PathLike
 
 import numpy as np
@@ -15,13 +14,7 @@ import numpy as np
 from metaopt import InputError
 from metaopt.tables import Column, Table, read_table, read_text
 from metaopt.toolkit import Array
-from metaopt_thermal._esatan._export import (
-    ENTITIES,
-    INACTIVE,
-    SPACE,
-    Export,
-    warn_of_change,
-)
+from metaopt_thermal._esatan._export import ENTITIES, INACTIVE, SPACE, Export, warn_of_change
 from metaopt_thermal._parts import Conductors, unmirrored
 from metaopt_thermal._sheets import warn
 from metaopt_thermal._units import ZERO_CELSIUS
@@ -39,27 +32,18 @@ _OF_CONDUCTOR = re.compile(
 _CUT_NUMBER = re.compile(r'(?:E[-+]\d\d|"), *-?\d\.?\d*(?:E[-+]?\d?)?$')
 
 
-@dataclass
 class _File:
     """One file's columns, by their entities and then their nodes."""
 
-    source: str
-    table: Table
-    times: Array
-    of_nodes: dict[tuple[str, str], str]
-    of_conductors: list[tuple[str, str, str, str]]
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.of_nodes: dict[tuple[str, str], str] = {}
+        self.of_conductors: list[tuple[str, str, str, str]] = []
+        self.unknown, self.seen = list[str](), Counter[str]()
+        self.source, self.table = str(path), read_table(path, [TIME], self._column)
+        self.times = self.table.numbers("TIME")
 
-
-@dataclass
-class _Headers:
-    """Sorts a file's headers as the table reader meets them."""
-
-    of_nodes: dict[tuple[str, str], str] = field(default_factory=dict)
-    of_conductors: list[tuple[str, str, str, str]] = field(default_factory=list)
-    unknown: list[str] = field(default_factory=list)
-    seen: Counter[str] = field(default_factory=Counter)
-
-    def __call__(self, header: str) -> Column | None:
+    def _column(self, header: str) -> Column | None:
+        """Classify a header as the table reader meets it."""
         plain = "".join(unicodedata.normalize("NFKC", header).upper().split())
         self.seen[plain] += 1
         # Parallel conductors may share a header.
@@ -98,28 +82,26 @@ def read_csv(paths: Sequence[str | PathLike[str]]) -> Export:
 
 
 def _read(path: str | PathLike[str], warned: list[str]) -> _File:
-    headers = _Headers()
-    table = read_table(path, [TIME], headers)
-    if not (headers.of_nodes or headers.of_conductors):
+    file = _File(path)
+    table = file.table
+    if not (file.of_nodes or file.of_conductors):
         raise table.error(None, None, "no column is headed as ESATAN's are, like T1 or GL:(1;2)")
     if not len(table):
         raise table.error(None, None, "there is no row under the header; the file is cut off")
-    numeric = [name for (entity, _), name in headers.of_nodes.items() if entity not in TEXTS]
-    numeric = ["TIME", *numeric, *(name for *_, name in headers.of_conductors)]
+    numeric = [name for (entity, _), name in file.of_nodes.items() if entity not in TEXTS]
+    numeric = ["TIME", *numeric, *(name for *_, name in file.of_conductors)]
     blank = np.isnan([table.numbers(name) for name in numeric]).T
     if blank.any():
         row, column = np.argwhere(blank)[0]
         raise table.error(row, numeric[column], "there is no value; the file is cut off or damaged")
     _check_end(path, table)
-    for header in headers.unknown:
+    for header in file.unknown:
         if re.match(r"(G[LRF]|Q[SAEIR]|T|C)[ :(\d]", header, re.IGNORECASE):
             raise table.error(None, header, "this is no header of ESATAN's, like T1 or GL:(1;2)")
-    if headers.unknown:
-        count = f" ({len(headers.unknown):,} columns are)" if len(headers.unknown) > 1 else ""
-        warn(
-            warned, str(table.error(None, headers.unknown[0], f"it is unknown{count}, and unused"))
-        )
-    return _File(str(path), table, table.numbers("TIME"), headers.of_nodes, headers.of_conductors)
+    if file.unknown:
+        count = f" ({len(file.unknown):,} columns are)" if len(file.unknown) > 1 else ""
+        warn(warned, str(table.error(None, file.unknown[0], f"it is unknown{count}, and unused")))
+    return file
 
 
 def _check_end(path: str | PathLike[str], table: Table) -> None:

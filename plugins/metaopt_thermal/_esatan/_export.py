@@ -7,8 +7,7 @@ import numpy as np
 from metaopt import InputError
 from metaopt.toolkit import Array
 from metaopt_thermal._parts import MAX_NODES, Conductors
-from metaopt_thermal._sheets import LARGEST, warn
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import LARGEST, Properties, warn
 
 SPACE, INACTIVE = "99999", "99998"
 DIFFUSION, BOUNDARY, LEFT_OUT = "D", "B", "X"

@@ -14,8 +14,7 @@ from metaopt_thermal._loads import MAX_SLOTS, Histories, Loads, assembled, read_
 from metaopt_thermal._names import Names
 from metaopt_thermal._parts import Nodes
 from metaopt_thermal._records import Load
-from metaopt_thermal._sheets import Source
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties, Source
 from metaopt_thermal._units import Units
 
 # Two rows at one time are a jump, which is given this fraction of the span.

@@ -14,8 +14,7 @@ from metaopt_thermal._model import Views
 from metaopt_thermal._names import Names, find, loosely, unknown
 from metaopt_thermal._parts import Conductors, Nodes
 from metaopt_thermal._records import Node
-from metaopt_thermal._sheets import Checker, Records
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Checker, Properties, Records
 from metaopt_thermal._units import ZERO_CELSIUS
 
 SPACE_TEMPERATURE = ZERO_CELSIUS - 270  # ESATAN's own default
@@ -75,10 +74,8 @@ def parts_of(exports: Sequence[Export], fixed: Sequence[str], table: Nodes | Non
     held |= idle
 
     rows, node = _outward(conductors, held, space)
-    lit, emits = (
-        loaded["QS"] | loaded["QA"],
-        loaded["QE"] | (np.isin(np.arange(len(kept)), node)),
-    )
+    lit = loaded["QS"] | loaded["QA"]
+    emits = loaded["QE"] | np.isin(np.arange(len(kept)), node)
     original, optics, unstated = {}, {}, {}
     for name, entity, matters in ("absorptance", "ALP", lit), ("emittance", "EPS", emits):
         stated = _either(*(np.where(v > 0, v, np.nan) for v in (first[entity], amended[name])))

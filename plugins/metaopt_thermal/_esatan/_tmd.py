@@ -16,8 +16,7 @@ from metaopt import InputError
 from metaopt.toolkit import Array, Indices
 from metaopt_thermal._esatan._export import MAX_NUMBERS, Export, warn_of_change
 from metaopt_thermal._parts import Conductors
-from metaopt_thermal._sheets import warn
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties, warn
 from metaopt_thermal._units import SYSTEMS, ZERO_CELSIUS
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
