@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.interpolate import make_interp_spline
 
 from metaopt import Result
 from metaopt.toolkit import Array
@@ -70,10 +71,7 @@ def _knot_weights(mach: Array, knots: Array) -> Array:
     """Return the matrix that takes values at the knots to values at `mach`."""
     if len(knots) == 1:
         return np.ones((len(mach), 1))
-    below = np.searchsorted(knots[1:-1], mach)
-    share = ((mach - knots[below]) / np.diff(knots)[below])[:, None]
-    identity = np.eye(len(knots))
-    return (1 - share) * identity[below] + share * identity[below + 1]
+    return make_interp_spline(knots, np.eye(len(knots)), k=1)(mach)
 
 
 def _at_knots(fit: Fit, result: Result, slots: slice) -> tuple[Array, Array]:

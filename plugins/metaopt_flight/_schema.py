@@ -1,5 +1,6 @@
 """The keys of a spark-range case file."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -12,11 +13,21 @@ from pydantic import (
     TypeAdapter,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    create_model,
     field_validator,
     model_validator,
 )
 
-from metaopt_flight._model import DENSITY, LARGEST, SOUND_SPEED, exposure_corners, mach_knots
+from metaopt_flight._model import (
+    CHANNELS,
+    COEFFICIENTS,
+    DENSITY,
+    LARGEST,
+    SOUND_SPEED,
+    STATES,
+    exposure_corners,
+    mach_knots,
+)
 
 MAX_SHOTS = 500
 
@@ -101,19 +112,21 @@ class Air(Table):
     density: Sizes = Field(DENSITY, validate_default=True)
 
 
-class Sigma(Table):
-    x: Positive | None = None
-    y: Positive | None = None
-    z: Positive | None = None
-    phi: Positive | None = None
-    theta: Positive | None = None
-    psi: Positive | None = None
+def _with_keys(name: str, base: type[Table], keys: Iterable[str], kind: Any) -> Any:
+    """Extend a table by an optional key for each of the model's names."""
+    fields: dict[str, Any] = dict.fromkeys(keys, (kind | None, None))
+    return create_model(name, __base__=base, **fields)
 
+
+class _Sigma(Table):
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
         if not self.model_dump(exclude_none=True):
             raise ValueError("give a sigma for each column to fit: x, y, z, phi, theta or psi")
         return self
+
+
+Sigma: Any = _with_keys("Sigma", _Sigma, CHANNELS, Positive)
 
 
 class Data(Table):
@@ -126,30 +139,17 @@ class Data(Table):
     loss: Literal["linear", "soft_l1", "huber", "cauchy", "arctan"] = "linear"
 
 
-class Coefficients(Table):
+class _Knots(Table):
     mach: list[Number] = []
-    CX0: Spans | None = None
-    CX2: Spans | None = None
-    CNa: Spans | None = None
-    Cl0: Spans | None = None
-    Clp: Spans | None = None
-    Cma: Spans | None = None
-    Cmq: Spans | None = None
-    CY0: Spans | None = None
-    CZ0: Spans | None = None
-    CYpa: Spans | None = None
-    Cm0: Spans | None = None
-    Cn0: Spans | None = None
-    Cnpa: Spans | None = None
-    dA: Spans | None = None
-    dN: Spans | None = None
-    dm: Spans | None = None
 
     @field_validator("mach")
     @classmethod
     def _ascending(cls, knots: list[float]) -> list[float]:
         mach_knots(knots)
         return knots
+
+
+Coefficients: Any = _with_keys("Coefficients", _Knots, COEFFICIENTS, Spans)
 
 
 class Microspoiler(Table):
@@ -166,21 +166,11 @@ class Microspoiler(Table):
         return pairs
 
 
-class Initial(Table):
+class _Start(Table):
     at: Literal["launch", "first-station"] = "launch"
-    t0: Spans | None = None
-    x: Spans | None = None
-    y: Spans | None = None
-    z: Spans | None = None
-    phi: Spans | None = None
-    theta: Spans | None = None
-    psi: Spans | None = None
-    u: Spans | None = None
-    v: Spans | None = None
-    w: Spans | None = None
-    p: Spans | None = None
-    q: Spans | None = None
-    r: Spans | None = None
+
+
+Initial: Any = _with_keys("Initial", _Start, ("t0", *STATES), Spans)
 
 
 class Integration(Table):
