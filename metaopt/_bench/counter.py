@@ -49,12 +49,10 @@ class Counter:
 
     def _charge_round(self) -> int:
         """Return how many points the round can take."""
-        slots = self.limit - self.spent
+        slots = min(self.limit - self.spent, self.batch)
         if slots <= 0:
             self.refused = True
             raise Finished
-        if slots > self.batch:
-            slots = self.batch
         self.spent += slots
         return slots
 

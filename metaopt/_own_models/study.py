@@ -166,10 +166,8 @@ def _variables(case: Case, keys: Keys) -> tuple[Variable, ...]:
 
 
 def _problem(case: Case, keys: Keys, model: OwnModel) -> Problem:
-    lows, highs = (
-        [c.min for c in keys.constraints.values()],
-        [c.max for c in keys.constraints.values()],
-    )
+    lows = [c.min for c in keys.constraints.values()]
+    highs = [c.max for c in keys.constraints.values()]
     sigma: Any = keys.sigma
     if model.readings is not None and np.size(sigma) > 1:
         sigma = np.array(sigma)[model.readings.taken]
@@ -188,7 +186,7 @@ def _problem(case: Case, keys: Keys, model: OwnModel) -> Problem:
             constraint_labels=[f"{name} [{c.unit}]" for name, c in keys.constraints.items()],
         )
     except InputError as error:
-        raise InputError(f"{case.path}: {error}") from None
+        raise case.error("", str(error)) from None
 
 
 def _check_signature(case: Case, model: Function, function: Any) -> None:

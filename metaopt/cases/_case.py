@@ -64,7 +64,7 @@ class Case:
         try:
             spec = registry().problem(self.problem)
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
+            raise self.error("", str(error)) from None
         return spec.load(self)
 
     def parse(self, schema: type[Schema]) -> Schema:

@@ -59,9 +59,8 @@ def explain(error: ValidationError, schema: type[BaseModel], data: Any) -> tuple
         return _key(location), str(fault["ctx"]["error"])
     cause = re.sub(r"^(Input|Value) | after validation", "", fault["msg"])
     cause = cause[0].lower() + cause[1:]
-    return _key(location), cause if isinstance(
-        given, dict | list
-    ) else f"{cause}, got {_shown(given)}"
+    got = "" if isinstance(given, dict | list) else f", got {_shown(given)}"
+    return _key(location), cause + got
 
 
 def flag_taken_for_number(given: Any, parsed: Any, key: str = "") -> str | None:

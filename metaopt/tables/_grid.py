@@ -96,11 +96,6 @@ def best_heading(rows: Iterable[tuple[int, str, list[str]]], matcher: Matcher) -
     return best
 
 
-def text_heading(text: str, matcher: Matcher) -> Heading | None:
-    """Find the header of delimited text, and with it the separator."""
-    return best_heading(_splittings(text), matcher)
-
-
 def text_grid(source: str, text: str, heading: Heading) -> Grid:
     """Split the text below the header into cells."""
     separator = heading.separator
@@ -117,7 +112,8 @@ def text_grid(source: str, text: str, heading: Heading) -> Grid:
     return grid
 
 
-def _splittings(text: str) -> Iterator[tuple[int, str, list[str]]]:
+def splittings(text: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Yield each of the first lines, split at each separator that it holds."""
     for number, match in enumerate(islice(re.finditer(r".*\n?", text), HEADER_WITHIN), 1):
         line = match[0].rstrip("\n")
         if len(line) > 2**22:

@@ -9,12 +9,7 @@ from typing import NamedTuple
 from metaopt.tables._header import Column, Match, Matcher, split_unit
 from metaopt.tables._numbers import is_blank, looks_numeric
 from metaopt.tables._rows import check_unnamed, drop_totals_row
-from metaopt.tables._table import (
-    Table,
-    _Field,
-    _grid,
-    _take_units_row,
-)
+from metaopt.tables._table import Table, _Field, _grid, _take_units_row
 from metaopt.tables._text import read_bytes
 from metaopt.tables._units import parse_unit
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._base.types import Array
-from metaopt.tables._grid import Grid, check_size, text_grid, text_heading
+from metaopt.tables._grid import Grid, best_heading, check_size, splittings, text_grid
 from metaopt.tables._header import Column, Matcher, fold, split_unit, suits, wanted_unit
 from metaopt.tables._numbers import (
     BadNumber,
@@ -196,7 +196,7 @@ def _grid(source: str, content: bytes, matcher: Matcher) -> Grid:
     best = None
     # A code page leaves no mark, but only the right one makes sense of a header such as φ [°].
     for text in decodings(source, content):
-        heading = text_heading(text, matcher)
+        heading = best_heading(splittings(text), matcher)
         if heading is None:
             raise InputError(f"{source}: the file has no header and no rows")
         if best is None or heading.rank > best[1].rank:

@@ -8,10 +8,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import NonlinearConstraint
 
 from metaopt import Problem, Variable
+from metaopt.toolkit import Array
 from metaopt_benchmarks._kernels import fly
 
 BOUNDS = {
@@ -41,7 +41,7 @@ class Stage(NamedTuple):
 STAGES = Stage(45.0, 250.0, 0.0), Stage(20.0, 280.0, 0.5)
 
 
-def masses(x: NDArray[np.float64]) -> list[tuple[float, float]]:
+def masses(x: Array) -> list[tuple[float, float]]:
     """Each stage's propellant and structure, in kg."""
     parts = []
     for stage, diameter, rate in zip(STAGES, x[2:4].tolist(), x[4:].tolist(), strict=True):
@@ -52,11 +52,11 @@ def masses(x: NDArray[np.float64]) -> list[tuple[float, float]]:
     return parts
 
 
-def initial_mass(x: NDArray[np.float64]) -> float:
+def initial_mass(x: Array) -> float:
     return PAYLOAD + sum(map(sum, masses(x)))
 
 
-def ascent(x: NDArray[np.float64]) -> NDArray[np.float64]:
+def ascent(x: Array) -> Array:
     """Rows of time, speed, climb angle, altitude and range, in SI units."""
     lower, upper = map(sum, masses(x))
     first, second = (
@@ -74,7 +74,7 @@ def ascent(x: NDArray[np.float64]) -> NDArray[np.float64]:
     return fly(first, second, math.radians(x[0]), math.radians(x[1]))
 
 
-def altitude(x: NDArray[np.float64]) -> float:
+def altitude(x: Array) -> float:
     """At the second stage's burnout, in km."""
     return float(ascent(x)[-1, 3]) / 1000
 

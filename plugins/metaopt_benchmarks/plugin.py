@@ -13,16 +13,10 @@ if TYPE_CHECKING:
 EXAMPLES = Path(__file__).parent / "examples"
 
 
-def _load_function(case: Case) -> Study:
-    from metaopt_benchmarks._cases import load_function
+def _load(case: Case) -> Study:
+    from metaopt_benchmarks._cases import load_function, load_vehicle
 
-    return load_function(case)
-
-
-def _load_vehicle(case: Case) -> Study:
-    from metaopt_benchmarks._cases import load_vehicle
-
-    return load_vehicle(case)
+    return load_function(case) if case.problem in FUNCTIONS else load_vehicle(case)
 
 
 @hookimpl
@@ -30,7 +24,7 @@ def metaopt_problems() -> list[ProblemSpec]:
     functions = [
         ProblemSpec(
             name,
-            _load_function,
+            _load,
             summary=f"The {name.title()} test function, shifted",
             examples={name: EXAMPLES / name / f"{name}.toml"} if name == "rastrigin" else {},
         )
@@ -38,7 +32,7 @@ def metaopt_problems() -> list[ProblemSpec]:
     ]
     vehicle = ProblemSpec(
         "launch-vehicle",
-        _load_vehicle,
+        _load,
         summary="A constrained test problem: the lightest two-stage vehicle that reaches 44 km",
         examples={"launch-vehicle": EXAMPLES / "launch-vehicle" / "launch-vehicle.toml"},
     )

@@ -51,7 +51,7 @@ def _naming_file(case: Case) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{case.path}: {error}") from None
+        raise case.error("", str(error)) from None
 
 
 def _summary(flow: Flow) -> tuple[dict[str, Any], str]:

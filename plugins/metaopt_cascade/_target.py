@@ -67,7 +67,24 @@ class Target:
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Target":
         """Read a table with a row for each point and a `surface` column, or a column a surface."""
-        return _read(path)
+        table = read_table(path, COLUMNS)
+        if not 0 < len(table) <= MAX_POINTS:
+            raise table.error(None, None, f"{len(table):,} rows; give from 1 to {MAX_POINTS:,}")
+        quantity, parts = _layout(table)
+        x = table.numbers("x")
+        weights = table.numbers("weight") if "weight" in table else np.ones(len(table))
+        points = []
+        for column, upper in parts.items():
+            rows = np.flatnonzero(~np.isnan(values := table.numbers(column)))
+            if not rows.size:
+                raise table.error(None, column, "the column has no values")
+            if fault := _find_fault(x[rows], values[rows], weights[rows], quantity):
+                index, field, cause = fault
+                raise table.error(int(rows[index]), column if field == quantity else field, cause)
+            points.append(np.array([x, upper, values, weights])[:, rows])
+        merged = np.hstack(points)
+        x, upper, values, weights = merged[:, np.lexsort((merged[2], merged[0], -merged[1]))]
+        return Target(x, upper != 0, values, quantity=quantity, weights=weights)
 
     @classmethod
     def of(cls, flow: Flow) -> "Target":
@@ -96,27 +113,6 @@ def _find_fault(
             index = int(valid.argmin())
             return index, field, f"{given[index]:g} is not {wanted}"
     return None
-
-
-def _read(path: str | PathLike[str]) -> Target:
-    table = read_table(path, COLUMNS)
-    if not 0 < len(table) <= MAX_POINTS:
-        raise table.error(None, None, f"{len(table):,} rows; give from 1 to {MAX_POINTS:,}")
-    quantity, parts = _layout(table)
-    x = table.numbers("x")
-    weights = table.numbers("weight") if "weight" in table else np.ones(len(table))
-    points = []
-    for column, upper in parts.items():
-        rows = np.flatnonzero(~np.isnan(values := table.numbers(column)))
-        if not rows.size:
-            raise table.error(None, column, "the column has no values")
-        if fault := _find_fault(x[rows], values[rows], weights[rows], quantity):
-            index, field, cause = fault
-            raise table.error(int(rows[index]), column if field == quantity else field, cause)
-        points.append(np.array([x, upper, values, weights])[:, rows])
-    merged = np.hstack(points)
-    x, upper, values, weights = merged[:, np.lexsort((merged[2], merged[0], -merged[1]))]
-    return Target(x, upper != 0, values, quantity=quantity, weights=weights)
 
 
 def _layout(table: Table) -> tuple[Quantity, dict[str, np.ndarray]]:
