@@ -16,7 +16,7 @@ from metaopt._base.errors import InputError, ModelError
 from metaopt._bench import store
 from metaopt._bench.noise import NO_NOISE, Noise
 from metaopt._bench.summary import Contest
-from metaopt._bench.trials import Score, Trial, contestant, play
+from metaopt._bench.trials import Score, Trial, as_peer, play
 from metaopt._execution import checked_batch
 from metaopt._plugins.specs import Suite
 
@@ -93,7 +93,7 @@ def plan(
     if (count := math.prod(map(len, axes))) > MAX_TRIALS:
         raise InputError(f"{count:,} runs were asked for; at most {MAX_TRIALS:,} can be planned")
     for solver in solvers:
-        contestant(solver)
+        as_peer(solver)
     for function, dim, instance in product(functions, dims, {min(instances), max(instances)}):
         size = dim or suite.functions[function]
         suite.build(function, size, instance)
@@ -150,7 +150,7 @@ def complete(
 def _serial(trials: Iterable[Trial]) -> list[str]:
     """The solvers that are given rounds and cannot fill them."""
     batches = {trial.solver: trial.batch for trial in trials if trial.batch > 1}
-    return [solver for solver, batch in batches.items() if not contestant(solver, batch).batched]
+    return [solver for solver, batch in batches.items() if not as_peer(solver, batch).batched]
 
 
 def _attempt(trial: Trial) -> tuple[Trial, Score]:

@@ -51,7 +51,7 @@ def offers(kind: type[Offer]) -> dict[str, Offer]:
     return {offer.name: offer for answer in answers for offer in answer if isinstance(offer, kind)}
 
 
-def contestant(solver: str, batch: int = 1) -> Peer:
+def as_peer(solver: str, batch: int = 1) -> Peer:
     """Read `name` or `name:option=value,option=value` as a method or a peer."""
     name, _, assignments = solver.partition(":")
     peers = offers(Peer)
@@ -111,7 +111,7 @@ def _thread_pools() -> ThreadpoolController:
 
 def play(trial: Trial) -> Score:
     """Run a trial. A solver that stops early starts again, unless it has answered under noise."""
-    suite, peer = offers(Suite)[trial.suite], contestant(trial.solver, trial.batch)
+    suite, peer = offers(Suite)[trial.suite], as_peer(trial.solver, trial.batch)
     problem, least = suite.build(trial.function, trial.dim, trial.instance)
     bounds = np.array([(variable.low, variable.high) for variable in problem.variables])
     entropy = [trial.seed, trial.function, trial.dim, trial.instance]

@@ -39,7 +39,7 @@ class Shot:
     """Stations in order of time. A missed reading is NaN.
 
     stations: their names, which are their places in time unless the table gives others.
-    slack: how far a station's time may be off; zero unless it was missed and inferred from x.
+    slack: the tolerance on a station's time; zero unless it was missed and inferred from x.
     dropped: how many rows had readings but could not be placed in time.
     """
 

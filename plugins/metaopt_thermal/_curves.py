@@ -23,7 +23,7 @@ NO_CURVE = -1
 
 @dataclass(frozen=True)
 class Curves:
-    """spans: each curve's first and last temperature."""
+    """spans: each curve's first and last temperature. doubts: the warnings about their table."""
 
     index: Names
     integrals: Integrals

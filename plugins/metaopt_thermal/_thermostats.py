@@ -24,12 +24,12 @@ class Thermostats:
         self.switches: list[list[float]] = [[] for _ in self.works]
         # How near its threshold a sensor must be for the switch to count as located.
         near = max(1e-2 * tolerance, 1e-11) * heaters.t_off
-        self.slack = np.minimum(near, 1e-3 * (heaters.t_off - heaters.t_on))
+        self.event_tolerance = np.minimum(near, 1e-3 * (heaters.t_off - heaters.t_on))
         self._count = 0
 
     def due(self, state: Array) -> Mask:
         """Say which are at or past the threshold that they are waiting for."""
-        return self._margins(state[self.heaters.sensor]) <= self.slack
+        return self._margins(state[self.heaters.sensor]) <= self.event_tolerance
 
     def switch(self, which: Mask, time: float) -> None:
         for heater in np.flatnonzero(which):
@@ -54,7 +54,7 @@ class Thermostats:
         """
         readings = start[self.heaters.sensor], stages[:, self.heaters.sensor]
         margins = self._margins(interpolated(*readings, SAMPLES))
-        past = (margins < -self.slack).any(axis=1)
+        past = (margins < -self.event_tolerance).any(axis=1)
         if not past.any():
             return None
         first = max(int(past.argmax()), 1)
