@@ -31,7 +31,7 @@ typedef int64_t mask;
 #define AT_SPEED(c) (ALL(level[c]) + ALL(slope[c]) * speed)
 
 /* Taylor series, exact to rounding within a right angle of zero. */
-TARGET static INLINE vec NAMED(cosine)(vec x)
+TARGET INLINE vec NAMED(cosine)(vec x)
 {
     vec x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
     vec low = (1.0 - x2 * (1 / 2.0)) + x4 * (1 / 24.0 - x2 * (1 / 720.0));
@@ -41,7 +41,7 @@ TARGET static INLINE vec NAMED(cosine)(vec x)
     return low + x8 * (middle + x8 * high);
 }
 
-TARGET static INLINE vec NAMED(sine)(vec x)
+TARGET INLINE vec NAMED(sine)(vec x)
 {
     vec x2 = x * x, x4 = x2 * x2, x8 = x4 * x4;
     vec low = (1.0 - x2 * (1 / 6.0)) + x4 * (1 / 120.0 - x2 * (1 / 5040.0));
@@ -52,12 +52,12 @@ TARGET static INLINE vec NAMED(sine)(vec x)
 }
 
 /* Adding 1.5 * 2^52 rounds to a whole number. */
-TARGET static INLINE vec NAMED(wrapped)(vec angle)
+TARGET INLINE vec NAMED(wrapped)(vec angle)
 {
     return angle - 2 * PI * ((angle * (1 / (2 * PI)) + 0x1.8p52) - 0x1.8p52);
 }
 
-TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec exposure, vec *rate)
+TARGET INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec exposure, vec *rate)
 {
     /* A stage's quaternion is off unit length by the square of the step; 2 - n stands for 1 / n. */
     vec e0 = s[E0], e1 = s[E1], e2 = s[E2], e3 = s[E3];
@@ -75,12 +75,12 @@ TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec ex
     vec density = ALL(density[0]) + s[SZ] * (ALL(density[1]) + s[SZ] * ALL(density[2]));
     vec flux = density * speed;
 
-    vec normal = flux * AT_SPEED(CNA), stiffness = flux * AT_SPEED(CMA);
+    vec normal = flux * AT_SPEED(CNA), restoring = flux * AT_SPEED(CMA);
     vec damping = flux * AT_SPEED(CMQ);
     vec ax = density * (AT_SPEED(CX0) * speed2 + AT_SPEED(CX2) * (v * v + w * w));
     vec ay = normal * v, az = normal * w;
     vec roll = flux * (AT_SPEED(CL0) * speed + AT_SPEED(CLP) * p);
-    vec pitch = damping * q + stiffness * w, yaw = damping * r - stiffness * v;
+    vec pitch = damping * q + restoring * w, yaw = damping * r - restoring * v;
     if (lanes->has_trim || lanes->has_spoiler) {
         /* These loads are fixed in the body, and so are turned by its roll within the frame. */
         vec half = 0.5 * NAMED(wrapped)(s[ROLL]), half_sine = NAMED(sine)(half);
@@ -122,13 +122,13 @@ TARGET static INLINE void NAMED(rates)(flight_lanes *lanes, const vec *s, vec ex
     rate[ROLL] = (1 - lanes->frame_roll) * p;
 }
 
-TARGET static INLINE vec NAMED(exposure)(flight_lanes *lanes)
+TARGET INLINE vec NAMED(exposure)(flight_lanes *lanes)
 {
     vec angle = ALL(angle);
     return ALL(arch) * NAMED(cosine)(angle - PI / 2) + (ALL(base) + ALL(ramp) * angle);
 }
 
-TARGET static INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_step)
+TARGET INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_step)
 {
     vec lag = ALL(lag) * ALL(decay);
     ALL(angle) += ALL(rate) * half_step + (lag - ALL(lag));
@@ -136,7 +136,7 @@ TARGET static INLINE vec NAMED(turn_mechanism)(flight_lanes *lanes, vec half_ste
     return NAMED(exposure)(lanes);
 }
 
-TARGET static INLINE void NAMED(take_step)(flight_lanes *lanes)
+TARGET INLINE void NAMED(take_step)(flight_lanes *lanes)
 {
     vec step = ALL(step), half = 0.5 * step, sixth = step * (1 / 6.0);
     vec early = {0}, midway = {0}, late = {0};
@@ -171,19 +171,20 @@ TARGET static INLINE void NAMED(take_step)(flight_lanes *lanes)
     ALL(speed2_rate) = 2.0 * (s[VX] * rate[VX] + s[VY] * rate[VY] + s[VZ] * rate[VZ]);
 }
 
-/* Step until some lane is no longer calm. Every comparison is false for NaN. */
+/* Step until some lane has an event. Every comparison is false for NaN. */
 TARGET static void NAMED(advance)(flight_lanes *lanes)
 {
     const double full = lanes->full_step;
-    const double wildest = WILDEST_TURN * WILDEST_TURN / (full * full);
-    for (int64_t all_calm = 1; all_calm;) {
+    const double max_rate2 = MAX_TURN * MAX_TURN / (full * full);
+    for (int64_t all_regular = 1; all_regular;) {
         NAMED(take_step)(lanes);
         vec p = lanes->frame_roll * ALL(state[WP]), q = ALL(state[WQ]), r = ALL(state[WR]);
         vec z = ALL(state[SZ]), ahead = ALL(speed2) + full * ALL(speed2_rate);
-        *(mask *)lanes->calm = (mask)((ALL(step) == full) & (ALL(remaining) > full)
+        *(mask *)lanes->regular = (mask)((ALL(step) == full) & (ALL(remaining) > full)
             & (ahead >= ALL(slowest)) & (ahead <= ALL(fastest))
-            & (z * z < DENSITY_REACH * DENSITY_REACH) & (p * p + q * q + r * r < wildest));
-        UNROLL for (int k = 0; k < WIDTH; k++) all_calm &= lanes->calm[k];
+            & (z * z < DENSITY_SERIES_RANGE * DENSITY_SERIES_RANGE)
+            & (p * p + q * q + r * r < max_rate2));
+        UNROLL for (int k = 0; k < WIDTH; k++) all_regular &= lanes->regular[k];
     }
 }
 

@@ -8,14 +8,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#if defined(__GNUC__)
-#define FORMULA_INLINE static inline __attribute__((always_inline))
-#else
-#define FORMULA_INLINE static inline
-#endif
-#if defined(_MSC_VER)
-#define restrict __restrict
-#endif
+#include "compiler.h"
 
 #define FORMULA_LANES 8 /* the parameter sets that are integrated together */
 
@@ -36,8 +29,9 @@ typedef struct {
 } formula_section;
 
 /* The prelude depends on the parameters alone, and every other section needs it run first. A
-   formula with no states has only the first two. SLOPES holds the rates and their derivatives. */
-enum { FORMULA_PRELUDE, FORMULA_OUTPUTS, FORMULA_START, FORMULA_RATES, FORMULA_SLOPES,
+   formula with no states has only the first two. SENSITIVITIES holds the rates and their
+   derivatives. */
+enum { FORMULA_PRELUDE, FORMULA_OUTPUTS, FORMULA_START, FORMULA_RATES, FORMULA_SENSITIVITIES,
        FORMULA_SECTIONS };
 
 typedef struct {

@@ -39,7 +39,7 @@ class Shot:
     """Stations in order of time. A missed reading is NaN.
 
     stations: their names, which are their places in time unless the table gives others.
-    slack: how far a station's time may be off; zero unless it was missed and inferred from x.
+    slack: the tolerance on a station's time; zero unless it was missed and inferred from x.
     dropped: how many rows had readings but could not be placed in time.
     """
 
@@ -146,7 +146,7 @@ def _with_missed_times(
     known_x = np.where(np.isnan(times), np.nan, x)
     if not missed.any() or distinct_count(known_x) < 4:
         return times, slack
-    curve, miss, _ = robust_trend(known_x, times, 3)
-    pace = abs(curve.deriv()(np.nanmedian(known_x)))
-    slack[missed] = 10 * (miss + pace * sigma.get("x", 0.0))
+    curve, max_residual, _ = robust_trend(known_x, times, 3)
+    slowness = abs(curve.deriv()(np.nanmedian(known_x)))
+    slack[missed] = 10 * (max_residual + slowness * sigma.get("x", 0.0))
     return np.where(missed, curve(x), times), slack

@@ -94,7 +94,8 @@ class CoatingSelection:
         sides = [(c.place, *c.region.sides) for c in self._choices if c.region.sides is not None]
         constraints = []
         if sides:
-            normals = np.vstack([self._spread(rows, place) for place, rows, _ in sides])
+            size = len(self._variables)
+            normals = np.vstack([rows @ np.eye(2, size, place.start) for place, rows, _ in sides])
             offsets = np.concatenate([offsets for _, _, offsets in sides])
             constraints.append(LinearConstraint(normals, -np.inf, offsets))
         return Problem(
@@ -108,10 +109,8 @@ class CoatingSelection:
     def coatings(self, x: ArrayLike) -> dict[str, dict[str, Any]]:
         """Return each surface's absorptance and emittance, and its name if from a catalogue."""
         point, model = as_point(x, len(self._variables)), self._parametric.model
-        properties, names = (
-            self._parametric.properties(self._optics(point)),
-            list(self._nodes.index),
-        )
+        properties = self._parametric.properties(self._optics(point))
+        names = list(self._nodes.index)
         coatings: dict[str, dict[str, Any]] = {
             names[node]: {quantity: float(properties[quantity][node]) for quantity in OPTICS}
             for node in np.flatnonzero(model.area)
@@ -144,17 +143,17 @@ class CoatingSelection:
     def _choose(self, coating: Coating | None, surfaces: Sequence[Surface]) -> list[_Choice]:
         names = list(self._nodes.index)
         exposed = (self._nodes.area > 0) & np.isnan(self._nodes.t_fixed)
-        waiting = exposed.copy()
+        unassigned = exposed.copy()
         groups: list[tuple[str, Indices, Region]] = []
         for position, surface in enumerate(surfaces, 1):
             where = f"surface {position}"
             nodes = find(where, "node", surface.nodes, self._nodes.index)
             if not len(nodes):
                 raise InputError(f"{where}: it lists no nodes")
-            for node in nodes[~waiting[nodes]]:
+            for node in nodes[~unassigned[nodes]]:
                 cause = "is in an earlier surface" if exposed[node] else "is fixed or has no area"
                 raise InputError(f"{where}: node {names[node]!r} {cause}")
-            waiting[nodes] = False
+            unassigned[nodes] = False
             if surface.coating is None:
                 continue
             region = Region(surface.coating, where)
@@ -164,7 +163,9 @@ class CoatingSelection:
                 groups += [(names[node], np.array([node]), region) for node in nodes]
         if coating is not None:
             region = Region(coating, "coating")
-            groups += [(names[node], np.array([node]), region) for node in np.flatnonzero(waiting)]
+            groups += [
+                (names[node], np.array([node]), region) for node in np.flatnonzero(unassigned)
+            ]
         if not groups:
             raise InputError("coating: no node with an area has a coating to choose")
         choices, start = [], 0
@@ -173,11 +174,6 @@ class CoatingSelection:
             choices.append(_Choice(name, nodes, region, slice(start, end)))
             start = end
         return choices
-
-    def _spread(self, rows: Array, place: slice) -> Array:
-        spread = np.zeros((len(rows), len(self._variables)))
-        spread[:, place] = rows
-        return spread
 
     def _optics(self, x: Array) -> Array:
         optics = x[self._sources]
@@ -194,8 +190,8 @@ class CoatingSelection:
 
     def _jacobian(self, x: Array) -> Array:
         ranges = (self._nodes.t_max - self._nodes.t_min)[self._limited, None]
-        slopes = self._parametric.derivatives(self._optics(x))[:, self._limited] / ranges
+        derivatives = self._parametric.derivatives(self._optics(x))[:, self._limited] / ranges
         own = self._sources >= 0
-        rising = np.zeros((slopes[..., 0].size, len(x)))
-        rising[:, self._sources[own]] = slopes.reshape(len(rising), -1)[:, own]
-        return np.vstack((-rising, rising))
+        jacobian = np.zeros((derivatives[..., 0].size, len(x)))
+        jacobian[:, self._sources[own]] = derivatives.reshape(len(jacobian), -1)[:, own]
+        return np.vstack((-jacobian, jacobian))

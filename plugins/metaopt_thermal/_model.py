@@ -22,7 +22,7 @@ from metaopt_thermal._layout import Layout, total
 from metaopt_thermal._loads import Loads
 from metaopt_thermal._parts import Conductors, Nodes
 from metaopt_thermal._set_points import SetPoints
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties
 from metaopt_thermal._units import Units
 
 TOLERANCE = 1e-11
@@ -35,7 +35,7 @@ class Views:
     Their nodes emit only through conductors. Each of the `conductors` has a radiative area of its
     node's emittance times its `area`.
 
-    unstated: by optical property, the nodes for which it matters and only a stand-in is known.
+    unstated: by optical property, the nodes for which it matters and only a placeholder is known.
     """
 
     conductors: Indices
@@ -64,10 +64,10 @@ class Description:
 
     @property
     def doubts(self) -> list[str]:
-        """All that was warned of while it was read."""
+        """Every warning raised while it was read."""
         heaters = self.heaters and self.heaters.check
         parts = self.nodes.check, self.conductors, self.loads, heaters, self.curves
-        return [*self.file_doubts, *(doubt for part in parts if part for doubt in part.doubts)]
+        return [*self.file_doubts, *(text for part in parts if part for text in part.doubts)]
 
     @property
     def properties(self) -> Properties:
@@ -134,14 +134,22 @@ class Model:
         fixed = properties["t_fixed"].reshape(power.shape)
         return self.balance(properties), self.sources(properties, power, fixed), fixed
 
-    def with_heaters(
-        self, balance: Balance, sources: Array, start: Array, factors: Factors
-    ) -> tuple[Array, Array | None]:
-        """Add the heaters' steady power to the sources. Also return their duty, NaN if unfound."""
-        if self.set_points is None:
-            return sources, None
-        duty = self.set_points.duties(balance, sources, start, factors)
-        return self.set_points.added(sources, duty), duty
+    def solve_steady(
+        self,
+        balance: Balance,
+        sources: Array,
+        start: Array,
+        factors: Factors,
+        scheme: int = 0,
+        tolerance: float = TOLERANCE,
+    ) -> tuple[Array, int, Array | None]:
+        """As `Balance.solve`, with the heaters. Also return their duty, NaN if there is none."""
+        duty = None
+        if (control := self.set_points) is not None:
+            rows = enumerate(zip(sources, start, strict=True))
+            duty = np.array([control.duty(case, balance, *row, factors) for case, row in rows])
+            sources = sources + [control.sources(case, own) for case, own in enumerate(duty)]
+        return *balance.solve(sources, start, factors, scheme, tolerance), duty
 
     def check_steady(self) -> None:
         """Refuse a network that has no steady state whatever its loads are."""
@@ -156,15 +164,15 @@ class Model:
         balance = self.balance(self.nominal)
         is_sink = balance.leak + balance.emission + capacitance[self.layout.free] > 0
         is_sink[self.layout.held] = True
-        adrift = self.layout.first_adrift(is_sink)
-        if not len(adrift):
+        isolated = self.layout.first_isolated(is_sink)
+        if not len(isolated):
             return
         names = list(self.nodes.index)
-        others = ", ".join(repr(names[node]) for node in adrift[1:6])
-        others += f" and {len(adrift) - 6:,} more" if len(adrift) > 6 else ""
-        company = f"; nor from the nodes joined to it: {others}" if others else ""
-        cause = f"there is no path from it to a sink ({sinks}){company}"
-        raise self.nodes.check.error(int(adrift[0]), None, cause)
+        others = ", ".join(repr(names[node]) for node in isolated[1:6])
+        others += f" and {len(isolated) - 6:,} more" if len(isolated) > 6 else ""
+        neighbours = f"; nor from the nodes joined to it: {others}" if others else ""
+        cause = f"there is no path from it to a sink ({sinks}){neighbours}"
+        raise self.nodes.check.error(int(isolated[0]), None, cause)
 
     def _check_coatings(self, properties: Properties) -> None:
         check, exposed = self.nodes.check, self.area > 0

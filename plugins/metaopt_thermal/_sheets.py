@@ -1,4 +1,4 @@
-"""Tables from files and lists of records behind one face, so both get the same checks."""
+"""Tables from files and lists of records behind one interface, so both get the same checks."""
 
 import inspect
 import math
@@ -17,6 +17,8 @@ from metaopt_thermal._units import Units
 
 Record = TypeVar("Record")
 Source = str | PathLike[str] | Iterable[Record]
+# The numbers of a network that a study may vary, by the name of their column.
+Properties = dict[str, Array]
 
 # Far above any real value, and low enough that products of several stay finite.
 LARGEST = 1e30
@@ -114,6 +116,19 @@ def is_number(value: Any) -> bool:
         return False
 
 
+def as_floats(value: Any) -> Array:
+    """Copy numbers from Python. Anything else gives an empty array, for the caller to refuse."""
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def check_choice(argument: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{argument}: {value!r} is not one of {', '.join(choices)}")
+
+
 def open_sheet(
     argument: str, source: Source[Any], kind: type, columns: Sequence[Column], **fields: str
 ) -> Sheet:
@@ -143,7 +158,7 @@ def fixed_column(units: Units) -> Column:
 class Checker:
     """Reads a sheet's numbers and refuses the first bad row, naming what the row is about.
 
-    doubts: what it has warned of.
+    doubts: the warnings that it has raised.
     """
 
     def __init__(self, sheet: Sheet, subject: str, *columns: str) -> None:
@@ -158,7 +173,7 @@ class Checker:
         if faulty.any():
             raise self.error(int(faulty.argmax()), column, cause)
 
-    def doubt(self, suspect: Mask, column: str | None, cause: str) -> None:
+    def warn(self, suspect: Mask, column: str | None, cause: str) -> None:
         """Warn of the first suspect row, and count the others."""
         if count := np.count_nonzero(suspect):
             others = f" ({count:,} rows are like this)" if count > 1 else ""
@@ -187,9 +202,9 @@ class Checker:
         return np.maximum(values, 0)
 
 
-def warn(doubts: list[str], message: str) -> None:
+def warn(warned: list[str], message: str) -> None:
     """Raise a warning now, and keep it for the report."""
-    doubts.append(message)
+    warned.append(message)
     warnings.warn(message, UserWarning, stacklevel=2)
 
 

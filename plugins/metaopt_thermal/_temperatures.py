@@ -9,8 +9,7 @@ from metaopt.toolkit import Array
 from metaopt_thermal._flows import HeaterUse, conductor_flows, heater_use, node_balances
 from metaopt_thermal._model import Model
 from metaopt_thermal._names import unknown
-from metaopt_thermal._sheets import warn
-from metaopt_thermal._types import Properties
+from metaopt_thermal._sheets import Properties, warn
 from metaopt_thermal._units import scale_for
 
 
@@ -134,7 +133,7 @@ class Temperatures:
         uses = [(conductors.curve, conductors.first), (conductors.curve, conductors.second)]
         if self.times is not None:
             uses.append((self._model.nodes.curve, np.arange(len(self.nodes))))
-        doubts: list[str] = []
+        warned: list[str] = []
         for name, curve in curves.index.items():
             nodes = [node for own, ends in uses if own is not None for node in ends[own == curve]]
             (low, high), unit = curves.spans[curve], self._model.units.temperature
@@ -143,8 +142,8 @@ class Temperatures:
             if max(low - lowest, highest - high) > 1e-6 * high:
                 reached = lowest if low - lowest > highest - high else highest
                 span = f"curve {name!r} runs from {low:g} to {high:g} {unit}"
-                warn(doubts, f"{span}; at {reached:g} {unit} the factor at its end was used")
-        return doubts
+                warn(warned, f"{span}; at {reached:g} {unit} the factor at its end was used")
+        return warned
 
     def _excursions(self) -> Array:
         nodes = self._model.nodes

@@ -27,7 +27,7 @@ from metaopt.toolkit import Array
 from metaopt_thermal._network import Network
 from metaopt_thermal._parametric import Parametric, Setting
 from metaopt_thermal._records import Conductor, Node
-from metaopt_thermal._sheets import is_number
+from metaopt_thermal._sheets import as_floats, is_number
 from metaopt_thermal._units import ZERO_CELSIUS
 
 MILLIMETRE = 1e-3
@@ -75,10 +75,10 @@ class Thruster:
                 raise InputError(f"{name}: give a whole number from 2 to {most}")
         try:
             distance, diameter = np.array(self.contour, dtype=float).T
-            sound = distance[0] == 0 < distance[1] and (np.diff(distance) > 0).all()
+            valid = distance[0] == 0 < distance[1] and (np.diff(distance) > 0).all()
         except (TypeError, ValueError, IndexError):
-            sound = False
-        if not (sound and distance[-1] < 1e6 and ((diameter > 1e-3) & (diameter < 1e6)).all()):
+            valid = False
+        if not (valid and distance[-1] < 1e6 and ((diameter > 1e-3) & (diameter < 1e6)).all()):
             raise InputError("contour: give (distance, diameter) points in mm, ascending from 0")
 
     @property
@@ -96,7 +96,7 @@ class Thruster:
         solution = self._network.solution(self.film_temperatures(film) + ZERO_CELSIUS)
         return self._layered(solution.values[0]) - ZERO_CELSIUS
 
-    def _outer_slopes(self, film: Array) -> Array:
+    def _outer_jacobian(self, film: Array) -> Array:
         """Differentiate the outer wall's temperatures with respect to (A, A1, x0, dx)."""
         inlet, flame, middle, width = film
         distance = (middle - self._fractions) / width
@@ -161,10 +161,9 @@ class Thruster:
 
 
 def _film(given: Any) -> Array:
-    try:
-        film = np.array(given, dtype=float).reshape(4)
-    except (TypeError, ValueError):
-        raise InputError("film: give the four numbers A, A1, x0 and dx") from None
+    film = as_floats(given).ravel()
+    if len(film) != 4:
+        raise InputError("film: give the four numbers A, A1, x0 and dx")
     if not (np.isfinite(film).all() and min(film[:2]) > -ZERO_CELSIUS and film[3] > 0):
         raise InputError("film: A and A1 must be above absolute zero, and dx positive")
     return film
