@@ -7,7 +7,6 @@ from collections import deque
 from dataclasses import replace
 
 from metaopt._base.fields import ConstraintValue
-from metaopt._base.status import Status
 from metaopt._base.types import Array
 from metaopt._problem.jobs import Answer, Job
 from metaopt._problem.model import Model
@@ -39,7 +38,7 @@ class SuspendedRun:
         self._queued: deque[Job] = deque()
         self._ready: deque[Answer] = deque()
         self._told: queue.SimpleQueue[tuple[dict[int, Array], Told] | None] = queue.SimpleQueue()
-        self._users_turn, self._has_left = threading.Event(), False
+        self._users_turn = threading.Event()
         self._best: Record | None = None
 
     def work(self) -> None:
@@ -83,9 +82,9 @@ class SuspendedRun:
             if not self.waiting:
                 self._hand_out()
             self._users_turn.set()
-            if self._has_left or (told := self._told.get()) is None:
-                self._has_left, self.waiting = True, {}
-                self._run.service.view.gate.stop(Status.INTERRUPTED)
+            if self._run.interrupts.caught or (told := self._told.get()) is None:
+                self.waiting = {}
+                self._run.interrupts.note("close()")
                 self.cancel()
                 break
             answers, unasked = told

@@ -42,34 +42,33 @@ class Service:
         self.batch, self._can_fail, self._skips = batch, can_fail, skips
         self.monitor, self.offset, self._submitted = FailureMonitor(batch, skips), 0, 0
         self._listeners: list[Callable[[Answer], None]] = []
-        self._views: list[tuple[View, bool]] = []
+        self._turns: list[Turn] = []
+        self._trace: list[tuple[int, float]] = []
+        self._is_open, self._nans = False, 0
 
     @property
     def nfev(self) -> int:
-        return self.offset + self.view.gate.nfev if self._views else 0
+        return self.offset + self.view.gate.nfev if self._is_open else self.offset
 
     def open(
         self, model: Model, seed: int, x0: Array | None, backend: Backend | None, is_final: bool
     ) -> View:
         """Turn to a new view. `is_final` says that its costs are in the terms of the answer's."""
-        self.offset = self.monitor.arrived = self.nfev
+        self._close_view()
+        self.monitor.arrived = self.offset
         self.monitor.witnesses.clear()
         if self.monitor.has_answer and x0 is not None:  # a later view starts from the best point
             self.monitor.witnesses.append(x0)
         self._monitor_before = deepcopy(self.monitor) if backend else self.monitor
-        self.view, self._backend = View.of(model, seed, x0, self.batch, self._skips), backend
-        self._views.append((self.view, is_final))
-        if self.view.cube.count < math.inf:
-            self.view.gate.archive.remember(self.view.cube.count)
-        return self.view
+        self.view = view = View.of(model, seed, x0, self.batch, self._skips)
+        self._backend, self._is_final, self._is_open = backend, is_final, True
+        if view.cube.count < math.inf:
+            view.gate.archive.remember(view.cube.count)
+        return view
 
     def discard(self) -> None:
         """Forget the present view and all that was counted in it."""
-        self.monitor = self._monitor_before
-        self._views.pop()
-        if self._views:
-            self.view = self._views[-1][0]
-            self.offset -= self.view.gate.nfev
+        self.monitor, self._is_open = self._monitor_before, False
 
     def inherit(self, stored: Iterable[Answer]) -> None:
         """Count an earlier call's evaluations as this run's, and put them in the archive."""
@@ -141,27 +140,29 @@ class Service:
             failure = answers[-1].failure
             monitor.outage = failure.text if failure else "it returned NaN or infinity"
 
-    def accounts(self) -> dict[str, Any]:
+    def close(self) -> dict[str, Any]:
         """Return the result's keys that describe the run's evaluations."""
-        history, trace, start = list[Turn](), list[tuple[int, float]](), 0
-        for view, is_final in self._views:
-            gate, turns = view.gate, view.history.turns
-            costs: dict[str, Any] = {} if is_final else {"before": math.inf, "after": math.inf}
-            is_own = is_final and not start
-            history += (
-                turns if is_own else [replace(t, start=t.start + start, **costs) for t in turns]
-            )
-            falls = gate.trace if is_final else ()
-            trace += [(start + n, gate.objective(f)) for n, f in falls if f < gate.infeasible]
-            start += gate.nfev
-        nans = sum(view.gate.failed for view, _ in self._views) + self.monitor.counts["nan"]
+        self._close_view()
+        counts = self.monitor.counts
         return {
             "nfev": self.nfev,
-            "history": history,
-            "trace": np.array(trace, dtype=float).reshape(-1, 2),
-            "failures": {"nan": max(0, nans)} | {kind: self.monitor.counts[kind] for kind in KINDS},
+            "history": self._turns,
+            "trace": np.array(self._trace, dtype=float).reshape(-1, 2),
+            "failures": {"nan": max(0, self._nans + counts["nan"])} | {k: counts[k] for k in KINDS},
             "first_error": self.monitor.first_error,
         }
+
+    def _close_view(self) -> None:
+        if not self._is_open:
+            return
+        gate, turns, start = self.view.gate, self.view.history.turns, self.offset
+        costs: dict[str, Any] = {} if self._is_final else {"before": math.inf, "after": math.inf}
+        if start or costs:
+            turns = [replace(turn, start=turn.start + start, **costs) for turn in turns]
+        self._turns += turns
+        for count, cost in gate.trace if self._is_final else ():
+            self._trace += [(start + count, gate.objective(cost))] * (cost < gate.infeasible)
+        self.offset, self._nans, self._is_open = self.nfev, self._nans + gate.failed, False
 
     def _evaluate(self, task: Task, points: Array, parts: list[tuple[int, Array]]) -> None:
         """Serve the gate. Points go in parts if the failures have to be looked at between."""

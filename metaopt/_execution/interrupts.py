@@ -25,7 +25,7 @@ class Interrupted(Stop, KeyboardInterrupt):
 class Interrupts:
     """The signal handler of the outermost run in the main thread.
 
-    caught: the name of the first signal, once one has come.
+    caught: what first interrupted the run, such as the name of a signal.
     """
 
     def __init__(self) -> None:
@@ -75,7 +75,11 @@ class Interrupts:
             signal.signal(number, self._replaced[number])
             signal.raise_signal(number)
             return
-        self.caught = self.caught or signal.Signals(number).name
+        self.note(signal.Signals(number).name)
+        if self._stop is not None:
+            raise Interrupted
+
+    def note(self, cause: str) -> None:
+        self.caught = self.caught or cause
         if self._stop is not None:
             self._stop(Status.INTERRUPTED)
-            raise Interrupted

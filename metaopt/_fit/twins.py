@@ -45,11 +45,11 @@ def swapped(view: View, reduced: Reduced, x: Array, cost: float) -> Iterator[Arr
                     yield point
 
 
-def preferred(minima: list[tuple[Array, float]], floor: float) -> Array:
+def preferred(minima: list[tuple[Array, float]], floor: float) -> int:
     """Choose alike on every run among the best: most values positive, then the first largest."""
     least = min(cost for _, cost in minima)
-    tied = [x for x, c in minima if is_same_cost(c, least, floor)]
-    return max(tied, key=lambda x: (np.sum(x >= 0), *map(_rough, x)))
+    tied = [k for k, (_, cost) in enumerate(minima) if is_same_cost(cost, least, floor)]
+    return max(tied, key=lambda k: (np.sum(minima[k][0] >= 0), *map(_rough, minima[k][0])))
 
 
 def _rough(value: float) -> float:

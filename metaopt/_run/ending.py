@@ -1,11 +1,12 @@
 """Says why a search ended, and whether it succeeded."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from metaopt._base.status import Status
 from metaopt._evaluation.monitor import FailureMonitor
 from metaopt._evaluation.view import View
+from metaopt._run.run import FINAL, Ending, Run
 from metaopt._run.standing import snapshot
 
 REASONS = {
@@ -20,22 +21,13 @@ REASONS = {
     Status.OUTAGE: "the model stopped working",
     Status.ALL_FAILED: "the run was stopped early",
 }
-# After these, nothing more is searched in any view.
-FINAL = {Status.CALLBACK, Status.INTERRUPTED, Status.OUTAGE, Status.ALL_FAILED}
 # A search that ended so had more to do, and goes on when it is called again.
 UNFINISHED = FINAL | {Status.TARGET, Status.MAX_TIME}
 
 
-class Ending(NamedTuple):
-    status: Status
-    message: str
-    success: bool = True
-
-
-def ending_of(
-    view: View, monitor: FailureMonitor, verdict: str | None, evidence: str, signal: str | None
-) -> Ending:
-    """verdict: why the method ended by itself. signal: what interrupted the run."""
+def ending_of(run: Run, verdict: str | None, evidence: str = "") -> Ending:
+    """Say how the work in the present view ended. verdict: why its method ended by itself."""
+    view, monitor, signal = run.service.view, run.service.monitor, run.interrupts.caught
     gate = view.gate
     if monitor.outage is not None:
         return outage(monitor)
@@ -53,7 +45,7 @@ def ending_of(
         reason += f"; {evidence}"
     if not is_feasible:
         return Ending(status, _sentence(_fault(view, monitor.first_error, reason)), False)
-    opens_with_name = status is Status.CONVERGED and " converged" in reason
+    opens_with_name = reason.startswith(f"{run.spec.name} ")
     message = f"{reason.removesuffix('.')}." if opens_with_name else _sentence(reason)
     return Ending(status, message, status not in (Status.INTERRUPTED, Status.UNBOUNDED))
 

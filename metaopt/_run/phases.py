@@ -16,8 +16,8 @@ from metaopt._evaluation.monitor import SHORTEST, unexplained_failures
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._result import Result
-from metaopt._run.ending import FINAL, outage
-from metaopt._run.run import Phase, Run
+from metaopt._run.ending import outage
+from metaopt._run.run import FINAL, Phase, Run
 from metaopt._run.searches import Formulation, Share, Start, search
 from metaopt._run.settings import Settings
 from metaopt._run.standing import describe_standing

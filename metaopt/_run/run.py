@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from metaopt._base.errors import warn_caller
 from metaopt._base.status import Status
@@ -19,7 +19,6 @@ from metaopt._plugins.solver import make_options
 from metaopt._problem.jobs import Backend
 from metaopt._problem.model import Model
 from metaopt._result import Result
-from metaopt._run.ending import FINAL, Ending
 from metaopt._run.settings import Settings
 from metaopt._run.watcher import Watcher
 
@@ -28,6 +27,14 @@ if TYPE_CHECKING:
     from metaopt._journal.section import Section
 
 Phase = Callable[["Run"], object]
+# After these, nothing more is searched in any view.
+FINAL = {Status.CALLBACK, Status.INTERRUPTED, Status.OUTAGE, Status.ALL_FAILED}
+
+
+class Ending(NamedTuple):
+    status: Status
+    message: str
+    success: bool = True
 
 
 class Run:
@@ -39,7 +46,6 @@ class Run:
     """
 
     service: Service
-    ending: Ending
 
     def __init__(
         self,
@@ -75,7 +81,7 @@ class Run:
             message += f" It was then interrupted by {self.interrupts.caught}."
             status, success = Status.INTERRUPTED, False
         self.result.update(success=success, status=status, message=message)
-        self.result.update(interrupted=status is Status.INTERRUPTED, **self.service.accounts())
+        self.result.update(interrupted=status is Status.INTERRUPTED, **self.service.close())
         self.result.update(method=settings.method, seed=self.seed, batch=self.batch)
         return self.result
 

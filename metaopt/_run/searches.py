@@ -14,8 +14,8 @@ from metaopt._estimation.describe import reserve
 from metaopt._evaluation.view import View
 from metaopt._journal import ReplayMismatch
 from metaopt._problem.model import Model
-from metaopt._run.ending import FINAL, UNFINISHED, Ending, ending_of, stored_ending
-from metaopt._run.run import Run
+from metaopt._run.ending import UNFINISHED, ending_of, stored_ending
+from metaopt._run.run import FINAL, Ending, Run
 from metaopt._run.story import restore_story, story_of
 from metaopt._strategy import driver
 from metaopt._strategy.state import SearchState
@@ -82,12 +82,13 @@ def search(run: Run, form: Formulation, start: Start, share: Share) -> Ending:
         return _search(run, form, start, share, section, is_closed, stored if is_finished else None)
 
 
-def descend(run: Run, form: Formulation, start: Start, share: Share) -> View:
+def descend(run: Run, form: Formulation, start: Start, share: Share) -> Ending:
     """Descend from a point to the nearest minimum."""
+    verdict = None
     with probing(run, form, start, share) as view:
         if view.gate.status is None:
-            driver.descend(view, SearchState(list(start.points)))
-    return view
+            verdict = driver.descend(view, SearchState(list(start.points)))
+    return ending_of(run, verdict)
 
 
 @contextmanager
@@ -100,9 +101,9 @@ def probing(run: Run, form: Formulation, start: Start, share: Share) -> Iterator
     run.service.start(None, None if run.is_stopped else run.watcher.observer(form.to_user))
     with run.interrupts.armed(view.gate.stop), suppress(Stop):
         yield view
-    status, signal = view.gate.status, run.interrupts.caught
+    status = view.gate.status
     if status in FINAL or (status is Status.MAX_TIME and run.ending.status is not status):
-        run.conclude(ending_of(view, run.service.monitor, None, "", signal))
+        run.conclude(ending_of(run, None))
 
 
 def _section(run: Run, form: Formulation, is_search: bool) -> "Section | None":
@@ -159,9 +160,7 @@ def _search(
             raise ReplayMismatch(None)
         for job, rows, _ in section.best() + section.told(everything=True):
             gate.adopt(job.points[0], rows[0])
-    ending = finished or ending_of(
-        view, service.monitor, verdict, state.evidence, run.interrupts.caught
-    )
+    ending = finished or ending_of(run, verdict, state.evidence)
     if section is not None:
         section.save_story(story_of(view, ending))
         section.leave_order()

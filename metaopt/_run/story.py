@@ -6,7 +6,7 @@ import numpy as np
 
 from metaopt._base.fields import Turn
 from metaopt._evaluation.view import View
-from metaopt._run.ending import Ending
+from metaopt._run.run import Ending
 from metaopt._run.standing import minima_of
 
 

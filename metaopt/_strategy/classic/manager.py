@@ -120,8 +120,7 @@ def _first_options(spec: SolverSpec, options: Options) -> Any:
     # The threshold that sets off reseeding is also the one at which a population has collapsed.
     if "min_diversity" in hints:
         settings["min_diversity"] = options.min_diversity
-    if "population" in get_args(
-        hints.get("start")
-    ):  # the paper draws a simplex from the population
+    # The paper draws a first simplex from the population.
+    if "population" in get_args(hints.get("start")):
         settings["start"] = "population"
     return spec.options(**settings)
