@@ -31,7 +31,8 @@ def ending_of(run: Run, verdict: str | None, evidence: str = "") -> Ending:
     gate = view.gate
     if monitor.outage is not None:
         return outage(monitor)
-    status = Status.INTERRUPTED if signal else gate.status
+    status = run.ending.status if run.ending.status in FINAL else gate.status
+    status = Status.INTERRUPTED if signal else status
     status = status or (Status.CONVERGED if verdict else Status.MAX_EVALS)
     reason, is_feasible = REASONS.get(status, verdict or ""), gate.feasible_cost() < math.inf
     if signal:

@@ -87,7 +87,7 @@ class Run:
 
     def conclude(self, ending: Ending) -> None:
         """Say why the run has ended, unless something has stopped it for good."""
-        if self.ending.status not in FINAL:
+        if ending.status in FINAL or self.ending.status not in FINAL:
             self.ending = ending
 
     @property
