@@ -13,7 +13,7 @@ from metaopt._evaluation.polytope import Polytope
 class Linear:
     """`low ≤ matrix @ point ≤ high`, in a solver's coordinates. Using it costs no evaluations.
 
-    An integer's coordinate is taken at the middle of its cell. Equal limits make an equality.
+    An integer's coordinate is taken at the middle of its cell. Equal bounds make an equality.
 
     levels: for the coordinate of a choice, what stands in its place in the product, cell by cell.
     complete: these rows are all of the problem's constraints. A row that is not linear in the
@@ -57,12 +57,12 @@ class Linear:
         tables: in place of a slope, the cost in each cell of an integer or a choice.
         """
         frame = self._frame
-        menus = {j: (levels, np.zeros(len(levels))) for j, levels in self.levels.items()}
+        options = {j: (levels, np.zeros(len(levels))) for j, levels in self.levels.items()}
         for j, costs in tables.items():
-            menus[j] = self.levels.get(j, frame.ranges[0, j] + np.arange(len(costs))), costs
+            options[j] = self.levels.get(j, frame.ranges[0, j] + np.arange(len(costs))), costs
         origin = frame.to_user(np.clip(0.0, frame.first, frame.last))
-        prices = slopes / np.nan_to_num(self._spans, nan=1.0)
-        return self._located(self._polytope.cheapest(origin, prices, menus))
+        unit_costs = slopes / np.nan_to_num(self._spans, nan=1.0)
+        return self._located(self._polytope.cheapest(origin, unit_costs, options))
 
     def _located(self, x: Array | None) -> Array | None:
         return None if x is None else self._frame.to_unit(x)

@@ -8,15 +8,15 @@ from scipy import sparse
 from metaopt._base.types import ROUNDING, Array, Mask
 from metaopt._evaluation.cube import Cube
 from metaopt._evaluation.gate import Gate
-from metaopt._evaluation.programs import SLACK, Room, cheapest_move, shortest_move
+from metaopt._evaluation.programs import SLACK, MoveConstraints, cheapest_move, shortest_move
 from metaopt._evaluation.scales import VAST
 from metaopt._problem.model import Model
 
 MOST_NUMBERS = 4_000_000  # a larger matrix is treated as any other constraint is
 MOST_PROJECTED = 300  # continuous variables, past which a linear program is the quicker
 MOST_FAILURES = 2  # of branch and bound, which can be slow to fail
-JUST_INSIDE = 1e-11  # of a variable's range, so that rounding cannot put a point outside
-ROUGHLY = 0.5  # a repair need not be the very nearest
+LEAST_MARGIN = 1e-11  # of a variable's range, so that rounding cannot put a point outside
+REPAIR_GAP = 0.5  # a repair need not be the very nearest
 
 
 class Polytope:
@@ -61,12 +61,12 @@ class Polytope:
             return x
         placed = self._placed(values, margin)
         if placed is None and not hold and self.whole.any() and self._failures < MOST_FAILURES:
-            prices = np.where(self.whole, 1.0, 0.0) / self._sizes(values, *self.bounds)
-            menus = {
-                j: (v, v != values[j] if self.cube.unordered[j] else prices[j] * abs(v - values[j]))
+            unit_costs = np.where(self.whole, 1.0, 0.0) / self._sizes(values, *self.bounds)
+            options = {
+                j: (v, v != values[j] if self.cube.unordered[j] else unit_costs[j] * abs(v - values[j]))
                 for j, v in self.cube.levels.items()
             }
-            placed = self._cheapest(values, np.array([prices, prices]), menus, ROUGHLY)
+            placed = self._cheapest(values, np.array([unit_costs, unit_costs]), options, REPAIR_GAP)
             self._failures = self._failures + 1 if placed is None else 0
             placed = (
                 None
@@ -76,10 +76,10 @@ class Polytope:
         return self._point(x, placed)
 
     def cheapest(
-        self, x: Array, slopes: Array, menus: Mapping[int, tuple[Array, Array]]
+        self, x: Array, gradient: Array, options: Mapping[int, tuple[Array, Array]]
     ) -> Array | None:
-        """Minimize a separable cost: `slopes`, or for some axes each value with its cost."""
-        values = self._cheapest(x[self.cube.free], np.array([-slopes, slopes]), menus, 1e-6)
+        """Minimize a separable cost: `gradient`, or for some axes each value with its cost."""
+        values = self._cheapest(x[self.cube.free], np.array([-gradient, gradient]), options, 1e-6)
         return self._point(x, None if values is None else self._placed(values, 0.0))
 
     def ranges(self, values: Array) -> tuple[Array, Array]:
@@ -107,9 +107,9 @@ class Polytope:
 
     def _holds(self, values: Array, rows: Mask | slice = slice(None), slack: float = 0.0) -> bool:
         matrix, low, high = self.matrix[rows], self.low[rows], self.high[rows]
-        sums, give = matrix @ values, self.tolerance * (low == high)
-        give = give + slack * (np.abs(matrix) @ np.abs(values))
-        return bool(((sums >= low - give) & (sums <= high + give)).all())
+        sums, tolerances = matrix @ values, self.tolerance * (low == high)
+        tolerances = tolerances + slack * (np.abs(matrix) @ np.abs(values))
+        return bool(((sums >= low - tolerances) & (sums <= high + tolerances)).all())
 
     @staticmethod
     def _sizes(values: Array, least: Array, most: Array) -> Array:
@@ -131,31 +131,31 @@ class Polytope:
             sums, sizes = self.matrix[rows] @ values, self._sizes(values, least, most)[free]
             down, up = (np.array([least, most]) - values)[:, free] / sizes
             matrix = self.matrix[np.ix_(rows, free)] * sizes
-            room = Room(matrix, self.low[rows] - sums, self.high[rows] - sums, down, up)
+            allowed = MoveConstraints(matrix, self.low[rows] - sums, self.high[rows] - sums, down, up)
             if len(sizes) <= MOST_PROJECTED:
-                move = shortest_move(room, (margin,) * bool(margin) + (JUST_INSIDE, 0.0))
+                move = shortest_move(allowed, (margin,) * bool(margin) + (LEAST_MARGIN, 0.0))
             else:
-                prices, deadline = np.ones((2, len(sizes))), self.gate.deadline
-                move = cheapest_move(room, self.whole[free], prices, {}, ROUGHLY, deadline)
+                unit_costs, deadline = np.ones((2, len(sizes))), self.gate.deadline
+                move = cheapest_move(allowed, self.whole[free], unit_costs, {}, REPAIR_GAP, deadline)
             if move is None:
                 return None
             values[free] += move * sizes
         return values.clip(least, most) if self._holds(values, slack=SLACK) else None
 
     def _cheapest(
-        self, values: Array, prices: Array, menus: Mapping[int, tuple[Array, Array]], gap: float
+        self, values: Array, unit_costs: Array, options: Mapping[int, tuple[Array, Array]], gap: float
     ) -> Array | None:
-        sums, give = self.matrix @ values, self.tolerance / 2 * (self.low == self.high)
-        low, high = self.low - sums - give, self.high - sums + give
+        sums, tolerances = self.matrix @ values, self.tolerance / 2 * (self.low == self.high)
+        low, high = self.low - sums - tolerances, self.high - sums + tolerances
         moves = {
             j: (levels - values[j], costs - 1.0 * costs[np.argmax(levels == values[j])])
-            for j, (levels, costs) in menus.items()
+            for j, (levels, costs) in options.items()
         }
-        room = Room(self.matrix, low, high, *(self.bounds - values))
-        move = cheapest_move(room, self.whole, prices, moves, gap, self.gate.deadline)
+        allowed = MoveConstraints(self.matrix, low, high, *(self.bounds - values))
+        move = cheapest_move(allowed, self.whole, unit_costs, moves, gap, self.gate.deadline)
         if move is None:
             return None
         moved = (values + move).clip(*self.bounds)
-        for j, (levels, _) in menus.items():
+        for j, (levels, _) in options.items():
             moved[j] = levels[np.abs(levels - moved[j]).argmin()]
         return moved

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from metaopt._base.types import Array, Indices, Mask
 from metaopt._evaluation.context import Context
 from metaopt._evaluation.cube import Cube
+from metaopt._evaluation.derivatives import derivatives
 from metaopt._evaluation.linear import Linear
 from metaopt._evaluation.outcomes import BlockShape, Outcome, Population
 from metaopt._evaluation.polytope import Polytope
@@ -202,6 +203,8 @@ class Search(Scope):
             (point, cost, gradient[cube.free] * cube.slopes(point))
             for point, (_, cost, gradient) in zip(points, known, strict=True)
         ]
+
+    derivatives = derivatives
 
     def block_residuals(self, points: ArrayLike, block: int, count: int | None = None) -> Array:
         """Return the first `count` weighted residuals of one block, a row for each point.

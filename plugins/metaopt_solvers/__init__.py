@@ -13,7 +13,7 @@ from metaopt_solvers.least_squares import _hops, _lm
 from metaopt_solvers.local import _climbers, _nelder_mead
 from metaopt_solvers.local._kernels import Coordinate, QuasiNewton
 from metaopt_solvers.minimax._ridge import Mrd, RidgeOptions, Trend
-from metaopt_solvers.minimax._sqp import MinimaxSqp
+from metaopt_solvers.minimax._sqp import minimax_sqp
 from metaopt_solvers.population import _aco, _cma, _crs, _de, _es, _ga, _iwo, _mga, _pso, _shade
 from metaopt_solvers.single_point import _geo, _tabu
 from metaopt_solvers.surrogate._quadratic import Quadratic
@@ -46,7 +46,7 @@ SPECS = [
              summary="Levenberg–Marquardt within bounds; uses blocks and a growing horizon"),
     _fitting("lm-hop", _hops.hops, _hops.HopOptions, prior=9, uses=("jacobian",),
              summary="Hops between a fit's minima by drawing a few parameters afresh"),
-    _minimax("minimax-sqp", MinimaxSqp, prior=10, summary="Trust-region SQP on a minimax's pieces"),
+    _minimax("minimax-sqp", minimax_sqp, prior=10, summary="Trust-region SQP on a minimax's pieces"),
     _minimax("mrd", Mrd, RidgeOptions, summary="Steepest descent on the largest piece"),
     _minimax("trend", Trend, RidgeOptions, summary="Steepest descent that follows valleys"),
     _local("slsqp", Slsqp, SlsqpOptions, prior=10, needs=("constraints",), uses=("jacobian",),

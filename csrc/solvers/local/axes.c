@@ -14,7 +14,7 @@
 typedef struct {
     search_t search;
     int started, separable;
-    ptrdiff_t room, probes, axis, quiet;
+    ptrdiff_t capacity, samples, axis, quiet;
     double cost, sweep_start, first_gain;
     double *x, *trial, *side;
     double *positions, *rises; /* for each axis: points in order, and their cost above `cost` */
@@ -22,20 +22,20 @@ typedef struct {
 } coordinate_t;
 
 void *coordinate_new(const search_t *search, const double *start, double cost, ptrdiff_t budget) {
-    ptrdiff_t n = search->dim, room = (ptrdiff_t)clamp(2e6 / (double)n, 80, MOST_POINTS);
-    ptrdiff_t numbers = n * (2 * room + 5);
+    ptrdiff_t n = search->dim, capacity = (ptrdiff_t)clamp(2e6 / (double)n, 80, MOST_POINTS);
+    ptrdiff_t numbers = n * (2 * capacity + 5);
     coordinate_t *c = calloc(1, sizeof(coordinate_t) + (size_t)numbers * sizeof(double));
     if (!c) return NULL;
     double *next = (double *)(c + 1);
     c->search = *search;
     c->cost = cost;
-    c->room = room;
-    c->probes = (ptrdiff_t)clamp((double)budget / (double)(10 * n), 4, 64);
+    c->capacity = capacity;
+    c->samples = (ptrdiff_t)clamp((double)budget / (double)(10 * n), 4, 64);
     c->x = carve(&next, n);
     c->trial = carve(&next, n);
     c->side = carve(&next, n);
-    c->positions = carve(&next, n * room);
-    c->rises = carve(&next, n * room);
+    c->positions = carve(&next, n * capacity);
+    c->rises = carve(&next, n * capacity);
     c->counts = (ptrdiff_t *)carve(&next, n);
     c->turns = (ptrdiff_t *)carve(&next, n);
     copy(c->x, start, n);
@@ -114,25 +114,25 @@ static double easiest_interval(const coordinate_t *c, ptrdiff_t axis, const doub
 
 /* Returns the next position on an axis, or -1 when there is none. */
 static double propose(coordinate_t *c, ptrdiff_t axis) {
-    const double *xs = c->positions + axis * c->room, *ys = c->rises + axis * c->room;
+    const double *xs = c->positions + axis * c->capacity, *ys = c->rises + axis * c->capacity;
     ptrdiff_t count = c->counts[axis], turn = c->turns[axis]++;
-    if (count == c->room) return -1;
+    if (count == c->capacity) return -1;
     if (xs[0] > snap(c, axis, 0)) return snap(c, axis, 0);
     if (xs[count - 1] < snap(c, axis, 1)) return snap(c, axis, 1);
     double at = turn % 5 == 4 ? -1 : best_vertex(c, axis, xs, ys);
     return at >= 0 ? at : easiest_interval(c, axis, xs, ys);
 }
 
-static void clear(coordinate_t *c, ptrdiff_t axis) {
+static void reset_axis(coordinate_t *c, ptrdiff_t axis) {
     c->counts[axis] = 1;
     c->turns[axis] = 0;
-    c->positions[axis * c->room] = snap(c, axis, c->x[axis]);
-    c->rises[axis * c->room] = 0;
+    c->positions[axis * c->capacity] = snap(c, axis, c->x[axis]);
+    c->rises[axis * c->capacity] = 0;
 }
 
 /* Tries one more point on an axis. Returns 1, 0 if the axis is exhausted, or -1. */
-static int probe(coordinate_t *c, ptrdiff_t axis) {
-    double *xs = c->positions + axis * c->room, *ys = c->rises + axis * c->room;
+static int sample_axis(coordinate_t *c, ptrdiff_t axis) {
+    double *xs = c->positions + axis * c->capacity, *ys = c->rises + axis * c->capacity;
     double at = propose(c, axis), was = c->x[axis], cost;
     if (at < 0) return 0;
     c->x[axis] = at;
@@ -154,7 +154,7 @@ static int interleaved_round(coordinate_t *c) {
     double before = c->cost;
     int open = 0;
     for (ptrdiff_t axis = 0; axis < c->search.dim; axis++) {
-        int tried = probe(c, axis);
+        int tried = sample_axis(c, axis);
         if (tried < 0) return STEP_RAISED;
         open |= tried;
     }
@@ -164,14 +164,14 @@ static int interleaved_round(coordinate_t *c) {
 
 static int search_one_axis(coordinate_t *c) {
     if (c->axis == 0) c->sweep_start = c->cost;
-    clear(c, c->axis);
-    for (ptrdiff_t k = 0; k < c->probes; k++)
-        if (probe(c, c->axis) < 0) return STEP_RAISED;
+    reset_axis(c, c->axis);
+    for (ptrdiff_t k = 0; k < c->samples; k++)
+        if (sample_axis(c, c->axis) < 0) return STEP_RAISED;
     c->axis = (c->axis + 1) % c->search.dim;
     if (c->axis) return STEP_GOES_ON;
     double gain = c->sweep_start - c->cost;
     c->first_gain = larger(c->first_gain, gain);
-    return c->probes > 8 && gain > 0.03 * c->first_gain ? STEP_GOES_ON : STEP_NO_PROGRESS;
+    return c->samples > 8 && gain > 0.03 * c->first_gain ? STEP_GOES_ON : STEP_NO_PROGRESS;
 }
 
 int coordinate_step(void *state) {
@@ -181,7 +181,7 @@ int coordinate_step(void *state) {
             return STEP_RAISED;
         if (c->cost == INFINITY) return STEP_NOT_EVALUABLE;
         if (test_separable(c)) return STEP_RAISED;
-        for (ptrdiff_t axis = 0; axis < c->search.dim; axis++) clear(c, axis);
+        for (ptrdiff_t axis = 0; axis < c->search.dim; axis++) reset_axis(c, axis);
         c->started = 1;
     }
     return c->separable ? interleaved_round(c) : search_one_axis(c);

@@ -6,8 +6,10 @@
 
 void *quasi_newton_new(const search_t *search, const double *start, double cost, double radius);
 /* Before the first step, takes in each iterate of an earlier descent to the start. */
-void quasi_newton_recall(void *state, const double *x, double cost, const double *gradient);
+void quasi_newton_replay(void *state, const double *x, double cost, const double *gradient);
 int quasi_newton_step(void *state);
+/* Writes the iterate and its gradient, and returns its cost. */
+double quasi_newton_iterate(const void *state, double *x, double *gradient);
 
 void *coordinate_new(const search_t *search, const double *start, double cost, ptrdiff_t budget);
 int coordinate_step(void *state);

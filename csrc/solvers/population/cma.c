@@ -156,18 +156,10 @@ static void adapt(cma_t *s) {
 
 static int factorize(cma_t *s) {
     ptrdiff_t n = s->search.dim;
+    if (!s->diagonal) return cholesky(s->covariance, n, s->factor);
     for (ptrdiff_t j = 0; j < n; j++) {
-        double pivot = s->covariance[j * s->stride];
-        if (!s->diagonal) {
-            double *row = s->factor + j * n;
-            for (ptrdiff_t k = 0; k < j; k++) {
-                const double *above = s->factor + k * n;
-                row[k] = (s->covariance[j * n + k] - dot(row, above, k)) / above[k];
-            }
-            pivot -= dot(row, row, j);
-        }
-        if (!(pivot > 1e-15 * s->covariance[j * s->stride])) return 0;
-        s->factor[j * s->stride] = sqrt(pivot);
+        if (!(s->covariance[j] > 0)) return 0;
+        s->factor[j] = sqrt(s->covariance[j]);
     }
     return 1;
 }

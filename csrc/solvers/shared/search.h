@@ -2,12 +2,9 @@
 #ifndef METAOPT_SOLVERS_SEARCH_H
 #define METAOPT_SOLVERS_SEARCH_H
 
-#include <float.h>
-#include <math.h>
-#include <stddef.h>
 #include <stdlib.h>
-#include <string.h>
 
+#include "dense.h"
 #include "numpy/random/bitgen.h"
 
 typedef struct {
@@ -54,38 +51,8 @@ static inline double inside(const search_t *search, ptrdiff_t j, double value, d
     return 0.5 * (origin + (value > 1));
 }
 
-static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double smaller(double a, double b) { return a < b ? a : b; }
-static inline double clamp(double x, double low, double high) {
-    return smaller(larger(x, low), high);
-}
-
 /* The least difference between costs of this size that is more than rounding. */
 static inline double rounding(double cost) { return 4 * DBL_EPSILON * fabs(cost) + DBL_MIN; }
-
-static inline double dot(const double *a, const double *b, ptrdiff_t n) {
-    double even = 0, odd = 0;
-    ptrdiff_t j = 0;
-    for (; j + 1 < n; j += 2) {
-        even += a[j] * b[j];
-        odd += a[j + 1] * b[j + 1];
-    }
-    return even + odd + (j < n ? a[j] * b[j] : 0);
-}
-
-static inline void add_scaled(double *sum, double factor, const double *x, ptrdiff_t n) {
-    for (ptrdiff_t j = 0; j < n; j++) sum[j] += factor * x[j];
-}
-
-static inline void copy(double *to, const double *from, ptrdiff_t n) {
-    memmove(to, from, (size_t)n * sizeof(double));
-}
-
-/* Hands out the next `count` numbers of one allocation, so that a solver has one thing to free. */
-static inline double *carve(double **next, ptrdiff_t count) {
-    *next += count;
-    return *next - count;
-}
 
 /* Sorts indices by cost, stably. `order` has room for 2 * count. */
 static inline void sort_by_cost(const double *costs, ptrdiff_t count, ptrdiff_t *order) {
@@ -115,11 +82,11 @@ static inline void sort_by_cost(const double *costs, ptrdiff_t count, ptrdiff_t 
 /* The lowest point of the parabola through three points. Returns 0 if it has none. */
 static inline int parabola(const double x[3], const double y[3], double *at, double *value) {
     double left = (y[1] - y[0]) / (x[1] - x[0]), right = (y[2] - y[1]) / (x[2] - x[1]);
-    double bend = (right - left) / (x[2] - x[0]);
-    if (!(bend > 0 && bend < INFINITY)) return 0;
-    double slope = left + bend * (x[1] - x[0]);
-    *at = x[1] - slope / (2 * bend);
-    *value = y[1] - slope * slope / (4 * bend);
+    double curvature = 2 * (right - left) / (x[2] - x[0]);
+    if (!(curvature > 0 && curvature < INFINITY)) return 0;
+    double slope = left + curvature / 2 * (x[1] - x[0]);
+    *at = x[1] - slope / curvature;
+    *value = y[1] - slope * slope / (2 * curvature);
     return 1;
 }
 

@@ -1,7 +1,5 @@
 #include "ball.h"
 
-#include "solvers/shared/dense.h"
-
 #define SHORTEST 0.95 /* the lengths that count as on the sphere */
 #define LONGEST 1.02
 #define TOWARDS_LIMITS 0.85 /* of the radius, which leaves some for lowering the cost */
@@ -10,13 +8,13 @@
 /* Returns the length of the answer, which is infinite if there is none. */
 static double solve(qp_t *qp, const double *hessian, double shift) {
     ptrdiff_t n = qp->size;
-    memset(qp->basis, 0, (size_t)(n * n) * sizeof(double));
+    clear(qp->basis, n * n);
     for (ptrdiff_t j = 0; j < n; j++) {
         copy(qp->basis + j * n, hessian + j * n, j + 1);
         qp->basis[j * n + j] += shift;
     }
     if (!whiten(qp->basis, n, n) || !qp_solve(qp)) return INFINITY;
-    return safe_length(qp->step, n);
+    return norm(qp->step, n);
 }
 
 static void ease(qp_t *qp, double share) {
@@ -30,14 +28,14 @@ static void ease(qp_t *qp, double share) {
 static void bring_limits_within_reach(qp_t *qp, double *gradient) {
     ptrdiff_t n = qp->size;
     copy(gradient, qp->gradient, n);
-    memset(qp->gradient, 0, (size_t)n * sizeof(double));
+    clear(qp->gradient, n);
     for (int tries = 0; tries < 8; tries++) {
         set_identity(qp->basis, n, n);
         if (!qp_solve(qp)) {
             ease(qp, tries < 6 ? 0.5 : 0);
             continue;
         }
-        double length = safe_length(qp->step, n);
+        double length = norm(qp->step, n);
         if (length > TOWARDS_LIMITS) ease(qp, TOWARDS_LIMITS / length);
         break;
     }
@@ -68,7 +66,7 @@ static int find_shift(qp_t *qp, const double *hessian) {
 
 int lowest_in_ball(qp_t *qp, double *hessian, double *work) {
     ptrdiff_t n = qp->size;
-    double size = safe_length(qp->gradient, n) + safe_length(hessian, n * n) + DBL_MIN;
+    double size = norm(qp->gradient, n) + norm(hessian, n * n) + DBL_MIN;
     for (ptrdiff_t j = 0; j < n; j++) qp->gradient[j] /= size;
     for (ptrdiff_t j = 0; j < n * n; j++) hessian[j] /= size;
     if (qp->rows) bring_limits_within_reach(qp, work);

@@ -7,7 +7,7 @@
 #define METAOPT_SURROGATE_BALL_H
 
 #include "lapack.h"
-#include "solvers/shared/qp.h"
+#include "qp.h"
 
 /* The normals, limits and gradient are in `qp`, which then holds the answer. The gradient and
  * the Hessian are overwritten. `work` has room for a vector. Returns 0 if there is no answer. */

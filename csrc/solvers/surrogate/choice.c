@@ -102,7 +102,7 @@ ptrdiff_t choose(kriging_t *cost, kriging_t **limits, ptrdiff_t limit_count, dou
     double *chances = carve(&next, count), *shared = carve(&next, wanted * count);
     double *taken = carve(&next, wanted * n);
     f.priors = carve(&next, count), f.white = next;
-    memset(chances, 0, (size_t)count * sizeof(double));
+    clear(chances, count);
     for (ptrdiff_t k = 0; k < limit_count; k++) {
         forecast(limits[k], offsets, &f);
         add_log_chances(limits[k], &f, chances);

@@ -2,7 +2,6 @@
  * Steps are judged by the cost plus a multiple of the limits' violations. */
 #include "ball.h"
 #include "model.h"
-#include "solvers/shared/dense.h"
 
 #define FEW_STEPS 4
 #define MANY_STEPS 12     /* when limits or squares make the problem less like a quadratic */
@@ -43,7 +42,7 @@ static double violation(const descent_t *d) {
     for (ptrdiff_t k = 0, c = d->cost->columns; k < d->limit_count; k++)
         for (ptrdiff_t i = 0; i < d->limits[k]->columns; i++, c++) {
             double value = i < d->limits[k]->inequalities ? d->values[c] : fabs(d->values[c]);
-            if (value > 0) sum += value / (safe_length(d->slopes + c * d->dim, d->dim) + 1e-100);
+            if (value > 0) sum += value / (norm(d->slopes + c * d->dim, d->dim) + 1e-100);
         }
     return sum;
 }
@@ -52,7 +51,7 @@ static double violation(const descent_t *d) {
 static void add_row(descent_t *d, const double *normal, double lower, double upper,
                     ptrdiff_t source) {
     qp_t *qp = &d->qp;
-    double length = safe_length(normal, d->dim);
+    double length = norm(normal, d->dim);
     if (!(length > 1e-100) || (lower < -1.1 * length && upper > 1.1 * length)) return;
     for (ptrdiff_t j = 0; j < d->dim; j++) qp->normals[qp->rows * d->dim + j] = normal[j] / length;
     qp->lower[qp->rows] = lower / length, qp->upper[qp->rows] = upper / length;
@@ -72,7 +71,7 @@ static void set_rows(descent_t *d, const double *step) {
             const double *normal = d->slopes + c * n;
             double room = dot(normal, step, n) - d->values[c];
             if (i >= d->limits[k]->inequalities) add_row(d, normal, room, room, c);
-            else add_row(d, normal, -INFINITY, room - margin * safe_length(normal, n), c);
+            else add_row(d, normal, -INFINITY, room - margin * norm(normal, n), c);
         }
     for (ptrdiff_t j = 0; j < n; j++)
         d->qp.lower[d->qp.rows + j] = -INFINITY, d->qp.upper[d->qp.rows + j] = INFINITY;
@@ -86,10 +85,10 @@ static void add_outer(double *matrix, double weight, const double *v, ptrdiff_t 
 static void set_quadratic(descent_t *d, const double *step) {
     ptrdiff_t n = d->dim, own = d->cost->columns, column = own;
     double *hessian = d->hessian, *gradient = d->qp.gradient;
-    memset(hessian, 0, (size_t)(n * n) * sizeof(double));
+    clear(hessian, n * n);
     if (!d->squared) d->weights[0] = 1, d->cost->bend(d->cost, d->offset, d->weights, hessian);
     for (ptrdiff_t k = 0; k < d->limit_count; column += d->limits[k++]->columns)
-        if (largest_size(d->weights + column, d->limits[k]->columns) > 0)
+        if (max_norm(d->weights + column, d->limits[k]->columns) > 0)
             d->limits[k]->bend(d->limits[k], d->offset, d->weights + column, hessian);
     multiply("NN", n, n, n, d->region->axes, n, hessian, n, d->work, n);
     multiply("NT", n, n, n, d->work, n, d->region->axes, n, hessian, n);
@@ -100,7 +99,7 @@ static void set_quadratic(descent_t *d, const double *step) {
         multiply("NN", 1, n, own, d->values, own, d->slopes, n, gradient, n);
     }
     /* Stiffening across the active limits moves no answer on them, and makes the program convex. */
-    double stiffness = 3 * safe_length(hessian, n * n);
+    double stiffness = 3 * norm(hessian, n * n);
     for (ptrdiff_t c = own; c < d->columns; c++) {
         if (d->weights[c] == 0) continue;
         const double *normal = d->slopes + c * n;
@@ -114,11 +113,11 @@ static void set_quadratic(descent_t *d, const double *step) {
 /* Keeps the multipliers of the limits. Returns the largest, for normals of length one. */
 static double take_multipliers(descent_t *d) {
     double largest = 0;
-    memset(d->weights, 0, (size_t)d->columns * sizeof(double));
+    clear(d->weights, d->columns);
     for (ptrdiff_t i = 0; i < d->qp.rows; i++) {
         ptrdiff_t c = d->sources[i];
         if (c < 0) continue;
-        d->weights[c] = -d->qp.multipliers[i] / safe_length(d->slopes + c * d->dim, d->dim);
+        d->weights[c] = -d->qp.multipliers[i] / norm(d->slopes + c * d->dim, d->dim);
         largest = larger(largest, fabs(d->qp.multipliers[i]));
     }
     return largest;
@@ -148,7 +147,7 @@ static void iterate(descent_t *d, double *best, double *step) {
         copy(d->work, step, n);
         add_scaled(d->work, -1, best, n);
         double enough = is_hard ? CLOSE_TO_LIMITS : CLOSE_ENOUGH;
-        if (safe_length(d->work, n) <= enough * safe_length(step, n)) {
+        if (norm(d->work, n) <= enough * norm(step, n)) {
             copy(best, step, n);
             return;
         }

@@ -1,8 +1,6 @@
 /* Fitting a Gaussian process, and its predictions' derivatives. */
 #include "kriging.h"
 
-#include "solvers/shared/dense.h"
-
 /* Where a logarithm starts to flatten the values, in medians above the lowest. The last never does.
  */
 static const double KNEES[KNEE_COUNT] = {0.03, 0.1, 0.3, 1, 3, 10, 100, 1e12};
@@ -95,7 +93,7 @@ void kriging_place(kriging_t *k, const double *offsets, ptrdiff_t count) {
     k->count = count, k->rate = sqrt(5) / k->length;
     copy(k->weights, k->next_weights, PARTS);
     multiply("NN", count, n, n, offsets, n, k->metric, n, k->places, n);
-    double spread = safe_length(k->places, count * n) / sqrt((double)count);
+    double spread = norm(k->places, count * n) / sqrt((double)count);
     if (!(spread > 1e-100)) spread = 1;
     for (ptrdiff_t j = 0; j < n * n; j++) k->map[j] = k->metric[j] / spread;
     for (ptrdiff_t j = 0; j < count * n; j++) k->places[j] /= spread;
@@ -155,7 +153,7 @@ static void flatten(kriging_t *k, double *values) {
     }
     apply_triangle('N', k->whitener, count, k->room, rows, KNEE_COUNT);
     for (ptrdiff_t knee = 0; knee < KNEE_COUNT; knee++) {
-        misfits[knee] += log(KNEES[knee] * safe_length(rows + knee * k->room, count));
+        misfits[knee] += log(KNEES[knee] * norm(rows + knee * k->room, count));
         if (misfits[knee] < misfits[best]) best = knee;
     }
     for (ptrdiff_t i = 0; i < count; i++) values[i] = log1p(values[i] / typical / KNEES[best]);
@@ -167,7 +165,7 @@ void kriging_fit(kriging_t *k, const double *values, int warp) {
         double *row = k->values + c * k->room, *alpha = k->alpha + c * k->room;
         for (ptrdiff_t i = 0; i < count; i++) row[i] = values[i * columns + c];
         if (warp) flatten(k, row);
-        double size = larger(largest_size(row, count), 1e-300);
+        double size = larger(max_norm(row, count), 1e-300);
         for (ptrdiff_t i = 0; i < count; i++) alpha[i] = row[i] /= size;
         k->levels[c] = subtract_mean(alpha, count);
     }

@@ -18,7 +18,7 @@ static const double MOST_REWEIGHTING[PARTS] = {4, 4, 4, 100};
 
 /* Builds the matrix with these rows as eigenvectors. */
 static void compose(const double *axes, const double *values, ptrdiff_t n, double *matrix) {
-    memset(matrix, 0, (size_t)(n * n) * sizeof(double));
+    clear(matrix, n * n);
     for (ptrdiff_t k = 0; k < n; k++)
         for (ptrdiff_t j = 0; j < n; j++)
             add_scaled(matrix + j * n, values[k] * axes[k * n + j], axes + k * n, n);
@@ -74,7 +74,7 @@ void kriging_learn(kriging_t *k, double pace, double roundness) {
     square_triangle(pulls, count, room);
     /* Each entry of the inverse covariance gives way to the likelihood's slope by that product. */
     for (ptrdiff_t i = 0; i < count; i++) {
-        memset(outer, 0, (size_t)count * sizeof(double));
+        clear(outer, count);
         for (ptrdiff_t c = 0; c < columns; c++) {
             const double *alpha = k->alpha + c * room;
             add_scaled(outer, alpha[i] / (k->variances[c] * (double)columns), alpha, i + 1);

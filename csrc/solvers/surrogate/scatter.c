@@ -9,7 +9,7 @@ void scatter(bitgen_t *bits, const region_t *region, ptrdiff_t dim, const double
         double *offset = offsets + i * dim, depth = uniform(&draws);
         double size = pow(10, -decades * depth * depth) / sqrt((double)dim);
         const double *centre = i % 2 ? leads + i / 2 % lead_count * dim : region->start;
-        memset(offset, 0, (size_t)dim * sizeof(double));
+        clear(offset, dim);
         for (ptrdiff_t j = 0; j < dim; j++)
             add_scaled(offset, size * random_standard_normal(bits), region->axes + j * dim, dim);
         /* Some move only a variable or two, which finds more where those act separately. */

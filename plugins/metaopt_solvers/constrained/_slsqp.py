@@ -11,13 +11,14 @@ Departures from Kraft's SLSQP:
 - It starts again from its best point, with central differences, until that gains nothing. These
   later runs use the tolerance of the equalities where that lowers the cost.
 - A start that has constraint values but no objective is first moved inside the constraints.
+- A minimax is solved in epigraph form.
 - Each run ends with Newton steps to a point that is strictly feasible.
 - Integers are held during a run. They are then moved one at a time, with a run after each move.
 
-A problem's own Jacobian saves evaluations while the constraints are linear or far from their
-limits. Otherwise their differences give the objective's slope too.
+A problem's own Jacobian saves evaluations while the constraints are linear or far from
+active. Otherwise their differences give the objective's gradient too.
 
-All but the moves of the integers is in csrc/solvers/constrained.
+All but the moves of the integers is in csrc/solvers/sqp.
 """
 
 from dataclasses import dataclass
@@ -26,9 +27,9 @@ import numpy as np
 
 from metaopt import Search
 from metaopt.toolkit import Array, check_range
-from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
-from metaopt_solvers.constrained._entry import enter
-from metaopt_solvers.constrained._kernel import Descent
+from metaopt_solvers._shared.sqp import Sqp
+from metaopt_solvers._shared.starts import first_sqp
+from metaopt_solvers._shared.stepper import Stepper, Steps
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,8 @@ class Slsqp(Stepper):
         super().__init__(self._solve(), "no feasible move lowers the cost")
 
     def _solve(self) -> Steps[None]:
-        search = self.search
-        leader = yield from self._settle(search.best)
-        is_outside = leader.best_cost == np.inf and search.best_cost < np.inf
-        if is_outside and (inside := (yield from enter(search, search.best))) is not None:
-            leader = yield from self._settle(inside)
-        for _ in range(0 if is_outside else MAX_FAILED_STARTS):
-            if leader.best_cost < np.inf:
-                break
-            leader = yield from self._settle(search.rng.random(search.dim))
+        search, iterations = self.search, self.options.iterations
+        leader = yield from first_sqp(search, iterations=iterations)
         moves = [(int(axis), sign) for axis in search.cell.nonzero()[0] for sign in (-1, 1)]
         failures = 0
         while failures < len(moves):
@@ -65,12 +59,12 @@ class Slsqp(Stepper):
             moves.append(moves.pop(0))
             failures += 1
             while (start := self._shifted(leader, axis, stride)) is not None:
-                rival = yield from self._settle(start, leader.best_cost)
+                rival = yield from Sqp(search, start, iterations, leader.best_cost).run()
                 if rival.best_cost >= leader.best_cost:
                     break
                 leader, failures, stride = rival, 0, 2 * stride
 
-    def _shifted(self, descent: Descent, axis: int, stride: int) -> Array | None:
+    def _shifted(self, descent: Sqp, axis: int, stride: int) -> Array | None:
         """Return the descent's best point with one integer moved, unless it is at its bound."""
         point, cell = descent.best.copy(), self.search.cell[axis]
         moved = np.clip(point[axis] + stride * cell, 0.5 * cell, 1 - 0.5 * cell)
@@ -78,11 +72,3 @@ class Slsqp(Stepper):
             return None
         point[axis] = moved
         return point
-
-    def _settle(self, start: Array, to_beat: float = np.inf) -> Steps[Descent]:
-        """Minimize over the continuous coordinates; give up after one run if `to_beat` stands."""
-        descent = Descent(self.search, start, self.options.iterations, to_beat)
-        yield
-        while descent.step():
-            yield
-        return descent

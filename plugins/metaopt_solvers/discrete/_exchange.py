@@ -24,9 +24,9 @@ import numpy as np
 from metaopt import Search
 from metaopt.toolkit import INFEASIBLE, Array, check_range
 from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
+from metaopt_solvers.discrete._continuous import solve_continuous
 from metaopt_solvers.discrete._held import DRAWS, DULL_TRIALS, descend_held, with_setting
 from metaopt_solvers.discrete._ration import Ration
-from metaopt_solvers.discrete._settle import settle
 from metaopt_solvers.discrete._space import Space
 from metaopt_solvers.discrete._walk import Walk
 
@@ -110,7 +110,7 @@ class Exchange(Stepper):
             if self.search.linear.repair(point) is None:
                 self.search.evaluate(point)
                 return
-            if settle(self.search, point, np.inf, fully=True)[1] < np.inf:
+            if solve_continuous(self.search, point, np.inf, fully=True)[1] < np.inf:
                 return
             point = self.search.draw()
             yield
@@ -148,7 +148,7 @@ class Exchange(Stepper):
         while walk.cost != before:
             before, count = walk.cost, SETTLED_TRIALS + len(axes) // 2 * self._is_record()
             for start in (yield from self._glimpses())[:count]:
-                end, cost = settle(self.search, start, before)
+                end, cost = solve_continuous(self.search, start, before)
                 if walk.tell(start[axes][None], _as_table(cost), 0):
                     self.point = end
                 yield
@@ -182,7 +182,7 @@ class Exchange(Stepper):
         """Evaluate a point and go there."""
         cost, inequalities = np.inf, 0
         if self.is_mixed:
-            point, cost = settle(self.search, point, np.inf, fully)
+            point, cost = solve_continuous(self.search, point, np.inf, fully)
             table = _as_table(cost)
         if not (self.is_mixed and self.search.used):
             table, inequalities, _ = self.search.values(point)

@@ -23,7 +23,7 @@ import numpy as np
 
 from metaopt import Search, tunable
 from metaopt.toolkit import INFEASIBLE, Array, check_range
-from metaopt_solvers.local._probes import Probe
+from metaopt_solvers.local._probes import LocalModel, update_inverse
 
 EPSILON = float(np.finfo(float).eps)
 TABLE_POINTS, TABLE_SPACING, TABLE_COLUMNS = 20, 1e-7, range(4, 11)
@@ -54,15 +54,15 @@ class SteepestDescent:
     """The line-search loop. The other two climbers differ only in their direction."""
 
     def __init__(self, search: Search, options: Options) -> None:
-        self.search, self.options, self.probe = search, options, Probe(search)
+        self.search, self.options, self.model = search, options, LocalModel(search)
         self.x, self.cost = search.best, search.best_cost
         if self.cost == math.inf:
             self.cost = float(search.evaluate(self.x)[0])
         self.unit, self.relative_noise = 1.0, 0.0
-        self.forget()
+        self.restart()
 
-    def forget(self) -> None:
-        """Drop what earlier steps have taught."""
+    def restart(self) -> None:
+        """Discard the information from earlier steps."""
 
     def direction(self, gradient: Array, scales: Array) -> Array | None:
         """Return a better direction than the scaled gradient's, if one is known."""
@@ -77,7 +77,7 @@ class SteepestDescent:
         if not self.relative_noise:
             self._measure_noise()
         before = self.cost
-        self.probe.differentiate(self.x, before, (self.unit + abs(before)) * self.relative_noise)
+        self.model.differentiate(self.x, before, (self.unit + abs(before)) * self.relative_noise)
         negligible = self.options.tolerance * max(abs(before), 1e-5 * self.unit)
         self._descend(before - negligible)
         if before - self.cost <= negligible:
@@ -85,10 +85,10 @@ class SteepestDescent:
                 return "no step lowers the cost"
             # A difference step did better, as it can along an integer or across a constraint.
             self.x, self.cost = search.best, search.best_cost
-            self.forget()
+            self.restart()
         if before >= INFEASIBLE > self.cost:
             self.relative_noise = 0.0
-            self.forget()
+            self.restart()
         return None
 
     def _measure_noise(self) -> None:
@@ -101,37 +101,37 @@ class SteepestDescent:
         self.relative_noise = relative if EPSILON < relative < MAX_RELATIVE_NOISE else EPSILON
 
     def _descend(self, enough: float) -> None:
-        gradient = self.probe.slopes.copy()
+        gradient = self.model.gradient.copy()
         with np.errstate(all="ignore"):
             # Where the curvature is slight, the slope limits the step to the width of the box.
-            bends = np.maximum(abs(self.probe.curvatures), abs(gradient))
-            scales = np.where(bends > 1e-300, 1 / bends, 0)
-            steepest, learnt = -scales * gradient, self.direction(gradient, scales)
-            if learnt is not None and not -math.inf < learnt @ gradient < 0:
-                learnt = None
-                self.forget()
-        if learnt is not None:
-            self._search_along(learnt)
+            curvatures = np.maximum(abs(self.model.curvatures), abs(gradient))
+            scales = np.where(curvatures > 1e-300, 1 / curvatures, 0)
+            steepest, improved = -scales * gradient, self.direction(gradient, scales)
+            if improved is not None and not -math.inf < improved @ gradient < 0:
+                improved = None
+                self.restart()
+        if improved is not None:
+            self._search_along(improved)
             if self.cost < enough:
                 return
-            self.forget()
+            self.restart()
         self._search_along(steepest)
 
     def _search_along(self, direction: Array) -> None:
         options = self.options
-        self.cost = self.probe.backtrack(
+        self.cost = self.model.backtrack(
             self.x, self.cost, direction, options.armijo, options.backtrack
         )
 
 
 class ConjugateGradient(SteepestDescent):
-    def forget(self) -> None:
+    def restart(self) -> None:
         self.last: tuple[Array, float] | None = None
         self.age = 0
 
     def direction(self, gradient: Array, scales: Array) -> Array | None:
         if self.age > self.search.dim:
-            self.forget()
+            self.restart()
         self.age += 1
         last, direction = self.last, -scales * gradient
         size = np.dot(-direction, gradient)
@@ -142,7 +142,7 @@ class ConjugateGradient(SteepestDescent):
 
 
 class Bfgs(SteepestDescent):
-    def forget(self) -> None:
+    def restart(self) -> None:
         self.last: tuple[Array, Array, Array] | None = None
 
     def direction(self, gradient: Array, scales: Array) -> Array | None:
@@ -153,9 +153,6 @@ class Bfgs(SteepestDescent):
         origin, previous, inverse = self.last
         move, change = self.x - origin, gradient - previous
         move -= move.round() * self.search.periodic
-        if (bend := move @ change) > 0:
-            image = inverse @ change
-            half = (0.5 * (1 + change @ image / bend) * move - image) / bend
-            inverse += np.outer(half, move) + np.outer(move, half)
+        update_inverse(inverse, move, change)
         self.last = self.x.copy(), gradient, inverse
         return -inverse @ gradient

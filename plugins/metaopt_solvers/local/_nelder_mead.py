@@ -57,7 +57,7 @@ class NelderMead:
             self.vertices = Population(*self._around(search.best, search.best_cost, search.radius))
         first = _deviation(self.vertices.costs)
         self.tolerance = options.tolerance * (first if first < 1 else 1)
-        self.settled_at = math.inf
+        self.last_answer = math.inf
 
     def _around(self, point: Array, cost: float, size: float) -> tuple[Array, Array]:
         """Return a simplex with an edge along each axis, pointing either way that fits."""
@@ -79,8 +79,8 @@ class NelderMead:
         level = _deviation(vertices.costs) <= self.tolerance
         if not level and np.ptp(vertices.points, axis=0).max() > RESOLUTION:
             return None
-        if self.simplex.clipped and search.best_cost < self.settled_at - self.tolerance:
-            self.simplex.clipped, self.settled_at = False, search.best_cost
+        if self.simplex.clipped and search.best_cost < self.last_answer - self.tolerance:
+            self.simplex.clipped, self.last_answer = False, search.best_cost
             size = min(CONFIRMING_SIZE, search.radius)
             vertices.points, vertices.costs = self._around(search.best, search.best_cost, size)
             return None

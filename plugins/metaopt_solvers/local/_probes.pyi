@@ -3,15 +3,17 @@ from typing import Any
 from metaopt import Search
 from metaopt.toolkit import Array
 
-class Probe:
+class LocalModel:
     steps: Array
-    slopes: Array
+    gradient: Array
     curvatures: Array
     def __init__(self, search: Search) -> None: ...
     def differentiate(self, x: Array, cost: float, noise: float) -> None: ...
     def backtrack(
         self, x: Array, cost: float, direction: Array, armijo: float, shrink: float
     ) -> float: ...
+
+def update_inverse(inverse: Array, step: Array, change: Array) -> None: ...
 
 class Simplex:
     clipped: bool

@@ -1,6 +1,15 @@
-"""The rule of csrc/differences.h, for arrays."""
+"""The finite differences of csrc/differences.h, for arrays."""
+
+from collections import namedtuple
 
 import numpy as np
+
+cimport numpy as cnp
+from libc.stddef cimport ptrdiff_t
+
+from metaopt._base.arrays cimport doubles
+
+cnp.import_array()
 
 
 cdef extern from "differences.h":
@@ -8,8 +17,24 @@ cdef extern from "differences.h":
     double balanced "balanced_step"(double, double)
     double first_move(double, double, double, double)
     double second_move(double, double, double, double)
+    double extrapolated(double, double, double, double)
+    double second_derivative(double, double, double, double)
+    ctypedef struct stencil_t:
+        int (*evaluate)(void *, const double *, ptrdiff_t, double *) except -1
+        void *owner
+        ptrdiff_t dim, width, count
+        ptrdiff_t *axes
+        int central
+        double *steps
+        double *low
+        double *high
+        double *points
+        double *values
+    int stencil_differentiate(stencil_t *, double *, double *, double *, double *) except -1
 
 FIRST_STEP, WIDEST_STEP = FIRST, WIDEST
+
+Differences = namedtuple("Differences", ["derivatives", "curvatures", "moves"])
 
 
 def balanced_step(double noise, double curvature):
@@ -18,7 +43,7 @@ def balanced_step(double noise, double curvature):
 
 
 def difference_moves(point, sizes=FIRST_STEP, low=0.0, high=1.0):
-    """Return two moves along each axis, within the limits: one, and another for second order."""
+    """Return two moves along each axis, within the bounds: one, and another for second order."""
     table = np.empty((4, len(point)))
     table[0], table[1], table[2], table[3] = point, sizes, low, high
     cdef double[:, ::1] rows = table
@@ -27,3 +52,62 @@ def difference_moves(point, sizes=FIRST_STEP, low=0.0, high=1.0):
         rows[1, j] = first_move(rows[0, j], rows[1, j], rows[2, j], rows[3, j])
         rows[2, j] = second_move(rows[0, j], rows[1, j], rows[2, j], rows[3, j])
     return table[1], table[2]
+
+
+def extrapolate(near, far, double first, double second):
+    """Return the first and second derivatives, from vectors of quotients over two moves."""
+    table = np.array((near, far), dtype=float)
+    cdef double[:, ::1] rows = table
+    cdef Py_ssize_t i
+    for i in range(rows.shape[1]):
+        a, b = rows[0, i], rows[1, i]
+        rows[0, i] = extrapolated(a, b, first, second)
+        rows[1, i] = second_derivative(a, b, first, second)
+    return table[0], table[1]
+
+
+def differentiate(
+    function, point, value, steps, low=-np.inf, high=np.inf, *, along=None, bint central=False
+):
+    """Differentiate a function at a point where it has `value`, in one call for all directions.
+
+    function: takes rows of points, and returns an array shaped like `value` for each. Where a
+        forward difference is not finite, a second call tries the other side.
+    steps: for each direction, or one for all.
+    low, high: bounds on the coordinates. At a bound, differences are one-sided but of full order.
+    along: the indices of some axes, or rows of directions. By default, every axis.
+
+    The result has an entry for each direction in `derivatives` and in `curvatures`, which are the
+    second derivatives of `central` differences. What could not be found is not finite. `moves` has
+    the first and the second signed step along each direction.
+    """
+    point, value = np.array(point, dtype=float), np.array(value, dtype=float, order="C")
+    along = np.arange(len(point)) if along is None else np.asarray(along)
+    low, high = np.full(len(point), low, dtype=float), np.full(len(point), high, dtype=float)
+    if along.ndim == 2:
+        with np.errstate(all="ignore"):
+            ends = np.sort(np.array([low - point, high - point])[:, None] / along, axis=0)
+        return differentiate(
+            lambda multiples: function(point + multiples @ along), np.zeros(len(along)), value, steps,
+            ends[0].max(axis=1, where=along != 0, initial=-np.inf),
+            ends[1].min(axis=1, where=along != 0, initial=np.inf), central=central,
+        )
+    axes, count = np.arange(len(point))[along.astype(np.intp)], len(along)
+    steps, low, high = np.full(count, steps, dtype=float), low[axes], high[axes]
+    found = np.full((2, *value.shape, count), np.nan)
+    points, values = np.empty((2 * count, len(point))), np.empty((2 * count, *value.shape))
+    cdef tuple owner = (function, points, values)
+    cdef stencil_t stencil = stencil_t(
+        evaluate, <void *>owner, len(point), value.size, count, <ptrdiff_t *>doubles(axes), central,
+        doubles(steps), doubles(low), doubles(high), doubles(points), doubles(values),
+    )
+    if found.size:
+        stencil_differentiate(&stencil, doubles(point), doubles(value), doubles(found), doubles(found[1]))
+    moves = difference_moves(point[axes], steps, low, high)
+    return Differences(*np.moveaxis(found, -1, 1), moves)
+
+
+cdef int evaluate(void *owner, const double *_points, ptrdiff_t count, double *_values) except -1:
+    function, points, values = <tuple>owner  # the stencil's own scratch, as arrays
+    values[:count] = function(points[:count].copy())
+    return 0

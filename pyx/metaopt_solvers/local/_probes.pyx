@@ -6,8 +6,18 @@ from libc.math cimport INFINITY, NAN, fabs, floor, isnan
 from libc.string cimport memcpy
 
 from metaopt cimport capi
+from metaopt_solvers._shared.kernel cimport numbers
 
 from metaopt import toolkit
+
+
+cdef extern from "differences.h" nogil:
+    double quotient(double, double, double)
+    double extrapolated(double, double, double, double)
+    double second_derivative(double, double, double, double)
+
+cdef extern from "solvers/shared/bfgs.h" nogil:
+    int bfgs_update(double *, Py_ssize_t, const double *, const double *, double *)
 
 cdef double INFEASIBLE = toolkit.INFEASIBLE
 # Appendix A: the band for the second difference's condition error, and the factor between steps.
@@ -20,22 +30,29 @@ cdef enum:
 
 
 cdef inline bint comparable(double cost, double other) noexcept nogil:
-    """Whether two costs lie on one smooth sheet: both feasible, or both measures of violation."""
+    """Whether two costs can be differenced: both feasible, or both measures of violation."""
     return other < INFINITY and (cost >= INFEASIBLE) == (other >= INFEASIBLE)
 
 
-cdef class Probe:
+def update_inverse(inverse, step, change):
+    """Apply the BFGS update, for a step and the change in the gradient over it."""
+    cdef Py_ssize_t n = len(step)
+    work = np.empty(n)
+    bfgs_update(numbers(inverse, n * n), n, numbers(step, n), numbers(change, n), numbers(work, n))
+
+
+cdef class LocalModel:
     """Differences and line searches round a point.
 
     steps: each coordinate's difference step, kept from one gradient to the next.
-    slopes, curvatures: the gradient and the Hessian's diagonal, as last measured. A slope is zero
-        where the way down is barred, by a bound or by points that cannot be compared.
+    gradient, curvatures: the gradient and the Hessian's diagonal, as last measured. A derivative
+        is zero where descent is blocked, by a bound or by points that cannot be compared.
     """
 
     cdef object search
     cdef Py_ssize_t dim
-    cdef readonly object steps, slopes, curvatures
-    cdef double[::1] h, g, bend, costs
+    cdef readonly object steps, gradient, curvatures
+    cdef double[::1] h, g, diagonal, costs
     cdef const double[::1] cell
     cdef const unsigned char[::1] periodic
     cdef double[:, ::1] rows
@@ -44,13 +61,13 @@ cdef class Probe:
         self.search, self.dim, self.cell = search, search.dim, search.cell
         self.periodic = np.array(search.periodic, dtype=np.uint8)
         self.h = self.steps = np.where(search.cell > 0, search.cell, FIRST_STEP)
-        self.g = self.slopes = np.zeros(self.dim)
-        self.bend = self.curvatures = np.zeros(self.dim)
+        self.g = self.gradient = np.zeros(self.dim)
+        self.diagonal = self.curvatures = np.zeros(self.dim)
         self.rows = np.empty((2 * min(self.dim, AXES_AT_ONCE), self.dim))
         self.costs = np.empty(self.rows.shape[0])
 
     def differentiate(self, const double[::1] x, double cost, double noise):
-        """Measure the slopes and curvatures, fitting each step to the cost's absolute noise."""
+        """Measure the gradient and curvatures, fitting each step to the cost's absolute noise."""
         cdef Py_ssize_t[AXES_AT_ONCE] axes
         cdef double[AXES_AT_ONCE] factors
         cdef Py_ssize_t first, k, j, count, left
@@ -63,7 +80,7 @@ cdef class Probe:
                 left = 0
                 for k in range(count):
                     j = axes[k]
-                    factors[left] = self.digest(x[j], cost, noise, j, k, factors[k])
+                    factors[left] = self.read_pair(x[j], cost, noise, j, k, factors[k])
                     if factors[left] != 1:
                         axes[left] = j
                         left += 1
@@ -90,26 +107,27 @@ cdef class Probe:
             self.rows[2 * k, j], self.rows[2 * k + 1, j] = ahead, behind
         return capi.evaluate(self.search, &self.rows[0, 0], 2 * count, &self.costs[0])
 
-    cdef double digest(
+    cdef double read_pair(
         self, double x, double cost, double noise, Py_ssize_t j, Py_ssize_t k, double factor
     ) noexcept:
         """Take in pair k, on axis j. Return the factor to try on its step next, or 1 if none."""
         cdef double h = self.h[j] * factor
         cdef double a = self.rows[2 * k, j] - x, b = self.rows[2 * k + 1, j] - x
-        cdef double along_a = self.quotient(cost, 2 * k, j, a)
-        cdef double along_b = self.quotient(cost, 2 * k + 1, j, b)
-        cdef double bend = 2 * (along_a - along_b) / (a - b), slope = along_a - 0.5 * bend * a
-        if isnan(bend):
+        cdef double along_a = self.one_sided(cost, 2 * k, j, a)
+        cdef double along_b = self.one_sided(cost, 2 * k + 1, j, b)
+        cdef double curvature = second_derivative(along_a, along_b, a, b)
+        cdef double slope = extrapolated(along_a, along_b, a, b)
+        if isnan(curvature):
             if factor == 1:
-                slope, a = (along_b, b) if isnan(along_a) else (along_a, a)
-                self.g[j], self.bend[j] = slope if slope * a < 0 else 0, 0
+                a = b if isnan(along_a) else a
+                self.g[j], self.diagonal[j] = slope if slope * a < 0 else 0, 0
             return 1
-        cdef double error = 4 * noise / (h * h * fabs(bend)) if bend else INFINITY
+        cdef double error = 4 * noise / (h * h * fabs(curvature)) if curvature else INFINITY
         if factor < 1 and error > TOO_SHORT:
             return 1
         if not self.periodic[j] and (x <= 0 < slope or slope < 0 and x >= 1):
             slope = 0
-        self.h[j], self.g[j], self.bend[j] = h, slope, bend
+        self.h[j], self.g[j], self.diagonal[j] = h, slope, curvature
         if self.cell[j]:
             return 1
         if error < TOO_LONG and factor <= 1 and h / FACTOR >= SHORTEST:
@@ -118,10 +136,10 @@ cdef class Probe:
             return FACTOR
         return 1
 
-    cdef double quotient(self, double cost, Py_ssize_t row, Py_ssize_t j, double offset) noexcept:
+    cdef double one_sided(self, double cost, Py_ssize_t row, Py_ssize_t j, double offset) noexcept:
         if not (self.periodic[j] or 0 <= self.rows[row, j] <= 1):
             return NAN
-        return (self.costs[row] - cost) / offset if comparable(cost, self.costs[row]) else NAN
+        return quotient(self.costs[row], cost, offset) if comparable(cost, self.costs[row]) else NAN
 
     def backtrack(
         self, double[::1] x, double cost, const double[::1] direction, double armijo, double shrink
@@ -131,7 +149,7 @@ cdef class Probe:
         Where there is none, `x` and the cost stay as they were.
         """
         cdef Py_ssize_t k, j, count = min(<Py_ssize_t>self.search.batch, self.rows.shape[0])
-        cdef double value, promised, length = 1, longest = 0
+        cdef double value, predicted, length = 1, longest = 0
         for j in range(self.dim):
             longest = max(longest, fabs(direction[j]))
         if longest == INFINITY:
@@ -144,11 +162,11 @@ cdef class Probe:
                 length *= shrink
             capi.evaluate(self.search, &self.rows[0, 0], count, &self.costs[0])
             for k in range(count):
-                promised = 0
+                predicted = 0
                 for j in range(self.dim):
-                    promised += self.g[j] * (self.rows[k, j] - x[j])
+                    predicted += self.g[j] * (self.rows[k, j] - x[j])
                 if self.costs[k] < cost and (
-                    self.costs[k] <= cost + armijo * promised or cost >= INFEASIBLE > self.costs[k]
+                    self.costs[k] <= cost + armijo * predicted or cost >= INFEASIBLE > self.costs[k]
                 ):
                     for j in range(self.dim):
                         value = self.rows[k, j]
@@ -209,7 +227,7 @@ cdef class Simplex:
                     self.contraction * (self.reflection if cost < costs[worst] else -1),
                 )
                 if other >= min(cost, costs[worst]):
-                    self.draw_in(points, costs, best)
+                    self.shrink_towards(points, costs, best)
                     return
                 chosen, cost = 1, other
             costs[worst] = cost
@@ -218,22 +236,22 @@ cdef class Simplex:
                 points[worst, j] = self.trials[chosen, j]
 
     cdef double attempt(
-        self, Py_ssize_t slot, const double *origin, const double *worst, double reach
+        self, Py_ssize_t slot, const double *origin, const double *worst, double factor
     ) except? -1:
-        """Evaluate the point `reach` beyond the centroid, on the line from the worst vertex."""
+        """Evaluate the point `factor` beyond the centroid, on the line from the worst vertex."""
         cdef Py_ssize_t j
         cdef double cost, offset, centroid, value
         for j in range(self.dim):
             offset = worst[j] - origin[j]
             centroid = (self.total[j] - offset) / self.dim
-            value = origin[j] + (centroid + reach * (centroid - offset))
+            value = origin[j] + (centroid + factor * (centroid - offset))
             if not (0 <= value <= 1 or self.periodic[j]):
                 value, self.clipped = value > 1, True
             self.trials[slot, j] = value
         capi.evaluate(self.search, &self.trials[slot, 0], 1, &cost)
         return cost
 
-    cdef int draw_in(self, double[:, ::1] points, double[::1] costs, Py_ssize_t best) except -1:
+    cdef int shrink_towards(self, double[:, ::1] points, double[::1] costs, Py_ssize_t best) except -1:
         """Shrink towards the best vertex. Nothing changes unless every evaluation is made."""
         cdef Py_ssize_t i, j, n = self.dim
         cdef double[:, ::1] moved = np.empty((n, n))

@@ -1,4 +1,4 @@
-# sources: csrc/solvers/surrogate/*.c csrc/solvers/shared/qp.c
+# sources: csrc/solvers/surrogate/*.c csrc/qp.c
 """Bindings to the models, the descent on them, and the choice of a batch."""
 
 import numpy as np

@@ -4,7 +4,7 @@ from scipy import optimize
 
 import metaopt
 from metaopt_solvers.local import _climbers, _nelder_mead
-from metaopt_solvers.local._probes import Probe
+from metaopt_solvers.local._probes import LocalModel
 
 pytestmark = pytest.mark.kernel
 
@@ -16,28 +16,28 @@ def wavy(x):
 @pytest.mark.parametrize("dim", [3, 130])
 def test_differences_match_the_closed_form_inside_and_on_the_bounds(searching, dim):
     search, _ = searching(lambda x: -wavy(x + 0.1) - 4 * x[-1] * (1 - x[-1]), dim)
-    x, probe = np.linspace(0, 1, dim), Probe(search)
-    probe.differentiate(x, search.evaluate(x)[0], 1e-13)
+    x, model = np.linspace(0, 1, dim), LocalModel(search)
+    model.differentiate(x, search.evaluate(x)[0], 1e-13)
     expected = -3 * np.cos(3 * (x + 0.1)) + 4 * (x == 1)
-    np.testing.assert_allclose(probe.slopes, expected, atol=1e-6)
+    np.testing.assert_allclose(model.gradient, expected, atol=1e-6)
 
 
 def test_a_slope_is_zero_where_the_way_down_is_barred(searching):
     search, _ = searching(lambda x: np.nan if max(x[1:]) > 0.5 else x[0] - x[1] + 2 * x[2], 3)
-    x, probe = np.array([0, 0.5, 0.5]), Probe(search)
-    probe.differentiate(x, 0.5, 1e-16)
-    assert probe.slopes == pytest.approx([0, 0, 2])
+    x, model = np.array([0, 0.5, 0.5]), LocalModel(search)
+    model.differentiate(x, 0.5, 1e-16)
+    assert model.gradient == pytest.approx([0, 0, 2])
 
 
 @pytest.mark.parametrize("noise", [1e-16, 1e-12, 1e-8])
 def test_steps_move_until_the_condition_error_is_in_its_band(searching, noise):
     curvatures = np.array([2.0, 2e4])
     search, _ = searching(lambda x: 0.5 * curvatures @ (x - 0.3) ** 2, 2)
-    probe = Probe(search)
-    probe.differentiate(np.full(2, 0.3), 0.0, noise)
-    error = 4 * noise / (probe.steps**2 * curvatures)
+    model = LocalModel(search)
+    model.differentiate(np.full(2, 0.3), 0.0, noise)
+    error = 4 * noise / (model.steps**2 * curvatures)
     assert ((error > 0.00099) & (error < 0.101)).all()
-    assert probe.curvatures == pytest.approx(curvatures, rel=1e-4)
+    assert model.curvatures == pytest.approx(curvatures, rel=1e-4)
 
 
 def test_the_difference_table_finds_the_noise():
@@ -47,11 +47,11 @@ def test_the_difference_table_finds_the_noise():
 
 def test_backtracking_takes_the_first_step_that_meets_the_armijo_condition(searching, bowl):
     search, batches = searching(bowl, 1)
-    x, probe = np.array([0.4]), Probe(search)
-    probe.differentiate(x, bowl(x), 1e-16)
+    x, model = np.array([0.4]), LocalModel(search)
+    model.differentiate(x, bowl(x), 1e-16)
     batches.clear()
     # The step to 0.21 is downhill, but gains less than 0.1 of what the slope promises.
-    probe.backtrack(x, bowl(x), np.array([-0.38]), 0.1, 0.5)
+    model.backtrack(x, bowl(x), np.array([-0.38]), 0.1, 0.5)
     assert np.ravel(batches) == pytest.approx([0.02, 0.21, 0.305])
     assert x == pytest.approx([0.305])
 

@@ -2,11 +2,11 @@
  *
  *     minimize ½ dᵀB d + gradient · d   subject to   lower ≤ (normals d, d) ≤ upper.
  *
- * A limit may be infinite, and equal limits make an equality. */
+ * A bound may be infinite, and equal bounds make an equality. */
 #ifndef METAOPT_QP_H
 #define METAOPT_QP_H
 
-#include <stddef.h>
+#include "dense.h"
 
 typedef struct {
     /* The rows of every matrix lie `stride` apart, and `size` may be anything up to that. */
@@ -14,7 +14,7 @@ typedef struct {
     double *normals, *gradient, *lower, *upper;
     /* Rows whose outer products add up to the inverse of B. Solving overwrites them. */
     double *basis;
-    /* The answer. A multiplier is positive at a lower limit and negative at an upper one. */
+    /* The answer. A multiplier is positive at a lower bound and negative at an upper one. */
     double *step, *multipliers;
 
     ptrdiff_t count, *active, *sides;

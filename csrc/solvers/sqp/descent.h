@@ -2,11 +2,12 @@
 #ifndef METAOPT_DESCENT_H
 #define METAOPT_DESCENT_H
 
-#include "section.h"
+#include "nlp.h"
 
 typedef struct {
-    double reach;         /* the length of the first step */
+    double first_step;    /* its length, as a share of the variables' ranges */
     double to_beat;       /* the descent is given up if a run ends at this cost or above */
+    double target;        /* it ends as soon as a cost is below this */
     ptrdiff_t iterations; /* the most in one run */
 } plan_t;
 
@@ -17,7 +18,7 @@ void *descent_new(const model_t *model, const plan_t *plan, const double *start,
 /* Does a few iterations. Returns 1 if there are more to do, 0 if not, or -1 if the gate raised. */
 int descent_step(void *state);
 
-/* Writes the best point, in the cube, and returns its cost. */
+/* Writes the best point, and returns its cost. */
 double descent_best(const void *state, double *point);
 
 #endif

@@ -1,13 +1,11 @@
 /* The method starts at the unconstrained minimum and takes in the most violated constraint until
- * none is left, letting go of any whose multiplier falls to zero on the way. The first `count`
+ * none is left, dropping any whose multiplier falls to zero on the way. The first `count`
  * rows of the basis times the active normals form an upper triangle, kept column by column. The
  * other rows are the moves that leave the active constraints as they are. */
 #include "qp.h"
 
-#include "dense.h"
-
 #define PARALLEL 1e-11 /* the sine below which a normal lies among the active ones */
-#define FORGIVEN 1e-9  /* of the step: how far such a constraint may be missed */
+#define TOLERANCE 1e-9  /* of the step: how far such a constraint may be excess */
 
 enum { AT_UPPER = -1, INACTIVE, AT_LOWER, IGNORED };
 
@@ -43,7 +41,7 @@ static double normal_length(const qp_t *qp, ptrdiff_t i) {
 
 static double step_length(const qp_t *qp) { return sqrt(dot(qp->step, qp->step, qp->size)); }
 
-static double shortfall(const qp_t *qp, ptrdiff_t i, ptrdiff_t side) {
+static double violation(const qp_t *qp, ptrdiff_t i, ptrdiff_t side) {
     double value = along(qp, i, qp->step);
     return side == AT_LOWER ? qp->lower[i] - value : value - qp->upper[i];
 }
@@ -62,9 +60,10 @@ static ptrdiff_t most_violated(const qp_t *qp, ptrdiff_t *side) {
     return chosen;
 }
 
-/* Finds how the step (`direction`) and the multipliers (`shift`) answer a push on constraint i.
- * Returns the rate at which its shortfall then closes, which is zero if the step cannot move. */
-static double respond(qp_t *qp, ptrdiff_t i, ptrdiff_t side) {
+/* Finds how the step (`direction`) and the multipliers (`shift`) change with the
+ * multiplier of constraint i. Returns the rate at which its violation falls, which is zero if the
+ * step cannot move. */
+static double find_direction(qp_t *qp, ptrdiff_t i, ptrdiff_t side) {
     ptrdiff_t n = qp->size, count = qp->count;
     for (ptrdiff_t k = 0; k < n; k++) {
         qp->projection[k] = (double)side * along(qp, i, basis_row(qp, k));
@@ -89,26 +88,35 @@ static void exchange(double *a, double *b, ptrdiff_t n) {
     }
 }
 
-/* Reflects the free rows so that only the first of them moves the new constraint. */
+/* A Householder reflection of the free rows, so that only the first of them moves the new constraint. */
 static void activate(qp_t *qp, ptrdiff_t i, ptrdiff_t side, double rate, double dual) {
     ptrdiff_t n = qp->size, first = qp->count++, pivot = first;
-    double *mirror = qp->projection;
+    double *reflector = qp->projection;
     for (ptrdiff_t k = first + 1; k < n; k++)
-        if (fabs(mirror[k]) > fabs(mirror[pivot])) pivot = k;
-    exchange(mirror + first, mirror + pivot, 1);
+        if (fabs(reflector[k]) > fabs(reflector[pivot])) pivot = k;
+    exchange(reflector + first, reflector + pivot, 1);
     exchange(basis_row(qp, first), basis_row(qp, pivot), n);
-    double diagonal = -copysign(sqrt(rate), mirror[first]);
-    mirror[first] -= diagonal;
+    double diagonal = -copysign(sqrt(rate), reflector[first]);
+    reflector[first] -= diagonal;
     add_scaled(qp->direction, -diagonal, basis_row(qp, first), n);
-    double scale = 1 / (diagonal * mirror[first]);
+    double scale = 1 / (diagonal * reflector[first]);
     for (ptrdiff_t k = first; k < n; k++)
-        add_scaled(basis_row(qp, k), scale * mirror[k], qp->direction, n);
+        add_scaled(basis_row(qp, k), scale * reflector[k], qp->direction, n);
     copy(column(qp, first), qp->projection, first);
     column(qp, first)[first] = diagonal;
     qp->active[first] = i, qp->duals[first] = dual, qp->sides[i] = side;
 }
 
-static void release(qp_t *qp, ptrdiff_t place) {
+/* Turns (a, b) by the plane rotation with this cosine and sine. */
+static void rotate(double cosine, double sine, double *a, double *b, ptrdiff_t n) {
+    for (ptrdiff_t j = 0; j < n; j++) {
+        double first = a[j], second = b[j];
+        a[j] = cosine * first + sine * second;
+        b[j] = cosine * second - sine * first;
+    }
+}
+
+static void deactivate(qp_t *qp, ptrdiff_t place) {
     qp->sides[qp->active[place]] = INACTIVE;
     qp->count--;
     for (ptrdiff_t k = place; k < qp->count; k++) {
@@ -116,29 +124,30 @@ static void release(qp_t *qp, ptrdiff_t place) {
         copy(column(qp, k), column(qp, k + 1), k + 2);
     }
     for (ptrdiff_t k = place; k < qp->count; k++) {
-        rotation_t turn = rotation(column(qp, k)[k], column(qp, k)[k + 1]);
+        double a = column(qp, k)[k], b = column(qp, k)[k + 1], length = sqrt(a * a + b * b);
+        if (!(length > 0)) continue;
         for (ptrdiff_t j = k; j < qp->count; j++)
-            rotate(turn, column(qp, j) + k, column(qp, j) + k + 1, 1);
-        rotate(turn, basis_row(qp, k), basis_row(qp, k + 1), qp->size);
+            rotate(a / length, b / length, column(qp, j) + k, column(qp, j) + k + 1, 1);
+        rotate(a / length, b / length, basis_row(qp, k), basis_row(qp, k + 1), qp->size);
     }
 }
 
 /* Puts the step back on the active constraints. It may have come from very far, with rounding. */
 static void refine(qp_t *qp) {
     for (ptrdiff_t k = 0; k < qp->count; k++) {
-        double missed = shortfall(qp, qp->active[k], qp->sides[qp->active[k]]);
-        add_scaled(qp->step, missed / column(qp, k)[k], basis_row(qp, k), qp->size);
+        double excess = violation(qp, qp->active[k], qp->sides[qp->active[k]]);
+        add_scaled(qp->step, excess / column(qp, k)[k], basis_row(qp, k), qp->size);
     }
 }
 
-/* Returns the active inequality whose multiplier reaches zero first, or -1, and at what push. */
-static ptrdiff_t first_to_leave(const qp_t *qp, double *push) {
+/* Returns the active inequality whose multiplier reaches zero first, or -1, and the step length. */
+static ptrdiff_t first_to_leave(const qp_t *qp, double *stride) {
     ptrdiff_t place = -1;
     for (ptrdiff_t k = 0; k < qp->count; k++) {
         ptrdiff_t i = qp->active[k];
         if (qp->lower[i] == qp->upper[i] || !(qp->shift[k] > 0)) continue;
-        double reach = larger(qp->duals[k], 0) / qp->shift[k];
-        if (reach < *push) *push = reach, place = k;
+        double ratio = larger(qp->duals[k], 0) / qp->shift[k];
+        if (ratio < *stride) *stride = ratio, place = k;
     }
     return place;
 }
@@ -146,23 +155,23 @@ static ptrdiff_t first_to_leave(const qp_t *qp, double *push) {
 /* Returns 0 if constraint i cannot be met. */
 static int enforce(qp_t *qp, ptrdiff_t i, ptrdiff_t side) {
     for (double dual = 0;;) {
-        double rate = respond(qp, i, side), missed = larger(shortfall(qp, i, side), 0);
-        if (rate == 0 && dual == 0 && missed <= FORGIVEN * step_length(qp)) {
+        double rate = find_direction(qp, i, side), excess = larger(violation(qp, i, side), 0);
+        if (rate == 0 && dual == 0 && excess <= TOLERANCE * step_length(qp)) {
             qp->sides[i] = IGNORED;
             return 1;
         }
-        double push = rate > 0 ? missed / rate : INFINITY;
-        ptrdiff_t leaving = first_to_leave(qp, &push);
-        if (!(push < INFINITY)) return 0;
-        if (rate > 0) add_scaled(qp->step, push, qp->direction, qp->size);
-        add_scaled(qp->duals, -push, qp->shift, qp->count);
-        dual += push;
+        double stride = rate > 0 ? excess / rate : INFINITY;
+        ptrdiff_t leaving = first_to_leave(qp, &stride);
+        if (!(stride < INFINITY)) return 0;
+        if (rate > 0) add_scaled(qp->step, stride, qp->direction, qp->size);
+        add_scaled(qp->duals, -stride, qp->shift, qp->count);
+        dual += stride;
         if (leaving < 0) {
             activate(qp, i, side, rate, dual);
             refine(qp);
             return 1;
         }
-        release(qp, leaving);
+        deactivate(qp, leaving);
         /* What was implied by the active constraints may no longer be. */
         for (ptrdiff_t k = 0; k < qp->rows + qp->size; k++)
             if (qp->sides[k] == IGNORED) qp->sides[k] = INACTIVE;
@@ -173,10 +182,10 @@ int qp_solve(qp_t *qp) {
     ptrdiff_t n = qp->size, total = qp->rows + n, side = INACTIVE, i;
     qp->count = 0;
     for (i = 0; i < total; i++) qp->sides[i] = INACTIVE, qp->multipliers[i] = 0;
-    for (i = 0; i < n; i++) qp->step[i] = 0;
+    clear(qp->step, n);
     for (i = 0; i < n; i++)
         add_scaled(qp->step, -dot(basis_row(qp, i), qp->gradient, n), basis_row(qp, i), n);
-    /* Only rounding can make the method go round in a circle. */
+    /* Only rounding can make the method cycle. */
     for (ptrdiff_t left = 10 * total; (i = most_violated(qp, &side)) >= 0; left--)
         if (!left || !enforce(qp, i, side)) return 0;
     for (ptrdiff_t k = 0; k < qp->count; k++) {

@@ -8,10 +8,10 @@
 #define MOST_RUNS 12
 #define NEGLIGIBLE 1e-10    /* a gain that so short a move down the gradient would bring */
 #define LESS_VIOLATION 0.99 /* what counts as a gain while no point is feasible */
-#define LEAST_REACH 1e-3
+#define SHORTEST_FIRST_STEP 1e-3
 
 typedef struct {
-    section_t section;
+    nlp_t nlp;
     sqp_t sqp;
     plan_t plan;
     ptrdiff_t runs, iterations; /* those finished, and those done in this run */
@@ -22,44 +22,44 @@ typedef struct {
 
 void *descent_new(const model_t *model, const plan_t *plan, const double *start, double cost,
                   const double *values) {
-    ptrdiff_t size = 0, rows = model->inequalities + model->equalities;
-    for (ptrdiff_t axis = 0; axis < model->search->dim; axis++) size += !model->search->cell[axis];
-    ptrdiff_t count = size + section_memory(model, size) + sqp_memory(size, rows);
+    ptrdiff_t size = 0, dim = model->search->dim;
+    for (ptrdiff_t axis = 0; axis < dim; axis++) size += model->low[axis] < model->high[axis];
+    ptrdiff_t count = size + nlp_memory(model, size) + sqp_memory(model, size);
     descent_t *d = calloc(1, sizeof(descent_t) + (size_t)count * sizeof(double));
     if (!d) return NULL;
     double *next = d->memory;
-    d->plan = *plan, d->origin = carve(&next, size), d->is_over = !size;
-    section_init(&d->section, model, size, start, cost, values, &next);
-    sqp_init(&d->sqp, &d->section, &next);
+    d->plan = *plan, d->origin = carve(&next, size), d->is_over = !size || cost < plan->target;
+    nlp_init(&d->nlp, model, size, start, cost, values, &next);
+    sqp_init(&d->sqp, &d->nlp, &next);
     return d;
 }
 
 static int begin_run(descent_t *d) {
-    section_t *section = &d->section;
-    copy(d->origin, section->best, section->size);
-    d->origin_cost = section->best_cost, d->origin_objective = section->best_values[0];
-    d->began_feasible = section_is_feasible(section, section->best_values);
-    section->central = d->runs > 0;
-    return sqp_begin(&d->sqp, d->plan.reach, d->runs > 0);
+    nlp_t *nlp = &d->nlp;
+    copy(d->origin, nlp->best, nlp->size);
+    d->origin_cost = nlp->best_cost, d->origin_objective = nlp->best_values[0];
+    d->began_feasible = nlp_is_feasible(nlp, nlp->best_values);
+    nlp->stencil.central = d->runs > 0;
+    return sqp_begin(&d->sqp, d->plan.first_step, d->runs > 0);
 }
 
 static int has_gained(const descent_t *d) {
-    const section_t *section = &d->section;
+    const nlp_t *nlp = &d->nlp;
     if (!d->began_feasible)
-        return section_is_feasible(section, section->best_values) ||
-               section->best_cost < LESS_VIOLATION * d->origin_cost;
+        return nlp_is_feasible(nlp, nlp->best_values) ||
+               nlp->best_cost < LESS_VIOLATION * d->origin_cost;
     double least = larger(NEGLIGIBLE * d->sqp.sub.lengths[0], rounding(d->origin_objective));
-    return d->origin_objective - section->best_values[0] > least;
+    return d->origin_objective - nlp->best_values[0] > least;
 }
 
 static void end_run(descent_t *d) {
-    const section_t *section = &d->section;
+    const nlp_t *nlp = &d->nlp;
     d->runs++, d->iterations = 0;
-    d->is_over = section->best_cost >= d->plan.to_beat || d->runs == MOST_RUNS ||
-                 (d->runs > 1 && !has_gained(d));
-    add_scaled(d->origin, -1, section->best, section->size);
-    double travelled = safe_length(d->origin, section->size);
-    d->plan.reach = smaller(d->plan.reach, larger(travelled, LEAST_REACH));
+    d->is_over = nlp->best_cost >= d->plan.to_beat || nlp->best_cost < d->plan.target ||
+                 d->runs == MOST_RUNS || (d->runs > 1 && !has_gained(d));
+    add_scaled(d->origin, -1, nlp->best, nlp->size);
+    double travelled = norm(d->origin, nlp->size);
+    d->plan.first_step = smaller(d->plan.first_step, larger(travelled, SHORTEST_FIRST_STEP));
 }
 
 int descent_step(void *state) {
@@ -68,6 +68,7 @@ int descent_step(void *state) {
         if (!d->iterations && begin_run(d) == SQP_RAISED) return -1;
         int status = sqp_iterate(&d->sqp);
         if (status == SQP_RAISED) return -1;
+        if ((d->is_over = d->nlp.best_cost < d->plan.target)) break;
         if (++d->iterations < d->plan.iterations && status == SQP_GOES_ON) continue;
         if (sqp_restore(&d->sqp) == SQP_RAISED) return -1;
         end_run(d);
@@ -76,7 +77,7 @@ int descent_step(void *state) {
 }
 
 double descent_best(const void *state, double *point) {
-    const section_t *section = &((const descent_t *)state)->section;
-    section_embed(section, section->best, point);
-    return section->best_cost;
+    const nlp_t *nlp = &((const descent_t *)state)->nlp;
+    copy(point, nlp->best_point, nlp->model.search->dim);
+    return nlp->best_cost;
 }
