@@ -9,8 +9,7 @@
  */
 #include "arrow.h"
 
-#include <math.h>
-#include <string.h>
+#include "dense.h"
 
 #define HUGE_NORM 1e150
 #define WORTH_LAPACK 20000 /* multiplications */
@@ -20,17 +19,17 @@ typedef struct {
     double *own, *common, *own_factor, *common_factor, *held, *right, *tall, *lapack, *work;
 } parts_t;
 
-static ptrdiff_t larger(ptrdiff_t a, ptrdiff_t b) { return a > b ? a : b; }
+static ptrdiff_t most(ptrdiff_t a, ptrdiff_t b) { return a > b ? a : b; }
 
 static ptrdiff_t tall_rows(const arrow_t *a) {
-    return a->blocks * larger(a->width, a->shared) + 2 * a->shared;
+    return a->blocks * most(a->width, a->shared) + 2 * a->shared;
 }
 
 /* Returns the size of all the parts, and if `p` is given, where each lies. */
 static ptrdiff_t lay_out(const arrow_t *a, parts_t *p) {
     ptrdiff_t groups = a->width + a->shared, longest = 2 * groups, total = 0;
     for (ptrdiff_t k = 0; k < a->blocks; k++)
-        longest = larger(longest, a->starts[k + 1] - a->starts[k]);
+        longest = most(longest, a->starts[k + 1] - a->starts[k]);
     ptrdiff_t own = a->blocks * a->width * groups, common = a->shared * a->shared;
     ptrdiff_t sizes[] = {own, common, own, common, a->dim, a->blocks * a->width + a->shared,
                          tall_rows(a) * a->shared, (LAPACK_BLOCK + 1) * groups, longest * groups};
@@ -51,12 +50,6 @@ double arrow_dot(const double *a, const double *b, ptrdiff_t count) {
     for (; i < count; i++) sums[0] += a[i] * b[i];
     return ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
 }
-
-static void add_scaled(double *restrict sum, double factor, const double *restrict x, ptrdiff_t n) {
-    for (ptrdiff_t i = 0; i < n; i++) sum[i] += factor * x[i];
-}
-
-static void clear(double *x, ptrdiff_t count) { memset(x, 0, (size_t)count * sizeof(double)); }
 
 /* Householder QR of a matrix with at least as many rows as columns. Only R's triangle is left. */
 static void triangulate(const arrow_t *a, double *m, ptrdiff_t rows, ptrdiff_t columns, double *room) {
@@ -80,7 +73,7 @@ static void triangulate(const arrow_t *a, double *m, ptrdiff_t rows, ptrdiff_t c
 static void copy_block(double *to, ptrdiff_t to_rows, const double *from, ptrdiff_t from_rows,
                        ptrdiff_t rows, ptrdiff_t columns) {
     for (ptrdiff_t j = 0; j < columns; j++)
-        memcpy(to + j * to_rows, from + j * from_rows, (size_t)rows * sizeof(double));
+        copy(to + j * to_rows, from + j * from_rows, rows);
 }
 
 static void measure(arrow_t *a) {
@@ -90,7 +83,7 @@ static void measure(arrow_t *a) {
         for (ptrdiff_t k = 0; k < a->blocks; k++) {
             for (ptrdiff_t g = 0; g < groups; g++) {
                 ptrdiff_t j = a->columns[k * groups + g], count = a->starts[k + 1] - a->starts[k];
-                double *column = a->slopes + g * a->rows + a->starts[k];
+                double *column = a->jacobian + g * a->rows + a->starts[k];
                 if (j >= 0 && !pass) a->norms[j] += arrow_dot(column, column, count);
                 if (pass && (j < 0 || !a->norms[j])) clear(column, count);
             }
@@ -109,13 +102,13 @@ double arrow_reduce(arrow_t *a) {
     lay_out(a, &p);
     measure(a);
     for (ptrdiff_t k = 0; k < a->blocks; k++) {
-        ptrdiff_t count = a->starts[k + 1] - a->starts[k], rows = larger(count, groups);
+        ptrdiff_t count = a->starts[k + 1] - a->starts[k], rows = most(count, groups);
         const ptrdiff_t *columns = a->columns + k * groups;
         clear(p.work, rows * groups);
         for (ptrdiff_t g = 0; g < groups; g++)
             if (columns[g] >= 0 && a->norms[columns[g]])
                 add_scaled(p.work + g * rows, 1 / a->norms[columns[g]],
-                           a->slopes + g * a->rows + a->starts[k], count);
+                           a->jacobian + g * a->rows + a->starts[k], count);
         triangulate(a, p.work, rows, groups, p.lapack);
         for (ptrdiff_t g = 0; g < w; g++)
             if (columns[g] >= 0 && a->norms[columns[g]]) least = fmin(least, fabs(p.work[g * rows + g]));
@@ -128,7 +121,7 @@ double arrow_reduce(arrow_t *a) {
 }
 
 void arrow_factor(arrow_t *a, const double *damping) {
-    ptrdiff_t w = a->width, s = a->shared, groups = w + s, rows = larger(2 * w, groups);
+    ptrdiff_t w = a->width, s = a->shared, groups = w + s, rows = most(2 * w, groups);
     ptrdiff_t left = w < s ? w : s, tall = a->blocks * left + 2 * s;
     parts_t p;
     lay_out(a, &p);
@@ -205,7 +198,7 @@ void arrow_project(const arrow_t *a, const double *residuals, double *components
             ptrdiff_t j = a->columns[k * groups + g];
             if (j < 0 || !a->norms[j]) continue;
             components[j] +=
-                arrow_dot(a->slopes + g * a->rows + first, residuals + first, count) / a->norms[j];
+                arrow_dot(a->jacobian + g * a->rows + first, residuals + first, count) / a->norms[j];
         }
     }
 }
@@ -217,7 +210,7 @@ void arrow_times(const arrow_t *a, const double *step, double *change) {
         ptrdiff_t first = a->starts[k], count = a->starts[k + 1] - first;
         for (ptrdiff_t g = 0; g < groups; g++) {
             ptrdiff_t j = a->columns[k * groups + g];
-            if (j >= 0 && step[j]) add_scaled(change + first, step[j], a->slopes + g * a->rows + first, count);
+            if (j >= 0 && step[j]) add_scaled(change + first, step[j], a->jacobian + g * a->rows + first, count);
         }
     }
 }

@@ -8,12 +8,12 @@
 typedef void (*geqrf_t)(int *, int *, double *, int *, double *, double *, int *, int *);
 
 /* Each block of rows has up to `width` coordinates of its own, and all may touch the `shared` ones.
- * A group is one column of `slopes`: the g-th own coordinate of every block, or a shared one. */
+ * A group is one column of `jacobian`: the g-th own coordinate of every block, or a shared one. */
 typedef struct {
     ptrdiff_t dim, rows, blocks, width, shared;
     const ptrdiff_t *starts;  /* each block's first row, and then `rows` */
     const ptrdiff_t *columns; /* for each block and group: the coordinate, or -1 */
-    double *slopes;           /* group by group */
+    double *jacobian;           /* group by group */
     double *norms;            /* each coordinate's column length, or zero if it is of no use */
     double *memory;           /* arrow_memory() numbers */
     geqrf_t geqrf;
@@ -22,7 +22,7 @@ typedef struct {
 ptrdiff_t arrow_memory(const arrow_t *arrow);
 double arrow_dot(const double *a, const double *b, ptrdiff_t count);
 
-/* Reduces new slopes to triangles. Returns the least sine between a column and those before it. */
+/* Reduces a new Jacobian to triangles. Returns the least sine between a column and those before it. */
 double arrow_reduce(arrow_t *arrow);
 
 /* Prepares to minimize |J s + r|^2 + sum of damping (norms s)^2. Negative damping holds s at 0. */

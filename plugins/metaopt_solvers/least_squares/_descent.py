@@ -1,4 +1,4 @@
-"""One Levenberg–Marquardt descent. _step.pxi has its step, and _differences.pxi its slopes."""
+"""One Levenberg–Marquardt descent. _step.pxi has its step, and _differences.pxi its Jacobian."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ NEIGHBOURS = 6
 NEIGHBOUR_ITERATIONS = 5
 # Forward differences cannot tell apart two columns that are nearer to parallel than this.
 NEARLY_PARALLEL = 1e-6
-CRAWLING, SLIGHT = 100.0, 0.1  # a damping, and a gain in χ²
+HEAVY_DAMPING, SLIGHT_GAIN = 100.0, 0.1  # a damping, and a gain in χ²
 
 
 class Descent(Stepping):
@@ -37,28 +37,28 @@ class Descent(Stepping):
             before = self.cost
             if not 0 < before < np.inf:
                 return "the residuals are zero" if before == 0 else "the model failed"
-            settled, seek_linear = self.iterate(tolerance, refine, seek_linear), False
+            converged, seek_linear = self.iterate(tolerance, refine, seek_linear), False
             yield
             gain = before - self.cost
             if (
-                self.damping > CRAWLING
-                and gain * len(self.residuals) < SLIGHT * before
+                self.damping > HEAVY_DAMPING
+                and gain * len(self.residuals) < SLIGHT_GAIN * before
                 and self.rough
             ):
-                # It is creeping up to a jump. The other coordinates can still be finished.
+                # The steps are shrinking at a discontinuity. The other coordinates can still be finished.
                 self.hold(self.rough)
                 refinements, refine, is_rough, self.damping = 0, False, True, FIRST_DAMPING
                 continue
-            is_stuck = settled or gain <= 0.01 * tolerance * before
+            is_stuck = converged or gain <= 0.01 * tolerance * before
             if not is_stuck or (careful and (yield from self._step_integers())):
                 refine = False
                 continue
             is_parallel = self.independence < NEARLY_PARALLEL
             if careful:
                 self.window.search.report_slopes(
-                    self.cost, is_rough or not settled or self.is_blind or is_parallel
+                    self.cost, is_rough or not converged or self.has_zero_column or is_parallel
                 )
-            if settled and not (self.is_blind or (is_parallel and not all(self.linear))):
+            if converged and not (self.has_zero_column or (is_parallel and not all(self.linear))):
                 return "no step is predicted to gain"
             if refine or not refinements:
                 return "no step gains"

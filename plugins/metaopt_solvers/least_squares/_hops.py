@@ -2,7 +2,7 @@
 
 A fit that is stuck usually has most of its parameters right and a few wasted: a peak outside the
 data, a decay so fast that it vanishes, a wrong period. So a hop draws only a few coordinates
-afresh, and favours those that the data hold least. It skips any in which the residuals are linear,
+afresh, and favours those that the data determine least. It skips any in which the residuals are linear,
 since a descent finds those from anywhere. Draws are uniform, or spread over the orders of magnitude
 of the value or of its distance from where it stands.
 
@@ -27,11 +27,11 @@ from metaopt_solvers.least_squares._window import Window
 
 WORTHWHILE = 1e-3
 PACE_WINDOW = 3
-REACH_OF_PACE = 10.0
-REACH_OF_PROMISE = 3.0
-RIVALRY = 12.0  # in χ²: a minimum this near to the best is worth knowing
-HOME = 0.5  # standard errors from the best point, within which a descent has come back
-SETTLED = 1e-3  # in χ²
+PACE_MARGIN = 10.0
+PREDICTION_MARGIN = 3.0
+RIVAL_MARGIN = 12.0  # in χ²: a minimum this near to the best is worth knowing
+SAME_MINIMUM = 0.5  # standard errors from the best point, within which a descent has come back
+CONVERGED = 1e-3  # in χ²
 DRAWS = 24
 SCANNING = 0.6  # the share of hops that make many draws
 DECADES, MOST_DECADES = 3.0, 10.0
@@ -58,31 +58,31 @@ def _chain(search: Search, options: HopOptions) -> Steps[str]:
     if best.cost == math.inf:
         return "the model failed"
     has_many_blocks = len(search.blocks) > 1
-    yield from _race(best, None, seek_linear=not has_many_blocks)
+    yield from _descend(best, None, seek_linear=not has_many_blocks)
     if has_many_blocks:
         return "each block has had new starts of its own"
     linear, idle, returns = best.linear, 0, 0
-    curved = np.flatnonzero(np.logical_not(linear)) if not all(linear) else np.arange(search.dim)
-    while best.cost > 0 and idle < options.patience * len(curved):
+    nonlinear = np.flatnonzero(np.logical_not(linear)) if not all(linear) else np.arange(search.dim)
+    while best.cost > 0 and idle < options.patience * len(nonlinear):
         yield
-        fit = Descent(window, _hop(best, curved))
+        fit = Descent(window, _hop(best, nonlinear))
         fit.linear = linear
-        came_home = yield from _race(fit, best)
-        idle, returns = idle + 1, returns + came_home
+        came_back = yield from _descend(fit, best)
+        idle, returns = idle + 1, returns + came_back
         if fit.cost < (1 - WORTHWHILE) * best.cost:
             idle = returns = 0
         best = min(best, fit, key=lambda each: each.cost)
-        if returns >= max(0.75 * idle, options.patience * len(curved) / 4):
+        if returns >= max(0.75 * idle, options.patience * len(nonlinear) / 4):
             return f"{returns} hops came back to the same minimum"
     return f"{idle} hops in a row found no better minimum" if idle else "the residuals are zero"
 
 
-def _race(fit: Descent, best: Descent | None, seek_linear: bool = False) -> Steps[bool]:
+def _descend(fit: Descent, best: Descent | None, seek_linear: bool = False) -> Steps[bool]:
     """Descend while that may give the best fit, or a rival. Say if it came back to the best."""
     search, costs = fit.window.search, [fit.cost]
     lowest = math.inf if best is None else best.cost
-    variance = lowest / max(len(fit.residuals) - search.dim, RIVALRY)
-    goal = lowest + RIVALRY * variance
+    variance = lowest / max(len(fit.residuals) - search.dim, RIVAL_MARGIN)
+    goal = lowest + RIVAL_MARGIN * variance
     for _ in fit.run(Options.tolerance, Options.max_iterations, True, seek_linear):
         yield
         cost = fit.cost
@@ -92,23 +92,23 @@ def _race(fit: Descent, best: Descent | None, seek_linear: bool = False) -> Step
         if (
             best is not None
             and cost < lowest + variance
-            and _distance(best, fit) < HOME**2 * variance
+            and _distance(best, fit) < SAME_MINIMUM**2 * variance
         ):
             return True
-        slight = SETTLED * min(variance, cost / len(fit.residuals))
-        if cost < goal and costs[-2] - cost < slight and cost - fit.promised_cost() < slight:
+        slight = CONVERGED * min(variance, cost / len(fit.residuals))
+        if cost < goal and costs[-2] - cost < slight and cost - fit.predicted_cost() < slight:
             break
         # Progress is measured in the logarithm of the cost.
         gap = math.log(max(cost / goal, 1.0))
         if len(costs) > 2 and gap:
-            promise = math.log(cost) - math.log(max(fit.promised_cost(), 1e-300))
-            if max(REACH_OF_PROMISE * promise, math.log(costs[-2] / cost)) < gap:
+            predicted = math.log(cost) - math.log(max(fit.predicted_cost(), 1e-300))
+            if max(PREDICTION_MARGIN * predicted, math.log(costs[-2] / cost)) < gap:
                 return False
         if len(costs) > PACE_WINDOW:
             pace = math.log(costs[-1 - PACE_WINDOW] / cost)
-            if pace < WORTHWHILE / 10 or REACH_OF_PACE * pace < gap:
+            if pace < WORTHWHILE / 10 or PACE_MARGIN * pace < gap:
                 return False
-    if fit.is_linearized and not fit.is_blind:
+    if fit.is_linearized and not fit.has_zero_column:
         search.report_minimum(fit.point, fit.cost)
     return False
 
@@ -124,13 +124,13 @@ def _distance(best: Descent, fit: Descent) -> float:
         return float(change @ change)
 
 
-def _hop(fit: Descent, curved: Indices) -> Array:
+def _hop(fit: Descent, nonlinear: Indices) -> Array:
     search = fit.window.search
     rng, count = search.rng, DRAWS if search.rng.random() < SCANNING else 1
-    keys = rng.random(len(curved)) if rng.random() < 0.5 else -_looseness(fit)[curved]
+    keys = rng.random(len(nonlinear)) if rng.random() < 0.5 else -_uncertainty(fit)[nonlinear]
     points = np.empty((count, search.dim))
     points[:] = fit.point
-    for j in curved[keys.argsort()[: rng.geometric(0.5)]]:
+    for j in nonlinear[keys.argsort()[: rng.geometric(0.5)]]:
         points[:, j] = _draws(fit, j, count)
     if count == 1:
         return points[0]
@@ -174,7 +174,7 @@ def _draws(fit: Descent, j: int, count: int) -> Array:
     return (value + np.where(rng.random(count) < 0.5, offsets, -offsets)).clip(low, high)
 
 
-def _looseness(fit: Descent) -> Array:
+def _uncertainty(fit: Descent) -> Array:
     """Return how far each coordinate moves to follow one draw of noise, as a share of its size."""
     search, point = fit.window.search, fit.point
     noise = search.rng.normal(0, math.sqrt(fit.cost), len(fit.residuals))

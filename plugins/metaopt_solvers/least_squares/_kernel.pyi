@@ -15,7 +15,7 @@ class Stepping:
     damping: float
     independence: float
     is_linearized: bool
-    is_blind: bool
+    has_zero_column: bool
     rough: list[int]
     linear: list[bool]
     def __init__(self, window: Any, point: Array, damping: float) -> None: ...
@@ -24,14 +24,14 @@ class Stepping:
     def adopt(self, other: Stepping) -> None: ...
     def times(self, step: Array) -> Array: ...
     def solve(self, residuals: Array, damping: ArrayLike = ...) -> Array: ...
-    def promised_cost(self) -> float: ...
+    def predicted_cost(self) -> float: ...
     def shared_root(self) -> Array: ...
 
-def head_residuals(
+def partial_residuals(
     search: Search,
-    heads: list[tuple[int, int, Indices]],
+    parts: list[tuple[int, int, Indices]],
     points: Array,
     width: int,
-    origin: Array | None,
-    known: Array | None,
+    origin: Array | None = None,
+    known: Array | None = None,
 ) -> Array: ...

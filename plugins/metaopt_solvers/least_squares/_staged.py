@@ -3,12 +3,12 @@
 1. All blocks are fitted together to their earliest residuals, where a wrong frequency or rate has
    had no time to slip a cycle, and the horizon is then moved out in stages. A block that falls far
    behind the others is left out, so that it does not drag the shared coordinates along.
-2. Each block gets new starts alone, each with its own growing horizon: a second opinion if its χ²
+2. Each block gets new starts alone, each with its own growing horizon: a few if its χ²
    is plausible, and many if not. The blocks that fit well stand in as a Gaussian prior on the
    shared coordinates, so one block's repair costs the same however many there are.
 
 A χ² is plausible if noise of the current level could give it. The level is 1 where sigma is known
-and some block bears it out. Otherwise it is the most variance that the best block's residuals
+and some block confirms it. Otherwise it is the most variance that the best block's residuals
 allow, once new starts have failed to better them.
 """
 
@@ -23,7 +23,7 @@ from scipy.special import chdtri
 from metaopt.toolkit import Array
 from metaopt_solvers._shared.stepper import Steps
 from metaopt_solvers.least_squares._descent import Descent
-from metaopt_solvers.least_squares._window import Heads, Prior, Window
+from metaopt_solvers.least_squares._window import PartialWindow, Prior, Window
 
 GROWTH = 1.5
 STAGE_ITERATIONS = 8
@@ -34,7 +34,7 @@ FALSE_ALARMS = 1e-3
 FAR_BEHIND = 10.0
 ROUNDS = 3
 NEAR_THE_MINIMUM = 1e-2
-SAME_COST = 0.01
+NEGLIGIBLE_GAIN = 0.01  # of the cost: a refit that gains less has found nothing new
 SAME_POINT = 1e-4
 
 
@@ -59,7 +59,7 @@ class StagedFit:
         self.own, self.shared = whole.layout.own, whole.layout.shared
         self.costs = np.full(len(self.sizes), np.inf)
         self.freedom = np.maximum([n - len(self.own[k]) for k, n in self.sizes.items()], 1)
-        self._limits = chdtri(self.freedom, FALSE_ALARMS / len(self.sizes)).tolist()
+        self._thresholds = chdtri(self.freedom, FALSE_ALARMS / len(self.sizes)).tolist()
         self.level = 1.0 if search.sigma_known else 0.0
 
     def run(self, start: Array) -> Steps[Array]:
@@ -74,20 +74,20 @@ class StagedFit:
             if self.costs.sum() > cost:
                 return point
             suspects = [k for k in self.sizes if not self._is_plausible(k)]
-            if not suspects or not self.costs.sum() < (1 - SAME_COST) * cost:
+            if not suspects or not self.costs.sum() < (1 - NEGLIGIBLE_GAIN) * cost:
                 break
         return self.point
 
     def _revisit(self, blocks: list[int]) -> Steps[None]:
-        """Give blocks new starts, the best first, so that each can lean on those before it."""
-        sound, prior = {k: n for k, n in self.sizes.items() if self._is_plausible(k)}, None
-        if sound and self.shared.size:
-            fit = yield from self._refit(sound, None)
+        """Give blocks new starts, the best first, so that each has those before it as its prior."""
+        plausible, prior = {k: n for k, n in self.sizes.items() if self._is_plausible(k)}, None
+        if plausible and self.shared.size:
+            fit = yield from self._refit(plausible, None)
             self.point, prior = fit.point, self._prior(fit)
-        has_peers = bool(sound)
+        has_peers = bool(plausible)
         for block in sorted(blocks, key=lambda k: self.costs[k] / self.freedom[k]):
             if self._is_plausible(block) and not self.search.blocks[block].separate:
-                continue  # a second opinion would run the whole model for each block
+                continue  # a new start would run the whole model for each block
             fit = yield from self._best_of_starts(block, prior, has_peers)
             self.costs[block] = fit.cost
             if fit.cost < np.inf:
@@ -95,21 +95,21 @@ class StagedFit:
                 if has_peers or self._is_plausible(block):
                     ceiling = min(ceiling, self.level)
                 self.level, has_peers = max(ceiling, self.search.sigma_known), True
-            if self._is_plausible(block) and block not in sound:
+            if self._is_plausible(block) and block not in plausible:
                 self.point, prior = fit.point, self._prior(fit) or prior
             else:
                 self.point = self.point.copy()
                 self.point[self.own[block]] = fit.point[self.own[block]]
 
     def _best_of_starts(self, block: int, prior: Prior | None, has_peers: bool) -> Steps[Descent]:
-        """Fit one block from where it stands, then from new starts until they bear the best out."""
+        """Fit one block from where it stands, then from new starts until they confirm the best."""
         search, whole = self.search, {block: self.sizes[block]}
         best = yield from self._refit(whole, prior)
         drawn = self.own[block] if prior else search.blocks[block].variables
         starts = repeats = 0
         while len(drawn):
             effort = WHEN_WORSE_THAN_PEERS if has_peers else WHEN_IN_DOUBT
-            if best.cost <= self._limit(block):
+            if best.cost <= self._threshold(block):
                 effort = WHEN_PLAUSIBLE
             if starts >= effort.starts or repeats >= effort.repeats:
                 break
@@ -119,7 +119,7 @@ class StagedFit:
             if fit.window.counts != whole or fit.cost == np.inf:
                 continue
             is_near = np.allclose(fit.point, best.point, SAME_POINT, 0)
-            if is_near or abs(fit.cost - best.cost) < SAME_COST * fit.cost:
+            if is_near or abs(fit.cost - best.cost) < NEGLIGIBLE_GAIN * fit.cost:
                 repeats += 1
             elif fit.cost < best.cost:
                 repeats = 0
@@ -127,8 +127,8 @@ class StagedFit:
         return best
 
     def _refit(self, counts: dict[int, int], prior: Prior | None) -> Steps[Descent]:
-        fit = Descent(Heads(self.whole, counts, prior), self.point, NEAR_THE_MINIMUM)
-        yield from self._settle(fit, is_last=True)
+        fit = Descent(PartialWindow(self.whole, counts, prior), self.point, NEAR_THE_MINIMUM)
+        yield from self._descend(fit, is_last=True)
         return fit
 
     def _grow(
@@ -139,8 +139,8 @@ class StagedFit:
         counts = {k: next(stages) for k, stages in horizons.items()}
         while True:
             is_last = all(count == self.sizes[k] for k, count in counts.items())
-            fit = Descent(Heads(self.whole, counts, prior), point)
-            yield from self._settle(fit, is_last)
+            fit = Descent(PartialWindow(self.whole, counts, prior), point)
+            yield from self._descend(fit, is_last)
             point, squares = fit.point, self._block_costs(fit) / list(counts.values())
             finite = squares[squares < np.inf]
             typical = max(median(finite.tolist()), self.level) if finite.size else 0.0
@@ -165,12 +165,12 @@ class StagedFit:
             if count == size:
                 break
             yield count
-            reach = times[0] + GROWTH * (times[count - 1] - times[0])
-            within = int(np.searchsorted(times, reach, side="right"))
+            horizon = times[0] + GROWTH * (times[count - 1] - times[0])
+            within = int(np.searchsorted(times, horizon, side="right"))
             count = min(size, max(within, count + 1, int(1.15 * count)))
         yield size
 
-    def _settle(self, fit: Descent, is_last: bool) -> Steps[None]:
+    def _descend(self, fit: Descent, is_last: bool) -> Steps[None]:
         """Descend as far as is worth while: a stage need only come within the noise."""
         if is_last:
             steps = fit.run(LAST_STAGE_TOLERANCE, LAST_STAGE_ITERATIONS, careful=False)
@@ -200,7 +200,7 @@ class StagedFit:
                 self.costs[k] = cost
 
     def _is_plausible(self, block: int) -> bool:
-        return bool(self.costs[block] <= self._limit(block))
+        return bool(self.costs[block] <= self._threshold(block))
 
-    def _limit(self, block: int) -> float:
-        return self.level * self._limits[block]
+    def _threshold(self, block: int) -> float:
+        return self.level * self._thresholds[block]

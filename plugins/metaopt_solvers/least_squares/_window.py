@@ -8,7 +8,7 @@ import numpy as np
 
 from metaopt import Search
 from metaopt.toolkit import Array, Indices
-from metaopt_solvers.least_squares._kernel import head_residuals
+from metaopt_solvers.least_squares._kernel import partial_residuals
 
 NONE = np.arange(0)
 
@@ -36,27 +36,24 @@ class Layout:
 class Window:
     """All of a problem's residuals.
 
-    space: for each coordinate its limits, their distance apart, and an integer's step.
+    space: for each coordinate its bounds, their distance apart, and an integer's step.
     counts: how many residuals of each block are in the window.
+    is_plain: the residuals are just the search's terms.
     """
 
     def __init__(self, search: Search) -> None:
-        self.search, self.has_jacobian = search, "jacobian" in search.features
+        self.search, self.is_plain = search, True
         # In the unit cube an integer's values lie in the middle of their cells.
         margins = search.cell / 2 * (search.cell < 1)
         self.space = np.empty((search.dim, 4))
-        self.space.T[:] = (
-            search.low + margins,
-            search.high - margins,
-            search.high - search.low,
-            search.cell,
-        )
+        low, high = search.low, search.high
+        self.space.T[:] = low + margins, high - margins, high - low, search.cell
         self.space[search.periodic, :2] = -np.inf, np.inf
         self.counts: Mapping[int, int] = {
             k: block.rows.stop - block.rows.start for k, block in enumerate(search.blocks)
         }
         self.by_blocks = bool(search.blocks) and all(b.differentiable for b in search.blocks)
-        self.has_jacobian |= self.by_blocks
+        self.has_jacobian = self.by_blocks or "jacobian" in search.features
         self._layouts: dict[tuple[int, ...], Layout] = {}
         if not search.blocks:
             self.layout = Layout([np.arange(search.dim)], NONE, search.dim)
@@ -81,22 +78,21 @@ class Window:
         starts = [0, *accumulate(self.counts.values())][: len(self.layout.own)]
         return np.array([*starts, rows], dtype=np.intp)
 
-    def residuals(self, points: Array) -> Array:
-        """Return a row for each point. If all fail, each may be a lone NaN."""
+    def residuals(self, points: Array, /, *origin: Array) -> Array:
+        """Return a row for each point. If all fail, each may be a lone NaN.
+
+        origin: a point that differs from these in few coordinates, and its residuals.
+        """
         return self.search.terms(points)
 
-    def nearby(self, points: Array, origin: Array, known: Array) -> Array:
-        """The same, for points that differ in few coordinates from one with known residuals."""
-        return self.residuals(points)
-
-    def fill(self, slopes: Array, point: Array) -> bool:
+    def fill(self, jacobian: Array, point: Array) -> bool:
         """Write the model's own derivatives, a row for each group. Say whether it gave any."""
         search, first = self.search, 0
         matrix = None if self.by_blocks else search.jacobian(point)
         if matrix is not None and not search.blocks:
-            if matrix.T.shape != slopes.shape:
+            if matrix.T.shape != jacobian.shape:
                 return False
-            slopes[:] = matrix.T
+            jacobian[:] = matrix.T
         elif matrix is not None and len(matrix) != search.blocks[-1].rows.stop:
             return False
         for k, count in self.counts.items():
@@ -106,10 +102,10 @@ class Window:
                 if matrix is None
                 else matrix[rows][:count, variables]
             )
-            slopes[:, first : first + count] = 0
-            slopes[self.layout.places[variables, 0], first : first + count] = part.T
+            jacobian[:, first : first + count] = 0
+            jacobian[self.layout.places[variables, 0], first : first + count] = part.T
             first += count
-        return bool(np.isfinite(slopes).all())
+        return bool(np.isfinite(jacobian).all())
 
 
 class Prior(NamedTuple):
@@ -120,34 +116,32 @@ class Prior(NamedTuple):
     root: Array
 
 
-class Heads(Window):
+class PartialWindow(Window):
     """The first `counts[k]` residuals of some blocks k, followed by those of a prior."""
 
     def __init__(self, whole: Window, counts: Mapping[int, int], prior: Prior | None) -> None:
         search = self.search = whole.search
+        self.is_plain = False
         self.space, self.counts, self.prior = whole.space, counts, prior
         self.layout = whole.layout_of(tuple(counts), prior and prior.coordinates)
         self.size = sum(counts.values())
-        self.is_whole = self.size == search.blocks[-1].rows.stop
-        self.is_separate = not self.is_whole and all(search.blocks[k].separate for k in counts)
+        is_whole = self.size == search.blocks[-1].rows.stop
+        self.is_separate = not is_whole and all(search.blocks[k].separate for k in counts)
         self.by_blocks = all(search.blocks[k].differentiable for k in counts)
         # The whole model's derivatives would cost more than differences of a few blocks.
         is_worth_it = not self.is_separate or len(counts) == len(search.blocks)
         self.has_jacobian = self.by_blocks or ("jacobian" in search.features and is_worth_it)
-        self._heads = [(k, count, search.blocks[k].variables) for k, count in counts.items()]
+        self._parts = [(k, count, search.blocks[k].variables) for k, count in counts.items()]
 
-    def residuals(self, points: Array) -> Array:
-        return self.nearby(points, None, None)
-
-    def nearby(self, points: Array, origin: Array | None, known: Array | None) -> Array:
+    def residuals(self, points: Array, /, *origin: Array) -> Array:
         search, prior = self.search, self.prior
         width = self.size + (len(prior.root) if prior else 0)
         if self.is_separate:
-            table = head_residuals(search, self._heads, points, width, origin, known)
+            table = partial_residuals(search, self._parts, points, width, *origin)
         else:
             terms, table = search.terms(points), np.full((len(points), width), np.nan)
             if terms.shape[1] == search.blocks[-1].rows.stop:
-                parts = [terms[:, search.blocks[k].rows][:, :count] for k, count, _ in self._heads]
+                parts = [terms[:, search.blocks[k].rows][:, :count] for k, count, _ in self._parts]
                 table[:, : self.size] = np.hstack(parts)
         if prior is not None:
             offsets = points[:, prior.coordinates] - prior.centre
@@ -157,8 +151,8 @@ class Heads(Window):
             table[:, self.size :] = offsets @ prior.root.T
         return table
 
-    def fill(self, slopes: Array, point: Array) -> bool:
+    def fill(self, jacobian: Array, point: Array) -> bool:
         if self.prior is not None:
-            slopes[:, self.size :] = 0
-            slopes[self.layout.places[self.prior.coordinates, 0], self.size :] = self.prior.root.T
-        return super().fill(slopes, point)
+            jacobian[:, self.size :] = 0
+            jacobian[self.layout.places[self.prior.coordinates, 0], self.size :] = self.prior.root.T
+        return super().fill(jacobian, point)

@@ -3,21 +3,23 @@
 # One point moves a coordinate of every block at once (Curtis, Powell and Reid 1974), so a Jacobian
 # takes as many points as there are shared coordinates plus those of the widest block.
 #
-# Steps follow each coordinate's reach: its range, or a few times its value if that is far smaller.
+# Steps follow each coordinate's scale: its range, or a few times its value if that is far smaller.
 # Forward steps shrink until they change the residuals only slightly. When a descent stalls they
 # give way to central ones, each resized until its second difference is small beside its first. That
 # also steps over a model's own noise. Where the residuals are linear, a long step is exact.
 
-cdef double FAR_SMALLER = 300, REACH = 10
-cdef double SLIGHT_CHANGE = 1e-4, SHORTEST_FORWARD = 1e-5, FAINT_CHANGE = 1e-11
-cdef double SHORTEST_CENTRAL = 1e-14, LONGEST_CENTRAL = 0.03, STRAIGHT_ENOUGH = 1e-4, RESIZING = 30
-cdef double LONG_STEP = 0.3, STRAIGHT = 1e-5, ROUGH = 0.3
+cdef double FAR_SMALLER = 300, SCALE_FACTOR = 10
+cdef double SLIGHT_CHANGE = 1e-4, SHORTEST_FORWARD = 1e-5, LEAST_CHANGE = 1e-11
+cdef double SHORTEST_CENTRAL = 1e-14, LONGEST_CENTRAL = 0.03, SYMMETRIC_ENOUGH = 1e-4, RESIZING = 30
+cdef double LONG_STEP = 0.3, LINEARITY = 1e-5, ROUGH = 0.3
 
 cdef struct Axis:
-    double low, high, span, cell  # a periodic coordinate has no limits
-    double size, reach, step, move, other, bend
-    Py_ssize_t group, first, count  # where its column lies among the slopes
-    int wall  # +1 or -1 if the model failed just beyond the last point in that direction
+    double low, high, span, cell  # a periodic coordinate has no bounds
+    double size, scale, step
+    double asymmetry  # the difference of the one-sided columns, relative to their mean
+    double[2] moves
+    Py_ssize_t group, first, count  # where its column lies in the Jacobian
+    int blocked  # +1 or -1 if the model failed just beyond the last point in that direction
     bint moving, linear, chosen, untouched, free
 
 
@@ -29,6 +31,7 @@ cdef class Differences:
     """
 
     cdef readonly object window
+    cdef object terms  # the search's own method, if the window adds nothing to it
     cdef readonly cnp.ndarray point, residuals, norms
     cdef readonly double cost, independence
     cdef readonly bint is_linearized
@@ -37,7 +40,7 @@ cdef class Differences:
     cdef Py_ssize_t dim, rows, groups
     cdef double level
     cdef bint is_central, is_exact
-    cdef cnp.ndarray _axes, _starts, _columns, _slopes, _memory
+    cdef cnp.ndarray _axes, _starts, _columns, _jacobian, _memory, _places
 
     def __init__(self, window, point, cnp.ndarray residuals):
         cdef cnp.ndarray space = window.space, places = window.layout.places
@@ -48,8 +51,9 @@ cdef class Differences:
         self.axes = <Axis *>cnp.PyArray_DATA(self._axes)
         for j in range(dim):
             axis = self.axes + j
-            memcpy(axis, doubles(space) + 4 * j, 4 * sizeof(double))
+            copy(&axis.low, doubles(space) + 4 * j, 4)
             axis.group, axis.moving = place[2 * j], place[2 * j] >= 0
+        self.terms = window.search.terms if window.is_plain else None
         self.cost, self.norms = INFINITY, vector(dim, NULL)
         cdef cnp.ndarray start = checked(point, dim)
         if residuals is None:
@@ -67,8 +71,9 @@ cdef class Differences:
         self.arrow.shared, self.arrow.geqrf = self.groups - self.arrow.width, <geqrf_t>dgeqrf
         self.arrow.starts = <const ptrdiff_t *>cnp.PyArray_DATA(self._starts)
         self.arrow.columns = <const ptrdiff_t *>cnp.PyArray_DATA(self._columns)
-        self._slopes, self._memory = self.table(), zeros(1, arrow_memory(&self.arrow))
-        self.arrow.slopes, self.arrow.memory = doubles(self._slopes), doubles(self._memory)
+        self._jacobian, self._memory = self.table(), zeros(1, arrow_memory(&self.arrow))
+        self._places = vector(self.groups, NULL)
+        self.arrow.jacobian, self.arrow.memory = doubles(self._jacobian), doubles(self._memory)
         for j in range(dim):
             axis = self.axes + j
             axis.first, axis.count = 0, self.rows
@@ -76,7 +81,7 @@ cdef class Differences:
                 axis.first = self.arrow.starts[place[2 * j + 1]]
                 axis.count = self.arrow.starts[place[2 * j + 1] + 1] - axis.first
             self.resize(axis, fabs(doubles(self.point)[j]) or min(axis.span, 1))
-            axis.step = FIRST_STEP * axis.reach
+            axis.step = FIRST_STEP * axis.scale
 
     @property
     def linear(self):
@@ -90,14 +95,14 @@ cdef class Differences:
             self.axes[j].linear = flags[j]
 
     @property
-    def is_blind(self):
+    def has_zero_column(self):
         """Whether some coordinate seems to have no effect."""
         return any([self.axes[j].moving and not self.arrow.norms[j] for j in range(self.dim)])
 
     @property
     def rough(self):
-        """The coordinates whose slopes differ on the two sides, as at a jump or in noise."""
-        return [j for j in range(self.dim) if self.axes[j].moving and self.axes[j].bend > ROUGH]
+        """The coordinates whose one-sided differences disagree, as at a jump or in noise."""
+        return [j for j in range(self.dim) if self.axes[j].moving and self.axes[j].asymmetry > ROUGH]
 
     def hold(self, coordinates):
         for j in coordinates:
@@ -110,7 +115,7 @@ cdef class Differences:
         cdef Py_ssize_t j
         for j in range(self.dim):
             x[j] = self.confined(self.axes + j, given[j])
-        residuals = self.window.residuals(points)
+        residuals = self.window.residuals(points) if self.terms is None else self.terms(points)
         j = cnp.PyArray_SIZE(residuals)
         cdef double cost = dot(doubles(residuals), doubles(residuals), j)
         if cost < self.cost or always:
@@ -143,25 +148,25 @@ cdef class Differences:
         return sqrt(total)
 
     cdef void take(self, cnp.ndarray table, cnp.ndarray source, const Axis *axis) noexcept:
-        memcpy(self.column(table, axis), self.column(source, axis), axis.count * sizeof(double))
+        copy(self.column(table, axis), self.column(source, axis), axis.count)
 
     cdef void resize(self, Axis *axis, double size) noexcept:
         is_ordinary = axis.span <= FAR_SMALLER * size or axis.high == INFINITY
-        axis.size, axis.reach = size, axis.span if is_ordinary else max(REACH * size, axis.cell)
+        axis.size, axis.scale = size, axis.span if is_ordinary else max(SCALE_FACTOR * size, axis.cell)
 
-    cdef void aim(self, Py_ssize_t j, double step) noexcept:
+    cdef void choose_moves(self, Py_ssize_t j, double step) noexcept:
         cdef Axis *axis = self.axes + j
         cdef double x = doubles(self.point)[j]
-        axis.chosen, axis.move = True, first_move(x, max(step, axis.cell), axis.low, axis.high)
-        axis.other = second_move(x, axis.move, axis.low, axis.high)
+        cdef double move = first_move(x, max(step, axis.cell), axis.low, axis.high)
+        cdef double other = second_move(x, move, axis.low, axis.high)
         if axis.cell:
-            axis.move = axis.cell if x + axis.cell <= axis.high else -axis.cell
-            axis.other = -axis.move if axis.low <= x - axis.move <= axis.high else axis.move
+            move = axis.cell if x + axis.cell <= axis.high else -axis.cell
+            other = -move if axis.low <= x - move <= axis.high else move
+        axis.chosen, axis.moves[0], axis.moves[1] = True, move, other
 
-    cdef int quotients(self, cnp.ndarray table, bint other) except -1:
-        """Fill the chosen coordinates' columns, from their first moves or their others."""
-        cdef cnp.ndarray places = np.empty(self.groups, dtype=np.intp)
-        cdef ptrdiff_t *place = <ptrdiff_t *>cnp.PyArray_DATA(places)
+    cdef int quotients(self, cnp.ndarray table, int side) except -1:
+        """Fill the chosen coordinates' columns, from their first moves or their second."""
+        cdef ptrdiff_t *place = <ptrdiff_t *>cnp.PyArray_DATA(self._places)
         cdef Py_ssize_t i, j, count = 0
         cdef Axis *axis
         for i in range(self.groups):
@@ -173,29 +178,30 @@ cdef class Differences:
             return 0
         cdef cnp.ndarray points = zeros(count, self.dim)
         for i in range(count):
-            memcpy(doubles(points) + i * self.dim, doubles(self.point), self.dim * sizeof(double))
+            copy(doubles(points) + i * self.dim, doubles(self.point), self.dim)
         for j in range(self.dim):
             axis = self.axes + j
             if axis.chosen:
-                doubles(points)[place[axis.group] * self.dim + j] += (
-                    axis.other if other else axis.move
-                )
-        cdef cnp.ndarray moved = self.window.nearby(points, self.point, self.residuals)
-        cdef bint failed = cnp.PyArray_DIM(moved, 1) != self.rows
+                doubles(points)[place[axis.group] * self.dim + j] += axis.moves[side]
+        cdef cnp.ndarray moved
+        if self.terms is None:
+            moved = self.window.residuals(points, self.point, self.residuals)
+        else:
+            moved = self.terms(points)
         cdef double *column
         cdef const double *after
         cdef const double *before
-        cdef double factor
+        cdef double move
+        if cnp.PyArray_DIM(moved, 1) != self.rows:
+            moved = np.full((count, self.rows), NAN)
         for j in range(self.dim):
             axis = self.axes + j
             if axis.chosen:
                 column, before = self.column(table, axis), doubles(self.residuals) + axis.first
-                after = before
-                if not failed:
-                    after = doubles(moved) + place[axis.group] * self.rows + axis.first
-                factor = NAN if failed else 1 / (axis.other if other else axis.move)
+                after = doubles(moved) + place[axis.group] * self.rows + axis.first
+                move = axis.moves[side]
                 for i in range(axis.count):
-                    column[i] = (after[i] - before[i]) * factor
+                    column[i] = quotient(after[i], before[i], move)
         return 0
 
     cdef int linearize(self, bint refine, bint seek_linear) except -1:
@@ -205,13 +211,13 @@ cdef class Differences:
             axis = self.axes + j
             axis.chosen = False
             if axis.moving:
-                self.aim(j, WIDEST_STEP * axis.reach if axis.linear else axis.step)
-        self.is_exact = self.window.has_jacobian and self.window.fill(self._slopes, self.point)
+                self.choose_moves(j, WIDEST_STEP * axis.scale if axis.linear else axis.step)
+        self.is_exact = self.window.has_jacobian and self.window.fill(self._jacobian, self.point)
         if not self.is_exact:
             if refine:
                 self.refine()
             elif self.is_central:
-                self.central(self._slopes, True)
+                self.central(self._jacobian, True)
             else:
                 self.forward()
         if seek_linear:
@@ -224,55 +230,56 @@ cdef class Differences:
     cdef int forward(self) except -1:
         cdef Py_ssize_t j, retries = 0
         cdef Axis *axis
-        cdef double length, faint = FAINT_CHANGE * sqrt(self.cost)
-        self.quotients(self._slopes, False)
-        # A value that happens to be near zero says nothing of how far the coordinate can reach.
+        cdef double length, least = LEAST_CHANGE * sqrt(self.cost)
+        self.quotients(self._jacobian, 0)
+        # A value that happens to be near zero says nothing of the coordinate's scale.
         while not self.is_linearized and retries < 3:
             retries += 1
             for j in range(self.dim):
                 axis = self.axes + j
-                if axis.chosen and self.length(self._slopes, axis) * fabs(axis.move) < faint:
-                    if axis.reach < axis.span:
+                if axis.chosen and self.length(self._jacobian, axis) * fabs(axis.moves[0]) < least:
+                    if axis.scale < axis.span:
                         self.resize(axis, 1000 * axis.size)
-                        axis.step = FIRST_STEP * axis.reach
-                        self.aim(j, axis.step)
+                        axis.step = FIRST_STEP * axis.scale
+                        self.choose_moves(j, axis.step)
                         continue
                 axis.chosen = False
-            self.quotients(self._slopes, False)
+            self.quotients(self._jacobian, 0)
         for j in range(self.dim):
             axis = self.axes + j
-            length = self.length(self._slopes, axis) if axis.moving else 0
-            axis.chosen = not isfinite(length) and axis.move * axis.other < 0
-        return self.quotients(self._slopes, True)
+            length = self.length(self._jacobian, axis) if axis.moving else 0
+            axis.chosen = not isfinite(length) and axis.moves[0] * axis.moves[1] < 0
+        return self.quotients(self._jacobian, 1)
 
-    cdef int central(self, cnp.ndarray table, bint mark_walls) except -1:
+    cdef int central(self, cnp.ndarray table, bint mark_blocked) except -1:
         """Fill columns of second order, and note how far each is from the same on both sides."""
         cdef cnp.ndarray far = self.table()
         cdef Py_ssize_t i, j
         cdef Axis *axis
-        cdef double weight, gap
+        cdef double length, gap
         cdef double *column
-        self.quotients(table, False)
-        self.quotients(far, True)
+        self.quotients(table, 0)
+        self.quotients(far, 1)
         for j in range(self.dim):
             axis = self.axes + j
             if not axis.chosen:
                 continue
             near_failed = not isfinite(self.length(table, axis))
             far_failed = not isfinite(self.length(far, axis))
-            if mark_walls:
-                axis.wall = near_failed - (far_failed and axis.move * axis.other < 0)
-                axis.wall *= 1 if axis.move > 0 else -1
+            if mark_blocked:
+                axis.blocked = near_failed - (far_failed and axis.moves[0] * axis.moves[1] < 0)
+                axis.blocked *= 1 if axis.moves[0] > 0 else -1
             if near_failed:
                 self.take(table, far, axis)
             elif far_failed:
                 self.take(far, table, axis)
             gap, column = self.distance(table, far, axis), self.column(table, axis)
-            weight = axis.move / (axis.move - axis.other) if axis.move != axis.other else 0
             for i in range(axis.count):
-                column[i] += weight * (self.column(far, axis)[i] - column[i])
-            weight = self.length(table, axis)
-            axis.bend = gap / weight if weight > 0 else INFINITY
+                column[i] = extrapolated(
+                    column[i], self.column(far, axis)[i], axis.moves[0], axis.moves[1]
+                )
+            length = self.length(table, axis)
+            axis.asymmetry = gap / length if length > 0 else INFINITY
         return 0
 
     cdef int refine(self) except -1:
@@ -282,20 +289,20 @@ cdef class Differences:
         for j in range(self.dim):
             axis = self.axes + j
             if axis.linear and not self.is_central:
-                axis.step = WIDEST_STEP * axis.reach / RESIZING
+                axis.step = WIDEST_STEP * axis.scale / RESIZING
             axis.step *= 1 if self.is_central else RESIZING
             axis.linear, axis.untouched = False, axis.moving and not axis.cell
             if axis.moving:
-                self.aim(j, axis.step)
+                self.choose_moves(j, axis.step)
         self.is_central = True
-        self.central(self._slopes, True)
+        self.central(self._jacobian, True)
         self.try_steps(1 / RESIZING)
         return self.try_steps(RESIZING)
 
     cdef int try_steps(self, double factor) except -1:
-        cdef cnp.ndarray table = self.table(), bends = vector(self.dim, NULL)
-        cdef double *before = doubles(bends)
-        cdef double step, enough = STRAIGHT_ENOUGH
+        cdef cnp.ndarray table = self.table(), asymmetries = vector(self.dim, NULL)
+        cdef double *before = doubles(asymmetries)
+        cdef double step, enough = SYMMETRIC_ENOUGH
         cdef Py_ssize_t j
         cdef Axis *axis
         cdef bint trying = True
@@ -303,37 +310,37 @@ cdef class Differences:
             enough = min(enough, 0.01 * self.independence)
         for j in range(self.dim):
             axis = self.axes + j
-            # A step that changes nothing, or is swamped by noise, can only be too small.
-            axis.chosen = axis.untouched and (factor > 1 or axis.bend < INFINITY)
+            # A step that changes nothing, or is below the noise, can only be too small.
+            axis.chosen = axis.untouched and (factor > 1 or axis.asymmetry < INFINITY)
         while trying:
             trying = False
             for j in range(self.dim):
-                axis, before[j] = self.axes + j, self.axes[j].bend
+                axis, before[j] = self.axes + j, self.axes[j].asymmetry
                 step = self.resized_step(axis, factor)
-                axis.chosen = axis.chosen and axis.bend > enough and step != axis.step
+                axis.chosen = axis.chosen and axis.asymmetry > enough and step != axis.step
                 if axis.chosen:
-                    self.aim(j, step)
+                    self.choose_moves(j, step)
                     trying = True
             self.central(table, factor < 1)
             for j in range(self.dim):
                 axis = self.axes + j
                 if not axis.chosen:
                     continue
-                axis.chosen = axis.bend < before[j] / 3 or (before[j] > ROUGH and factor > 1)
+                axis.chosen = axis.asymmetry < before[j] / 3 or (before[j] > ROUGH and factor > 1)
                 if axis.chosen:
-                    self.take(self._slopes, table, axis)
+                    self.take(self._jacobian, table, axis)
                     axis.step = self.resized_step(axis, factor)
-                    axis.untouched = axis.untouched and not axis.bend < ROUGH
+                    axis.untouched = axis.untouched and not axis.asymmetry < ROUGH
                 else:
-                    axis.bend = before[j]
+                    axis.asymmetry = before[j]
         return 0
 
     cdef double resized_step(self, const Axis *axis, double factor) noexcept:
-        cdef double longest = LONGEST_CENTRAL * min(axis.span, 1000 * axis.reach)
-        return min(max(axis.step * factor, SHORTEST_CENTRAL * axis.reach), longest)
+        cdef double longest = LONGEST_CENTRAL * min(axis.span, 1000 * axis.scale)
+        return min(max(axis.step * factor, SHORTEST_CENTRAL * axis.scale), longest)
 
     cdef int find_linear(self) except -1:
-        """Take a long step along each coordinate, and see whether the slopes predicted it."""
+        """Take a long step along each coordinate, and see whether the Jacobian predicted it."""
         cdef cnp.ndarray table = self.table(), noises = vector(self.dim, NULL)
         cdef Py_ssize_t j
         cdef Axis *axis
@@ -343,23 +350,23 @@ cdef class Differences:
             axis.chosen = False
             if axis.moving and not axis.cell and axis.high < INFINITY:
                 doubles(noises)[j] = 100 * DBL_EPSILON * sqrt(self.cost) / axis.step
-                if 100 * doubles(noises)[j] < self.length(self._slopes, axis) < INFINITY:
-                    self.aim(j, LONG_STEP * axis.reach)
-        self.quotients(table, False)
+                if 100 * doubles(noises)[j] < self.length(self._jacobian, axis) < INFINITY:
+                    self.choose_moves(j, LONG_STEP * axis.scale)
+        self.quotients(table, 0)
         for j in range(self.dim):
             axis = self.axes + j
             if axis.chosen:
-                length = STRAIGHT * self.length(self._slopes, axis) + doubles(noises)[j]
-                axis.linear = self.distance(table, self._slopes, axis) < length
+                length = LINEARITY * self.length(self._jacobian, axis) + doubles(noises)[j]
+                axis.linear = self.distance(table, self._jacobian, axis) < length
                 if axis.linear:
-                    self.take(self._slopes, table, axis)
+                    self.take(self._jacobian, table, axis)
         return 0
 
     cdef void follow_point(self) noexcept:
-        """Bring each coordinate's size, reach and forward step up to date."""
+        """Bring each coordinate's size, scale and forward step up to date."""
         cdef const double *x = doubles(self.point)
         cdef const double *norms = self.arrow.norms
-        cdef double scatter = sqrt(self.cost), telling, step
+        cdef double scatter = sqrt(self.cost), effective, step
         cdef Py_ssize_t j
         cdef Axis *axis
         self.level = scatter
@@ -370,10 +377,10 @@ cdef class Differences:
             if not norms[j]:
                 continue
             # On its way through zero, a coordinate keeps the size at which it has an effect.
-            telling = min(axis.size, 0.1 * max(scatter, 1e-3 * self.level) / norms[j])
-            self.resize(axis, max(fabs(x[j]), telling, 0.3 * axis.size))
+            effective = min(axis.size, 0.1 * max(scatter, 1e-3 * self.level) / norms[j])
+            self.resize(axis, max(fabs(x[j]), effective, 0.3 * axis.size))
             if not self.is_central:
-                step = FIRST_STEP * axis.reach
+                step = FIRST_STEP * axis.scale
                 axis.step = min(
                     max(SLIGHT_CHANGE * scatter / norms[j], SHORTEST_FORWARD * step), step
                 )

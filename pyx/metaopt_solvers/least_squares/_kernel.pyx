@@ -6,7 +6,6 @@ import numpy as np
 cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, fabs, isfinite, round, sqrt
 from libc.stddef cimport ptrdiff_t
-from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dgeqrf
 
 cnp.import_array()
@@ -15,6 +14,9 @@ cdef extern from "differences.h" nogil:
     double FIRST_STEP, WIDEST_STEP, DBL_EPSILON
     double first_move(double, double, double, double)
     double second_move(double, double, double, double)
+    void copy(double *, const double *, ptrdiff_t)
+    double quotient(double, double, double)
+    double extrapolated(double, double, double, double)
 
 cdef extern from "solvers/least_squares/arrow.h" nogil:
     ctypedef void (*geqrf_t)(int *, int *, double *, int *, double *, double *, int *, int *)
@@ -22,7 +24,7 @@ cdef extern from "solvers/least_squares/arrow.h" nogil:
         ptrdiff_t dim, rows, blocks, width, shared
         const ptrdiff_t *starts
         const ptrdiff_t *columns
-        double *slopes
+        double *jacobian
         double *norms
         double *memory
         geqrf_t geqrf
@@ -48,10 +50,10 @@ cdef inline cnp.ndarray zeros(Py_ssize_t rows, Py_ssize_t columns):
 
 cdef inline cnp.ndarray vector(Py_ssize_t size, const double *values):
     cdef cnp.npy_intp length = size
-    cdef cnp.ndarray copy = cnp.PyArray_ZEROS(1, &length, cnp.NPY_DOUBLE, 0)
+    cdef cnp.ndarray array = cnp.PyArray_ZEROS(1, &length, cnp.NPY_DOUBLE, 0)
     if values:
-        memcpy(doubles(copy), values, size * sizeof(double))
-    return copy
+        copy(doubles(array), values, size)
+    return array
 
 
 cdef inline cnp.ndarray checked(values, Py_ssize_t size):
@@ -65,10 +67,10 @@ include "_differences.pxi"
 include "_step.pxi"
 
 
-def head_residuals(search, list heads, cnp.ndarray points, Py_ssize_t width, origin, known):
+def partial_residuals(search, list parts, cnp.ndarray points, Py_ssize_t width, origin=None, known=None):
     """Return rows of `width` that begin with the first residuals of some blocks.
 
-    heads: for each block, its number, its count of residuals and its coordinates.
+    parts: for each block, its number, its count of residuals and its coordinates.
     origin, known: a point and its residuals, which stand for a block that a row leaves unmoved.
     """
     cdef Py_ssize_t rows = cnp.PyArray_DIM(points, 0), dim = cnp.PyArray_DIM(points, 1)
@@ -78,28 +80,21 @@ def head_residuals(search, list heads, cnp.ndarray points, Py_ssize_t width, ori
     cdef ptrdiff_t *place = <ptrdiff_t *>cnp.PyArray_DATA(places)
     cdef const ptrdiff_t *own
     cdef const double *point
-    for block, count, coordinates in heads:
+    cdef bint differs
+    for block, count, coordinates in parts:
         own, moved = <const ptrdiff_t *>cnp.PyArray_DATA(coordinates), 0
         for i in range(rows):
-            point, j = doubles(points) + i * dim, 0
-            if origin is not None:
-                while (
-                    j < cnp.PyArray_SIZE(coordinates) and point[own[j]] == doubles(origin)[own[j]]
-                ):
-                    j += 1
-            if origin is not None and j == cnp.PyArray_SIZE(coordinates):
-                memcpy(
-                    doubles(table) + i * width + first,
-                    doubles(known) + first,
-                    count * sizeof(double),
-                )
-            else:
-                memcpy(doubles(chosen) + moved * dim, point, dim * sizeof(double))
+            point, differs = doubles(points) + i * dim, origin is None
+            for j in range(cnp.PyArray_SIZE(coordinates)):
+                differs = differs or point[own[j]] != doubles(origin)[own[j]]
+            if differs:
+                copy(doubles(chosen) + moved * dim, point, dim)
                 place[moved], moved = i, moved + 1
+            else:
+                copy(doubles(table) + i * width + first, doubles(known) + first, count)
         if moved:
             part = checked(search.block_residuals(chosen[:moved], block, count), moved * count)
             for i in range(moved):
-                point = doubles(part) + i * count
-                memcpy(doubles(table) + place[i] * width + first, point, count * sizeof(double))
+                copy(doubles(table) + place[i] * width + first, doubles(part) + i * count, count)
         first += count
     return table
