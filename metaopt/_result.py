@@ -48,8 +48,8 @@ class Result(Fields):
             raise InputError(f"derive: expected a formula or a function, got {quantity!r:.80}")
         from metaopt._formula import value_and_gradient
 
-        value, slopes = value_and_gradient(quantity, dict(zip(self.names, self.x, strict=True)))
-        return propagated(self, value, np.array([slopes.get(n, 0.0) for n in self.names]), unit)
+        value, gradient = value_and_gradient(quantity, dict(zip(self.names, self.x, strict=True)))
+        return propagated(self, value, np.array([gradient.get(n, 0.0) for n in self.names]), unit)
 
     def to_json(self) -> str:
         """Write the result as strict JSON, in which a number that is not finite is null."""

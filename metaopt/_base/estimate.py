@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
+from metaopt._base.differences import differentiate
 from metaopt._base.errors import InputError
 from metaopt._base.fields import Fields, bounds_of, units_of
 from metaopt._base.rounding import UNBOUNDED, Limits, to_digits, to_error
@@ -60,8 +61,8 @@ class Estimate:
     def _band(self, level: float, noise: ArrayLike) -> tuple[Any, Any]:
         if self.stderr is None:
             raise InputError("the result has no standard errors, so there is no band")
-        reach = quantile(level, self._dof) * np.hypot(self.stderr, noise)
-        return self.value - reach, self.value + reach
+        half_width = quantile(level, self._dof) * np.hypot(self.stderr, noise)
+        return self.value - half_width, self.value + half_width
 
     def __float__(self) -> float:
         return float(self.value)
@@ -127,39 +128,35 @@ def part_of(result: Fields, chosen: Indices) -> Fields:
     return part
 
 
-def propagated(result: Fields, value: Any, slopes: Array, unit: str) -> Estimate:
-    """Give a value its error. `slopes` has its derivative by each variable along the first axis."""
+def propagated(result: Fields, value: Any, jacobian: Array, unit: str) -> Estimate:
+    """Give a value its error. `jacobian` has the variables along its first axis."""
     errors: Any = None
     if "stderr" in result:
         with np.errstate(all="ignore"):
-            errors = _spread(result, slopes.reshape(len(slopes), -1)).reshape(np.shape(value))
+            errors = _spread(result, jacobian.reshape(len(jacobian), -1)).reshape(np.shape(value))
         errors = np.where(np.isnan(value), np.nan, errors)
         errors = errors if errors.ndim else float(errors)
     return Estimate(value, errors, unit, error_dof(result), result.get("noise_level", math.nan))
 
 
 def differentiated(result: Fields, function: Callable[[Array], ArrayLike]) -> tuple[Any, Array]:
-    """Return a function's value at the best point, and its slopes by differences within bounds."""
+    """Return a function's value at the best point, and its derivatives within the bounds."""
 
-    def at(index: int, move: float) -> Array:
-        point = np.array(result.x, dtype=float)
-        point[index] += move
-        return np.array(as_numbers(function(point), "the function"))
+    def at(points: Array) -> Array:
+        return np.array([np.array(as_numbers(function(x), "the function")) for x in points])
 
-    value, bounds = at(0, 0.0), bounds_of(result)
-    slopes = np.zeros((len(result.x), *value.shape))
-    for j, error in enumerate(_errors(result) if "stderr" in result else ()):
-        if error == 0:
-            continue
-        x, (low, high) = result.x[j], bounds[j] or UNBOUNDED
-        step = STEP_WITHOUT_ERROR * (abs(x) or min(high - low, 1.0))
-        if math.isfinite(error):
-            # A value that its error dwarfs may still be the scale on which the function bends.
-            step = min(STEP_IN_ERRORS * error, max(100 * step, 1e-6 * error))
-        step = max(step, 1e3 * np.spacing(abs(x)))
-        down, up = max(x - step, low) - x, min(x + step, high) - x
-        slopes[j] = (at(j, up) - at(j, down)) / (up - down)
-    return value if value.ndim else float(value), slopes
+    x = np.array(result.x, dtype=float)
+    value, errors = at(x[None].copy())[0], _errors(result) if "stderr" in result else 0 * x
+    low, high = np.transpose([each or UNBOUNDED for each in bounds_of(result)])
+    steps = STEP_WITHOUT_ERROR * np.where(x != 0, abs(x), np.minimum(high - low, 1.0))
+    # A value that its error dwarfs may still be the scale on which the function curves.
+    known = np.minimum(STEP_IN_ERRORS * errors, np.maximum(100 * steps, 1e-6 * errors))
+    steps = np.maximum(np.where(np.isfinite(errors), known, steps), 1e3 * np.spacing(abs(x)))
+    jacobian, axes = np.zeros((len(x), *value.shape)), np.flatnonzero(errors != 0)
+    jacobian[axes] = differentiate(at, x, value, steps[axes], low, high, along=axes, central=True)[
+        0
+    ]
+    return value if value.ndim else float(value), jacobian
 
 
 def _errors(result: Fields) -> Array:
@@ -168,13 +165,13 @@ def _errors(result: Fields) -> Array:
     return np.where(np.isnan(errors), 0.0, errors) if (errors > 0).any() else errors
 
 
-def _spread(result: Fields, slopes: Array) -> Array:
+def _spread(result: Fields, jacobian: Array) -> Array:
     if root := root_of(result):
-        is_unseen = abs(root.blind @ slopes) > CANCELLED * (abs(root.blind) @ abs(slopes))
-        return np.where(is_unseen.any(axis=0), np.inf, np.hypot.reduce(root.factor.T @ slopes))
+        is_unseen = abs(root.blind @ jacobian) > CANCELLED * (abs(root.blind) @ abs(jacobian))
+        return np.where(is_unseen.any(axis=0), np.inf, np.hypot.reduce(root.factor.T @ jacobian))
     errors = _errors(result)
-    used = np.flatnonzero(slopes.any(axis=1) & (errors != 0))
-    shares = np.where(slopes[used] != 0, slopes[used] * errors[used, None], 0.0)
+    used = np.flatnonzero(jacobian.any(axis=1) & (errors != 0))
+    shares = np.where(jacobian[used] != 0, jacobian[used] * errors[used, None], 0.0)
     if result.get("corr") is None:
         corr = np.where(np.eye(len(used)), 1.0, np.nan)
     else:

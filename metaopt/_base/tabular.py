@@ -85,10 +85,10 @@ def write_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any
     writer.writerows(map(_csv_cell, row) for row in rows)
 
 
-def _side_by_side(widths: Sequence[int], room: float) -> list[list[int]]:
+def _side_by_side(widths: Sequence[int], most: float) -> list[list[int]]:
     blocks = [[0]] if widths else []
     for k in range(1, len(widths)):
-        if len(blocks[-1]) > 1 and sum(widths[j] + 2 for j in blocks[-1]) + widths[k] > room:
+        if len(blocks[-1]) > 1 and sum(widths[j] + 2 for j in blocks[-1]) + widths[k] > most:
             blocks.append([0])
         blocks[-1].append(k)
     return blocks

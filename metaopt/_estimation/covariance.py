@@ -21,28 +21,28 @@ SMALLEST_SINGULAR = 1e-11
 class Inverse(NamedTuple):
     """The inverse is `factor @ factor.T` where it exists.
 
-    blind: a row for each direction in which it does not.
+    null: a row for each direction in which it does not.
     shares: the same rows, in units of each column's length.
-    exposure: about what share of the inverse could be due to the error in J.
+    error_share: about what share of the inverse could be due to the error in J.
     """
 
     factor: Array
-    blind: Array
+    null: Array
     shares: Array
-    exposure: float
+    error_share: float
 
     @property
     def undetermined(self) -> Mask:
-        return np.any(self.blind != 0, axis=0)
+        return np.any(self.null != 0, axis=0)
 
 
 def invert(jacobian: Jacobian, weights: Array, coordinates: Indices, equalities: Array) -> Inverse:
     """Invert JᵀWJ over some coordinates, within the null space of the rows of `equalities`."""
     size = len(coordinates)
     lengths, errors = jacobian.lengths[coordinates], jacobian.errors[coordinates]
-    is_dead = lengths < 1e-150
-    lengths = np.where(is_dead, lengths.max(initial=0.0) or 1.0, lengths)
-    triangle = _triangle(jacobian, weights, coordinates) / lengths * ~is_dead
+    has_no_effect = lengths < 1e-150
+    lengths = np.where(has_no_effect, lengths.max(initial=0.0) or 1.0, lengths)
+    triangle = _triangle(jacobian, weights, coordinates) / lengths * ~has_no_effect
     nothing = np.zeros((0, size))
     if not len(equalities) and (plain := _plain_inverse(triangle, errors)) is not None:
         return Inverse(plain[0] / lengths[:, None], nothing, nothing, plain[1])
@@ -58,14 +58,17 @@ def invert(jacobian: Jacobian, weights: Array, coordinates: Indices, equalities:
     floors = SAFETY * np.linalg.norm(directions * errors, axis=1) + SMALLEST_SINGULAR
     is_seen = values > floors
     factor = directions[is_seen].T / values[is_seen]
-    exposure = float(np.linalg.norm(factor * errors[:, None]))
+    error_share = float(np.linalg.norm(factor * errors[:, None]))
     shares = _sparse_rows(directions[~is_seen])
     # An error E in J turns a lost direction v by J⁺Ev.
-    blur = SAFETY * np.linalg.norm(shares * errors, axis=1, keepdims=True) + SMALLEST_SINGULAR
+    uncertainty = (
+        SAFETY * np.linalg.norm(shares * errors, axis=1, keepdims=True) + SMALLEST_SINGULAR
+    )
     shares[
-        np.abs(shares) < np.minimum(blur * np.linalg.norm(factor, axis=1) + SMALLEST_SINGULAR, 0.1)
+        np.abs(shares)
+        < np.minimum(uncertainty * np.linalg.norm(factor, axis=1) + SMALLEST_SINGULAR, 0.1)
     ] = 0
-    return Inverse(factor / lengths[:, None], shares / lengths, shares, exposure)
+    return Inverse(factor / lengths[:, None], shares / lengths, shares, error_share)
 
 
 def _triangle(jacobian: Jacobian, weights: Array, coordinates: Indices) -> Array:
@@ -86,8 +89,8 @@ def _plain_inverse(triangle: Array, errors: Array) -> tuple[Array, float] | None
         return None
     factor = linalg.solve_triangular(triangle, np.eye(len(triangle)), check_finite=False)
     with np.errstate(over="ignore", invalid="ignore"):
-        exposure = np.linalg.norm(factor * (SAFETY * errors + SMALLEST_SINGULAR)[:, None])
-    return (factor, float(exposure / SAFETY)) if exposure < 0.5 else None
+        error_share = np.linalg.norm(factor * (SAFETY * errors + SMALLEST_SINGULAR)[:, None])
+    return (factor, float(error_share / SAFETY)) if error_share < 0.5 else None
 
 
 def _sparse_rows(directions: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from metaopt._base.errors import Stop, listed
 from metaopt._base.types import Mask
-from metaopt._estimation import jumps, second_look
+from metaopt._estimation import jumps, refinement
 from metaopt._estimation import residuals as diagnosis
 from metaopt._estimation.criteria import add_criteria
 from metaopt._estimation.errors import add_errors, blank_errors
@@ -30,7 +30,7 @@ def reserve(view: View, max_evals: int) -> tuple[int, int]:
     if view.model.kind != "residuals" or view.cube.size > MAX_PARAMETERS:
         return 0, 0
     needed = Stencil(view).evaluations
-    closer = second_look.evaluations(view.cube.dim) + jumps.EVALUATIONS
+    closer = refinement.evaluations(view.cube.dim) + jumps.EVALUATIONS
     return (needed, min(closer, max_evals // 5)) if 2 * needed <= max_evals else (0, 0)
 
 
@@ -42,7 +42,7 @@ def describe_fit(view: View, answer: Result, is_interrupted: bool) -> Result:
     residuals, omitted = np.array(invert_loss(best.terms, problem.loss)), list(view.gate.omitted)
     remember_problem(result, problem)
     probe = Probe(view, residuals, np.concatenate((inequalities, best.equalities)))
-    on_face = ((probe.point == probe.low) | (probe.point == probe.high)) & ~cube.unordered
+    on_bound = ((probe.point == probe.low) | (probe.point == probe.high)) & ~cube.unordered
     residuals[omitted] = np.nan
     result.update(
         chi2=result.fun if problem.loss == "linear" else float(np.nansum(residuals**2)),
@@ -59,11 +59,11 @@ def describe_fit(view: View, answer: Result, is_interrupted: bool) -> Result:
     floor = 0.0
     try:
         if (jacobian := _jacobian(probe, result, is_interrupted)) is not None:
-            floor, on_face = jacobian.resolution, on_face | _near_a_face(probe, jacobian)
-            add_errors(probe, result, jacobian, on_face, inequalities)
+            floor, on_bound = jacobian.resolution, on_bound | _near_a_bound(probe, jacobian)
+            add_errors(probe, result, jacobian, on_bound, inequalities)
     except Stop:
         result.warnings.append("There are no standard errors: the run was stopped.")
-    result.at_bound = [problem.names[index] for index in cube.free[on_face]]
+    result.at_bound = [problem.names[index] for index in cube.free[on_bound]]
     if result.at_bound:
         result.warnings.append(
             f"On a bound, so without a standard error: {listed(result.at_bound)}."
@@ -92,7 +92,7 @@ def _jacobian(probe: Probe, result: Result, is_interrupted: bool) -> Jacobian | 
     return None
 
 
-def _near_a_face(probe: Probe, jacobian: Jacobian) -> Mask:
+def _near_a_bound(probe: Probe, jacobian: Jacobian) -> Mask:
     gap = np.minimum(probe.point - probe.low, probe.high - probe.point)
     is_near = gap < NEAR * np.minimum(probe.spans, np.maximum(abs(probe.point), 1.0))
     touching = is_near & (

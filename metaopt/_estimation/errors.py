@@ -10,21 +10,21 @@ import numpy as np
 from metaopt._base.errors import listed
 from metaopt._base.estimate import Root, keep_root
 from metaopt._base.types import Array, Indices, Mask
-from metaopt._estimation import jumps, second_look
+from metaopt._estimation import jumps, refinement
 from metaopt._estimation.covariance import invert
 from metaopt._estimation.jacobian import EXACT, Jacobian
 from metaopt._estimation.probe import Probe
 from metaopt._estimation.robust import robust_variance, row_weights
 from metaopt._result import Result
 
-BENT, JUMPING = 0.03, 0.5
+ROUGH, JUMPING = 0.03, 0.5
 # The model's own noise, in standard deviations of a reading, at which it is suspected and named.
-SLIGHT_NOISE, LOUD_NOISE = 1e-3, 0.3
+SLIGHT_NOISE, LARGE_NOISE = 1e-3, 0.3
 TOLERANCE = "tighten the tolerance of its solver or integrator"
 
 
 def add_errors(
-    probe: Probe, result: Result, jacobian: Jacobian, on_face: Mask, inequalities: Array
+    probe: Probe, result: Result, jacobian: Jacobian, on_bound: Mask, inequalities: Array
 ) -> None:
     problem, cube = probe.view.problem, probe.cube
     names = np.array(problem.names, dtype=object)[cube.free]
@@ -35,15 +35,17 @@ def add_errors(
         result.warnings.append(f"The errors take these {kinds} as known: {held}.")
     if not smooth.size:
         return
-    residuals, equalities = probe.centre[: probe.count], jacobian.limits[len(inequalities) :]
+    residuals, equalities = probe.centre[: probe.count], jacobian.constraints[len(inequalities) :]
     weights = row_weights(residuals, problem.loss)
     inverse = invert(jacobian, weights, smooth, equalities)
     is_rough = (
-        (jacobian.bends > BENT).any() or inverse.exposure > second_look.GOOD or len(inverse.blind)
+        (jacobian.asymmetries > ROUGH).any()
+        or inverse.error_share > refinement.GOOD
+        or len(inverse.null)
     )
-    jumping = jacobian.flat & ~on_face
+    jumping = jacobian.flat & ~on_bound
     if is_rough and not len(equalities):
-        jacobian, jumping, is_mended = _look_closer(probe, result, jacobian, on_face)
+        jacobian, jumping, is_mended = _refine(probe, result, jacobian, on_bound)
         inverse = invert(jacobian, weights, smooth, equalities)
         if not is_mended:
             return
@@ -58,8 +60,8 @@ def add_errors(
     for j in np.flatnonzero(jumping[smooth])[: jumps.MOST_PARAMETERS * (variance < np.inf)]:
         error = jumps.profile_error(probe, jacobian, factor, weights, variance, smooth[j])
         if error < np.inf:
-            others = inverse.blind[:, j] == 0
-            inverse = inverse._replace(blind=inverse.blind[others], shares=inverse.shares[others])
+            others = inverse.null[:, j] == 0
+            inverse = inverse._replace(null=inverse.null[others], shares=inverse.shares[others])
             jump_errors[j], result.dof = error, max(result.dof - 1, free_dof)
             result.stepwise.append(names[smooth[j]])
 
@@ -67,17 +69,17 @@ def add_errors(
     spread *= np.sqrt(variance if variance < np.inf else 0.0)
     spread[list(jump_errors)] = list(jump_errors.values())
 
-    slopes, where = cube.derivatives(probe.point)[smooth], cube.free[smooth]
-    unknown = inverse.undetermined | on_face[smooth] | (variance == np.inf)
-    set_errors(result, where, inverse.factor, spread * slopes, unknown)
+    rates, where = cube.derivatives(probe.point)[smooth], cube.free[smooth]
+    unknown = inverse.undetermined | on_bound[smooth] | (variance == np.inf)
+    set_errors(result, where, inverse.factor, spread * rates, unknown)
 
     if variance < np.inf and inverse.factor.size and not result.stepwise:
-        blind = np.vstack((inverse.blind * slopes, np.eye(len(smooth))[on_face[smooth]]))
-        root = Root(np.zeros((cube.size, factor.shape[1])), np.zeros((len(blind), cube.size)))
-        root.factor[where] = inverse.factor * (slopes * variance**0.5)[:, None]
-        root.blind[:, where] = blind
+        null = np.vstack((inverse.null * rates, np.eye(len(smooth))[on_bound[smooth]]))
+        root = Root(np.zeros((cube.size, factor.shape[1])), np.zeros((len(null), cube.size)))
+        root.factor[where] = inverse.factor * (rates * variance**0.5)[:, None]
+        root.blind[:, where] = null
         keep_root(result, root)
-    add_undetermined(result, inverse.blind * slopes, inverse.shares, list(names[smooth]))
+    add_undetermined(result, inverse.null * rates, inverse.shares, list(names[smooth]))
     if result.stepwise:
         result.warnings.append(
             f"The residuals depend on {listed(result.stepwise)} only by jumps, so its error comes "
@@ -87,13 +89,15 @@ def add_errors(
         result.warnings.append(
             "The errors are infinite: the residuals do not show the noise level."
         )
-    elif len(jacobian.limits):
-        reach = np.linalg.norm(jacobian.limits[: len(inequalities)] @ factor, axis=1)
-        if (inequalities > -reach * jacobian.resolution).any():
+    elif len(jacobian.constraints):
+        spreads = np.linalg.norm(jacobian.constraints[: len(inequalities)] @ factor, axis=1)
+        if (inequalities > -spreads * jacobian.resolution).any():
             result.warnings.append(
                 "The fit lies on an inequality constraint, which the errors ignore."
             )
-    elif _can_improve(jacobian, factor, residuals * weights, on_face, variance, result.model_noise):
+    elif _can_improve(
+        jacobian, factor, residuals * weights, on_bound, variance, result.model_noise
+    ):
         result.warnings.append("The fit has not converged, so the errors are only a rough guide.")
 
 
@@ -128,55 +132,59 @@ def _variance(probe: Probe, result: Result, dof: int) -> float:
     return result.chi2 / dof if dof > 0 else np.inf
 
 
-def _look_closer(
-    probe: Probe, result: Result, jacobian: Jacobian, on_face: Mask
+def _refine(
+    probe: Probe, result: Result, jacobian: Jacobian, on_bound: Mask
 ) -> tuple[Jacobian, Mask, bool]:
     """Return better derivatives, which coordinates act by jumps, and whether errors can be had."""
     variance = _variance(probe, result, result.dof)
-    is_live = (jacobian.lengths > 1e-150) & (probe.cube.cell == 0)
-    jumping = jumps.are_flat(probe, jacobian, (jacobian.bends > JUMPING) | ~is_live)
+    has_effect = (jacobian.lengths > 1e-150) & (probe.cube.cell == 0)
+    jumping = jumps.are_flat(probe, jacobian, (jacobian.asymmetries > JUMPING) | ~has_effect)
     # If every coordinate acts by jumps, the model's output is rounded, which is noise.
-    if (is_live & jumping).sum() > 1 and not (is_live & ~jumping).any():
-        jumping &= ~is_live
-    swamped = is_live & ~jumping & (jacobian.bends > JUMPING)
-    jacobian = second_look.step_wide(
-        probe, jacobian, np.flatnonzero(swamped)[: second_look.MOST_PARAMETERS]
+    if (has_effect & jumping).sum() > 1 and not (has_effect & ~jumping).any():
+        jumping &= ~has_effect
+    swamped = has_effect & ~jumping & (jacobian.asymmetries > JUMPING)
+    jacobian = refinement.with_long_steps(
+        probe, jacobian, np.flatnonzero(swamped)[: refinement.MOST_PARAMETERS]
     )
     deviation = max(variance**0.5 if variance < np.inf else 0.0, jacobian.resolution)
-    noise = second_look.numerical_noise(
-        probe, jacobian, np.flatnonzero(is_live & ~jumping), deviation
+    noise = refinement.numerical_noise(
+        probe, jacobian, np.flatnonzero(has_effect & ~jumping), deviation
     )
     is_noisy = noise > SLIGHT_NOISE * deviation
     if is_noisy:
-        jumping, result.model_noise = jumping & ~is_live, noise
+        jumping, result.model_noise = jumping & ~has_effect, noise
     for _, columns, part in jacobian.parts:
         part[:, jumping[columns]] = 0.0
     jacobian.lengths[jumping], jacobian.errors[jumping] = 0.0, EXACT
-    axes = np.flatnonzero(is_live & ~jumping)
-    is_sound = not is_noisy and jumping.any() and (jacobian.bends[axes] < BENT).all()
-    better = None if is_sound else second_look.look_again(probe, jacobian, axes, deviation, noise)
+    axes = np.flatnonzero(has_effect & ~jumping)
+    is_sound = not is_noisy and jumping.any() and (jacobian.asymmetries[axes] < ROUGH).all()
+    better = (
+        None
+        if is_sound
+        else refinement.along_principal_axes(probe, jacobian, axes, deviation, noise)
+    )
     size = f"{noise / max(deviation, 1e-300):.2g} times the noise of one reading"
     if better is None and is_noisy:
         result.warnings.append(
             f"There are no standard errors: the model's own numerical noise, {size}, hides its "
-            f"slopes. To get them, {TOLERANCE}."
+            f"derivatives. To get them, {TOLERANCE}."
         )
         return jacobian, jumping, False
-    if noise > LOUD_NOISE * deviation:
+    if noise > LARGE_NOISE * deviation:
         result.warnings.append(
             f"The model's own numerical noise is {size}, which may shift the fit; {TOLERANCE}."
         )
-    if better is None and not is_sound and (jacobian.bends[axes] > BENT).any() and not noise:
+    if better is None and not is_sound and (jacobian.asymmetries[axes] > ROUGH).any() and not noise:
         result.warnings.append(
             "The model is rough here, which may spoil the errors, and max_evals leaves too few "
             "evaluations to tell whether that is its own numerical noise."
         )
-    return better or jacobian, jumping & ~on_face, True
+    return better or jacobian, jumping & ~on_bound, True
 
 
-def add_undetermined(result: Result, blind: Array, all_shares: Array, names: list[str]) -> None:
+def add_undetermined(result: Result, null: Array, all_shares: Array, names: list[str]) -> None:
     """Name the directions that the data do not see. The shares are the same, free of units."""
-    for direction, shares in zip(blind, all_shares, strict=True):
+    for direction, shares in zip(null, all_shares, strict=True):
         leader = direction[np.argmax(np.abs(shares))]
         result.undetermined.append(
             {names[j]: float(direction[j] / leader) for j in np.flatnonzero(direction)}
@@ -190,11 +198,16 @@ def add_undetermined(result: Result, blind: Array, all_shares: Array, names: lis
 
 
 def _can_improve(
-    jacobian: Jacobian, factor: Array, pulls: Array, on_face: Mask, variance: float, noise: float
+    jacobian: Jacobian,
+    factor: Array,
+    weighted: Array,
+    on_bound: Mask,
+    variance: float,
+    noise: float,
 ) -> bool:
     """Say whether a step of the linear model would lower χ² by more than one, and than noise."""
-    gradient = jacobian.gradient(pulls)
+    gradient = jacobian.gradient(weighted)
     least = max(np.sqrt(variance), jacobian.resolution) + 3 * noise
-    if on_face.any():
-        return bool((np.abs(gradient) > least * jacobian.lengths)[~on_face].any())
+    if on_bound.any():
+        return bool((np.abs(gradient) > least * jacobian.lengths)[~on_bound].any())
     return bool(np.linalg.norm(gradient @ factor) > least)

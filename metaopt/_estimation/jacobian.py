@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, difference_moves
+from metaopt._base.differences import FIRST_STEP, WIDEST_STEP, difference_moves, extrapolate
 from metaopt._base.types import Array, Indices, Mask
 from metaopt._estimation.probe import Probe
 from metaopt._evaluation.view import View
@@ -20,7 +20,7 @@ SHARE_OF_SCATTER = 0.05
 SHARE_OF_SIGNAL, NEARLY_EXACT = 1e-8, 1e-11
 EXACT = 1e-13
 # A pilot step is tried again if it changes the residuals by less, or more, than these shares.
-FAINT, GROSS = 1e-10, 1.0
+TOO_SMALL, TOO_LARGE = 1e-10, 1.0
 RETRIES, RESIZING = 4, 1e4
 
 
@@ -29,19 +29,19 @@ class Jacobian:
     """Derivatives of the weighted residuals in unscaled coordinates. Integers have none.
 
     parts: the rows, coordinates and matrix of each block.
-    limits: the derivatives of the inequalities and then the equalities.
+    constraints: the derivatives of the inequalities and then the equalities.
     errors: each column's error, relative to its length.
-    bends: how far the slopes on a column's two sides differ, relative to its length.
+    asymmetries: how far the quotients on a column's two sides differ, relative to its length.
     flat: a very small step changed nothing.
     at_edge: the model could not be evaluated just beside the point.
     resolution: a change in the residuals too small to matter.
     """
 
     parts: list[tuple[slice, Indices, Array]]
-    limits: Array
+    constraints: Array
     lengths: Array
     errors: Array
-    bends: Array
+    asymmetries: Array
     flat: Mask
     at_edge: Mask
     resolution: float
@@ -52,11 +52,11 @@ class Jacobian:
             matrix[rows, columns] = part
         return matrix
 
-    def gradient(self, pulls: Array) -> Array:
+    def gradient(self, vector: Array) -> Array:
         """Return Jᵀ times a vector."""
         gradient = np.zeros(len(self.lengths))
         for rows, columns, part in self.parts:
-            gradient[columns] += pulls[rows] @ part
+            gradient[columns] += vector[rows] @ part
         return gradient
 
 
@@ -89,16 +89,21 @@ class Stencil:
 
     def differentiate(self, probe: Probe) -> Jacobian:
         dim, count, residuals = self.view.cube.dim, probe.count, probe.centre[: probe.count]
-        errors, bends = np.full(dim, EXACT), np.zeros(dim)
+        errors, asymmetries = np.full(dim, EXACT), np.zeros(dim)
         at_edge, flat = np.zeros((2, dim), dtype=bool)
         if self.is_analytic and self.groups:
             matrix = np.nan_to_num(probe.search.jacobian(probe.point), nan=0, posinf=0, neginf=0)
             matrix = matrix if len(matrix) == count else np.zeros((count, dim))
             lengths = np.linalg.norm(matrix, axis=0) * (probe.cube.cell == 0)
             parts = [(rows, each, matrix[rows][:, each]) for rows, each in self.blocks]
-            resolution, limits = resolution_of(residuals, lengths, probe.sizes), np.zeros((0, dim))
+            resolution, constraints = (
+                resolution_of(residuals, lengths, probe.sizes),
+                np.zeros((0, dim)),
+            )
             flat[self.moved] = lengths[self.moved] == 0
-            return Jacobian(parts, limits, lengths, errors, bends, flat, at_edge, resolution)
+            return Jacobian(
+                parts, constraints, lengths, errors, asymmetries, flat, at_edge, resolution
+            )
 
         rows = self._rows(len(probe.centre))
         pilot_steps, pilot, lengths = self._pilot(probe, rows)
@@ -110,18 +115,18 @@ class Stencil:
             probe.point, np.minimum(steps, widest), probe.low, probe.high
         )
         tables = pilot, self._changes(probe, first), self._changes(probe, second)
-        slopes = np.zeros_like(pilot)
+        grouped = np.zeros_like(pilot)
         for j in self.moved:
             where, moves = (self.group[j], rows[j]), (pilot_steps[j], first[j], second[j])
             quotients = [table[where] / move for table, move in zip(tables, moves, strict=True)]
-            slopes[where], errors[j], bends[j], at_edge[j] = _extrapolate(quotients, moves)
-            lengths[j] = np.linalg.norm(slopes[where][:count])
+            grouped[where], errors[j], asymmetries[j], at_edge[j] = _column(quotients, moves)
+            lengths[j] = np.linalg.norm(grouped[where][:count])
         parts = [
-            (run, each, slopes[self.group[each], :count][:, run].T) for run, each in self.blocks
+            (run, each, grouped[self.group[each], :count][:, run].T) for run, each in self.blocks
         ]
         gradients = np.zeros((len(probe.centre) - count, dim))
-        gradients[:, self.moved] = slopes[self.group[self.moved], count:].T
-        return Jacobian(parts, gradients, lengths, errors, bends, flat, at_edge, resolution)
+        gradients[:, self.moved] = grouped[self.group[self.moved], count:].T
+        return Jacobian(parts, gradients, lengths, errors, asymmetries, flat, at_edge, resolution)
 
     def _pilot(self, probe: Probe, rows: dict[Any, Indices]) -> tuple[Array, Array, Array]:
         """Return small steps, their changes, and each column's rough length."""
@@ -135,15 +140,15 @@ class Stencil:
                 lengths[j] = change / abs(steps[j]) if change < np.inf else 0.0
             changes, signal = lengths * abs(steps), np.max(lengths * probe.sizes, initial=0.0)
             # A value that is nearly zero, or is a date, does not tell the coordinate's scale.
-            is_faint = changes < FAINT * max(scatter, 1e-3 * signal)
-            is_faint &= (sizes < np.minimum(probe.spans, RESIZING) / 100) & (probe.cube.cell == 0)
-            is_gross = (changes > GROSS * scatter) & (scatter > NEARLY_EXACT * signal)
+            is_small = changes < TOO_SMALL * max(scatter, 1e-3 * signal)
+            is_small &= (sizes < np.minimum(probe.spans, RESIZING) / 100) & (probe.cube.cell == 0)
+            is_large = (changes > TOO_LARGE * scatter) & (scatter > NEARLY_EXACT * signal)
             if retry == RETRIES or not probe.can_afford(3 * self.groups):
                 break
-            if not (is_faint | is_gross)[self.moved].any():
+            if not (is_small | is_large)[self.moved].any():
                 break
-            sizes = np.minimum(sizes * RESIZING ** (1.0 * is_faint - is_gross), probe.spans)
-            probe.sizes = np.where(is_faint, sizes, probe.sizes)
+            sizes = np.minimum(sizes * RESIZING ** (1.0 * is_small - is_large), probe.spans)
+            probe.sizes = np.where(is_small, sizes, probe.sizes)
         return steps, table, lengths
 
     def _rows(self, count: int) -> dict[Any, Indices]:
@@ -169,19 +174,16 @@ def resolution_of(residuals: Array, lengths: Array, sizes: Array) -> float:
     return float(max(SHARE_OF_SCATTER * scatter, share * signal))
 
 
-def _extrapolate(
-    quotients: list[Array], moves: tuple[float, ...]
-) -> tuple[Array, float, float, bool]:
-    """Return the slope at a step of zero, its relative error and bend, and whether any failed."""
+def _column(quotients: list[Array], moves: tuple[float, ...]) -> tuple[Array, float, float, bool]:
+    """Return a column, its relative error and asymmetry, and whether any of its points failed."""
     usable = [each for each in quotients if np.isfinite(each).all()]
     if len(usable) < len(quotients):
         return usable[0] if usable else np.zeros_like(quotients[0]), 1e-6, 0.0, True
     pilot, first, second = quotients
-    curvature = (first - second) / (moves[1] - moves[2])
-    slope = first - curvature * moves[1]
-    length = max(float(np.linalg.norm(slope)), 1e-150)
-    bend = min(float(np.linalg.norm(first - second)) / length, 1.0)
-    surprise = float(np.linalg.norm(pilot - slope - curvature * moves[0])) / length
+    column, curvature = extrapolate(first, second, *moves[1:])
+    length = max(float(np.linalg.norm(column)), 1e-150)
+    asymmetry = min(float(np.linalg.norm(first - second)) / length, 1.0)
+    misfit = float(np.linalg.norm(pilot - column - curvature * moves[0] / 2)) / length
     ratio = abs(moves[0] / moves[1])
-    noise = min(surprise * min(ratio, 1 / ratio), bend)
-    return slope, max(noise + bend**2, EXACT), bend, False
+    noise = min(misfit * min(ratio, 1 / ratio), asymmetry)
+    return column, max(noise + asymmetry**2, EXACT), asymmetry, False

@@ -36,8 +36,8 @@ def profile_error(
     residuals = probe.centre[: probe.count]
 
     def misfit(moved: Array) -> float:
-        pulls = weights * moved
-        return float(pulls @ moved - np.sum((jacobian.gradient(pulls) @ factor) ** 2))
+        weighted = weights * moved
+        return float(weighted @ moved - np.sum((jacobian.gradient(weighted) @ factor) ** 2))
 
     def is_outside(move: float) -> bool:
         moves = np.zeros((1, len(probe.point)))
@@ -48,12 +48,12 @@ def profile_error(
         return np.inf
     ceiling, farthest = misfit(residuals) + LIMIT * variance, 0.0
     for side, limit in ((-1, probe.low[axis]), (1, probe.high[axis])):
-        room = min(abs(limit - probe.point[axis]), probe.spans[axis])
+        longest = min(abs(limit - probe.point[axis]), probe.spans[axis])
         inside, outside = 0.0, FIRST_DISTANCE * min(probe.sizes[axis], probe.spans[axis])
         for _ in range(OUTWARD_STEPS):
-            if is_outside(side * (outside := min(outside, room))):
+            if is_outside(side * (outside := min(outside, longest))):
                 break
-            if outside == room:
+            if outside == longest:
                 return np.inf
             inside, outside = outside, GROWTH * outside
         else:

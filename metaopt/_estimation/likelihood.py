@@ -8,10 +8,11 @@ Lagrangian, within the directions that keep them (Aitchison and Silvey 1958).
 import numpy as np
 from scipy.linalg import null_space
 
+from metaopt._base.differences import differentiate
 from metaopt._base.errors import Stop, listed
 from metaopt._base.estimate import Root, keep_root
 from metaopt._base.types import Array, Mask
-from metaopt._estimation.curvature import Curvature, Gauge
+from metaopt._estimation.curvature import Curvature, HessianEstimator
 from metaopt._estimation.errors import add_undetermined, blank_errors, set_errors
 from metaopt._estimation.probe import Probe
 from metaopt._estimation.rivals import add_minima
@@ -37,8 +38,8 @@ def describe_likelihood(view: View, answer: Result, is_interrupted: bool) -> Res
     """Return the answer with its errors. The gate raises Stop past the budget."""
     problem, result = view.problem, Result(answer, warnings=[*answer.warnings])
     remember_problem(result, problem)
-    surface = _Surface(view, result.fun)
-    cube = surface.probe.cube
+    lagrangian = _Lagrangian(view, result.fun)
+    cube = lagrangian.probe.cube
     blank_errors(result, cube.free, with_matrices=cube.dim <= MAX_PARAMETERS)
     result.update(
         likelihood=True, sigma_known=True, undetermined=[], aic=2 * (result.fun + cube.dim)
@@ -52,9 +53,9 @@ def describe_likelihood(view: View, answer: Result, is_interrupted: bool) -> Res
         cause = "the point is not feasible"
     else:
         try:
-            _add_errors(surface, result)
+            _add_errors(lagrangian, result)
         except Stop:
-            is_spent = not surface.probe.can_afford(1)
+            is_spent = not lagrangian.probe.can_afford(1)
             cause = "max_evals leaves too few evaluations" if is_spent else "the run was stopped"
     if cause:
         result.warnings.append(f"There are no standard errors: {cause}.")
@@ -62,8 +63,8 @@ def describe_likelihood(view: View, answer: Result, is_interrupted: bool) -> Res
     return result
 
 
-class _Surface:
-    """The cost around the best point, less the pull of any equalities."""
+class _Lagrangian:
+    """The cost around the best point, less its multipliers times any equalities."""
 
     def __init__(self, view: View, cost: float) -> None:
         self.probe, self.cost = Probe(view, np.empty(0), np.empty(0)), cost
@@ -76,7 +77,9 @@ class _Surface:
     def measure(self) -> tuple[Curvature, Array, Mask]:
         """Return the curvature, each coordinate's scale, and which are held on a bound."""
         probe = self.probe
-        gauge = Gauge(self._lagrangian, self._room, 1e-13 * max(abs(self.cost), 1.0))
+        estimator = HessianEstimator(
+            self._values, self._longest_multiple, 1e-13 * max(abs(self.cost), 1.0)
+        )
         is_smooth, scales = probe.cube.cell == 0, FIRST_MOVE * probe.sizes
         is_near = self.gaps < NEAR * np.minimum(probe.spans, np.maximum(abs(probe.point), 1.0))
         held = is_smooth & (self.gaps <= len(self.equalities) * GRADIENT_MOVE * probe.sizes)
@@ -84,25 +87,26 @@ class _Surface:
         moves = np.diag(scales)[axes]
         if len(self.equalities) and len(axes):
             return (
-                gauge.curvature(list(map(gauge.step, self._tangents(moves))), scales),
+                estimator.curvature(list(map(estimator.step, self._tangents(moves))), scales),
                 scales,
                 held,
             )
         steps = []
-        for j, step in zip(axes, map(gauge.step, moves), strict=True):
+        for j, step in zip(axes, map(estimator.step, moves), strict=True):
             held[j] = step.shape == "edge" or (step.shape == "flat" and is_near[j])
             if not held[j]:
                 steps.append(step)
                 scales[j] = step.move[j]
-        return gauge.curvature(steps, scales), scales, held
+        return estimator.curvature(steps, scales), scales, held
 
     def _tangents(self, moves: Array) -> Array:
         """Find the multipliers, and return combinations of the moves that keep the equalities."""
-        small = moves * (GRADIENT_MOVE / FIRST_MOVE)
-        slopes = np.nan_to_num(self._changes(small) - self._changes(-small))
-        lengths = np.linalg.norm(slopes[:, 1:], axis=0).clip(1e-300)
-        normals = slopes[:, 1:] / lengths
-        self.multipliers = np.linalg.lstsq(normals, slopes[:, 0], rcond=1e-7)[0] / lengths
+        zero, step = np.zeros(1 + len(self.equalities)), GRADIENT_MOVE / FIRST_MOVE
+        found = differentiate(self._changes, 0 * moves[0], zero, step, along=moves, central=True)
+        gradients = np.nan_to_num(found.derivatives)
+        lengths = np.linalg.norm(gradients[:, 1:], axis=0).clip(1e-300)
+        normals = gradients[:, 1:] / lengths
+        self.multipliers = np.linalg.lstsq(normals, gradients[:, 0], rcond=1e-7)[0] / lengths
         basis = null_space(normals.T, rcond=1e-7)
         basis[np.linalg.norm(basis, axis=1) < 1e-7] = 0.0
         return basis.T @ moves
@@ -112,30 +116,30 @@ class _Surface:
         changes = np.column_stack((outcome.objective, outcome.equalities))
         return np.where(abs(changes) < 1e100, changes - [self.cost, *self.equalities], np.nan)
 
-    def _lagrangian(self, moves: Array) -> Array:
+    def _values(self, moves: Array) -> Array:
         return self._changes(moves) @ np.append(1.0, -self.multipliers)
 
-    def _room(self, move: Array) -> float:
+    def _longest_multiple(self, move: Array) -> float:
         gaps = np.where(self.probe.cube.periodic, self.probe.spans / 4, self.gaps)
         return float(np.min(gaps[move != 0] / abs(move[move != 0])))
 
 
-def _add_errors(surface: _Surface, result: Result) -> None:
-    cube = surface.probe.cube
-    curvature, scales, held = surface.measure()
+def _add_errors(lagrangian: _Lagrangian, result: Result) -> None:
+    cube = lagrangian.probe.cube
+    curvature, scales, held = lagrangian.measure()
     names, smooth = np.array(result.names, dtype=object)[cube.free], cube.cell == 0
     shares = curvature.flat / scales
     shares /= np.abs(shares).max(axis=1, keepdims=True, initial=0.0)
     shares[np.abs(shares) < LEAST_SHARE] = 0.0
-    slopes = cube.derivatives(surface.probe.point)
-    factor = (curvature.factor * slopes[:, None])[smooth]
+    rates = cube.derivatives(lagrangian.probe.point)
+    factor = (curvature.factor * rates[:, None])[smooth]
     unknown = (shares.any(axis=0) | held)[smooth]
     set_errors(result, cube.free[smooth], factor, np.linalg.norm(factor, axis=1), unknown)
-    blind = shares * scales * slopes
-    add_undetermined(result, blind, shares, list(names))
-    blind = np.vstack((blind, np.eye(cube.dim)[held]))
-    root = Root(np.zeros((cube.size, factor.shape[1])), np.zeros((len(blind), cube.size)))
-    root.factor[cube.free[smooth]], root.blind[:, cube.free] = factor, blind
+    null = shares * scales * rates
+    add_undetermined(result, null, shares, list(names))
+    null = np.vstack((null, np.eye(cube.dim)[held]))
+    root = Root(np.zeros((cube.size, factor.shape[1])), np.zeros((len(null), cube.size)))
+    root.factor[cube.free[smooth]], root.blind[:, cube.free] = factor, null
     keep_root(result, root)
     result.aic = 2 * (result.fun + factor.shape[1] + int(np.sum(held | ~smooth)))
     result.at_bound = [name for name in result.at_bound if name in names[~smooth]] + [*names[held]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metaopt._base.differences import Differences, differentiate
 from metaopt._base.types import Array
 from metaopt._estimation.robust import invert_loss
 from metaopt._evaluation.search import ManagedSearch
@@ -11,15 +12,15 @@ from metaopt._evaluation.view import View
 class Probe:
     """The best point, and how its residuals and constraints change when it is moved.
 
-    low, high: the limits of each coordinate. A periodic one has none.
+    low, high: the bounds of each coordinate. A periodic one has none.
     sizes: the scale of each coordinate, as far as its value tells.
     """
 
-    def __init__(self, view: View, residuals: Array, limits: Array) -> None:
+    def __init__(self, view: View, residuals: Array, constraints: Array) -> None:
         self.view, self.count = view, len(residuals)
         self.cube = cube = view.scales.unscaled.at(view.gate.best_x)
         self.search, self.point = ManagedSearch.at(view, cube), cube.start
-        self.centre = np.concatenate((residuals, limits))
+        self.centre = np.concatenate((residuals, constraints))
         self.spans = cube.last - cube.first
         self.low = np.where(cube.periodic, -np.inf, cube.first)
         self.high = np.where(cube.periodic, np.inf, cube.last)
@@ -40,9 +41,12 @@ class Probe:
             changes = np.hstack((residuals, inequalities, equalities)) - self.centre
         return np.where(np.abs(changes) < 1e100, changes, np.nan)
 
-    def room(self, directions: Array) -> tuple[Array, Array]:
-        """Return the least and the greatest multiple of each row that stays within the limits."""
-        with np.errstate(all="ignore"):
-            ends = (np.array([self.low, self.high]) - self.point)[:, None] / directions
-        ends = np.where(directions == 0, np.array([-np.inf, np.inf])[:, None, None], ends)
-        return ends.min(axis=0).max(axis=1), ends.max(axis=0).min(axis=1)
+    def differentiate(self, directions: Array) -> Differences:
+        """Take central differences of the residuals, with a step of each row."""
+
+        def changes(moves: Array) -> Array:
+            return self.changes(moves)[:, : self.count]
+
+        low, high, origin = self.low - self.point, self.high - self.point, 0 * self.point
+        zero = np.zeros(self.count)
+        return differentiate(changes, origin, zero, 1.0, low, high, along=directions, central=True)

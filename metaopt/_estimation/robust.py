@@ -12,7 +12,6 @@ from collections.abc import Callable
 import numpy as np
 
 from metaopt._base.types import Array
-from metaopt._problem.losses import LOSSES
 
 FLAT = 1e-9
 INVERSES: dict[str, Callable[[Array], Array]] = {
@@ -20,6 +19,13 @@ INVERSES: dict[str, Callable[[Array], Array]] = {
     "huber": lambda loss: np.where(loss <= 1, loss, (loss + 1) ** 2 / 4),
     "cauchy": np.expm1,
     "arctan": lambda loss: np.tan(np.minimum(loss, np.pi / 2)),
+}
+# ρ′ and ψ′ = ρ′ + 2zρ″, as functions of z = r².
+DERIVATIVES: dict[str, Callable[[Array], tuple[Array, Array]]] = {
+    "soft_l1": lambda z: ((1 + z) ** -0.5, (1 + z) ** -1.5),
+    "huber": lambda z: (np.maximum(z, 1) ** -0.5, np.where(z <= 1, 1.0, 0.0)),
+    "cauchy": lambda z: (w := 1 / (1 + z), w * (2 * w - 1)),
+    "arctan": lambda z: (w := np.hypot(1, z) ** -2.0, w * (4 * w - 3)),
 }
 
 
@@ -35,17 +41,17 @@ def row_weights(residuals: Array, loss: str) -> Array:
     """Return each residual's share in the fit, ρ′, scaled to average one."""
     if loss == "linear":
         return np.ones(len(residuals))
-    weights = _slope(residuals**2, loss)
+    weights = DERIVATIVES[loss](residuals**2)[0]
     return weights / max(weights.mean(), 1e-300)
 
 
 def robust_variance(residuals: Array, loss: str, dof: int) -> float:
     """Return the variance that scales the covariance, or infinity if the loss hides it."""
-    bend = _bend(residuals**2, loss)
-    if dof <= 0 or bend.mean() <= FLAT:
+    curvatures = DERIVATIVES[loss](residuals**2)[1]
+    if dof <= 0 or (mean := curvatures.mean()) <= FLAT:
         return np.inf
-    correction = 1 + (1 - dof / len(residuals)) * bend.var() / bend.mean() ** 2
-    return float(correction**2 * cost_per_chi2(residuals, loss, dof) / bend.mean())
+    correction = 1 + (1 - dof / len(residuals)) * curvatures.var() / mean**2
+    return float(correction**2 * cost_per_chi2(residuals, loss, dof) / mean)
 
 
 def cost_per_chi2(residuals: Array, loss: str, dof: int) -> float:
@@ -53,18 +59,6 @@ def cost_per_chi2(residuals: Array, loss: str, dof: int) -> float:
     squares = residuals**2
     if loss == "linear":
         return float(squares.sum() / dof)
-    bend = _bend(squares, loss).mean()
-    return (
-        float(np.sum(squares * _slope(squares, loss) ** 2) / dof / bend) if bend > FLAT else np.inf
-    )
-
-
-def _bend(squares: Array, loss: str) -> Array:
-    """Return ψ′ = ρ′ + 2zρ″."""
-    change = _slope(1.01 * squares, loss) - _slope(0.99 * squares, loss)
-    return _slope(squares, loss) + change / 0.01
-
-
-def _slope(squares: Array, loss: str) -> Array:
-    low, high = 0.9999 * squares, 1.0001 * squares + 1e-12
-    return (LOSSES[loss](high) - LOSSES[loss](low)) / (high - low)
+    weights, curvatures = DERIVATIVES[loss](squares)
+    mean = curvatures.mean()
+    return float(squares @ weights**2 / dof / mean) if mean > FLAT else np.inf

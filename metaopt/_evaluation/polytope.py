@@ -63,7 +63,12 @@ class Polytope:
         if placed is None and not hold and self.whole.any() and self._failures < MOST_FAILURES:
             unit_costs = np.where(self.whole, 1.0, 0.0) / self._sizes(values, *self.bounds)
             options = {
-                j: (v, v != values[j] if self.cube.unordered[j] else unit_costs[j] * abs(v - values[j]))
+                j: (
+                    v,
+                    v != values[j]
+                    if self.cube.unordered[j]
+                    else unit_costs[j] * abs(v - values[j]),
+                )
                 for j, v in self.cube.levels.items()
             }
             placed = self._cheapest(values, np.array([unit_costs, unit_costs]), options, REPAIR_GAP)
@@ -131,19 +136,27 @@ class Polytope:
             sums, sizes = self.matrix[rows] @ values, self._sizes(values, least, most)[free]
             down, up = (np.array([least, most]) - values)[:, free] / sizes
             matrix = self.matrix[np.ix_(rows, free)] * sizes
-            allowed = MoveConstraints(matrix, self.low[rows] - sums, self.high[rows] - sums, down, up)
+            allowed = MoveConstraints(
+                matrix, self.low[rows] - sums, self.high[rows] - sums, down, up
+            )
             if len(sizes) <= MOST_PROJECTED:
                 move = shortest_move(allowed, (margin,) * bool(margin) + (LEAST_MARGIN, 0.0))
             else:
                 unit_costs, deadline = np.ones((2, len(sizes))), self.gate.deadline
-                move = cheapest_move(allowed, self.whole[free], unit_costs, {}, REPAIR_GAP, deadline)
+                move = cheapest_move(
+                    allowed, self.whole[free], unit_costs, {}, REPAIR_GAP, deadline
+                )
             if move is None:
                 return None
             values[free] += move * sizes
         return values.clip(least, most) if self._holds(values, slack=SLACK) else None
 
     def _cheapest(
-        self, values: Array, unit_costs: Array, options: Mapping[int, tuple[Array, Array]], gap: float
+        self,
+        values: Array,
+        unit_costs: Array,
+        options: Mapping[int, tuple[Array, Array]],
+        gap: float,
     ) -> Array | None:
         sums, tolerances = self.matrix @ values, self.tolerance / 2 * (self.low == self.high)
         low, high = self.low - sums - tolerances, self.high - sums + tolerances

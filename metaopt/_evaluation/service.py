@@ -128,7 +128,9 @@ class Service:
         monitor, gate, answers = self.monitor, self.view.gate, list[Answer]()
         if monitor.outage or monitor.streak < least_streak:
             return
-        for x in islice(cycle([*monitor.witnesses]), int(min(TRIES, max(0, self._room())))):
+        for x in islice(
+            cycle([*monitor.witnesses]), int(min(TRIES, max(0, self._evaluations_left())))
+        ):
             self.submit(WHOLE._replace(omitted=gate.omitted), x[None].copy())
             if not (arrived := [*iter(self.next_finished, None)]):
                 return
@@ -174,7 +176,7 @@ class Service:
                 suspicious = monitor.suspicious_streak(self.view.budget.planned)
                 if monitor.streak >= suspicious:
                     self.check_for_outage()  # which uses some of what the gate allowed
-                size = min(size, monitor.part_size(whole, suspicious), self._room())
+                size = min(size, monitor.part_size(whole, suspicious), self._evaluations_left())
             if monitor.outage or size <= 0:
                 break
             if not self._wait_for(task, points[done : done + int(size)], done, parts):
@@ -209,7 +211,7 @@ class Service:
             self.monitor.follow(answers)
         return is_complete
 
-    def _room(self) -> float:
+    def _evaluations_left(self) -> float:
         gate, limit = self.view.gate, self.view.budget.limit
         allowed = gate.limit if gate.frozen else math.inf if limit is None else limit
         return allowed - gate.reserved - (self.monitor.arrived - self.offset)

@@ -132,9 +132,9 @@ class Predictor:
         own = part_of(self.fit, self.task.unknowns.places[k])
         if self.task.model.has_exact_derivatives:
             table = self.evaluator(own.x[None], columns, None)[0]
-            value, slopes = table[0], table[1:]
+            value, jacobian = table[0], table[1:]
         else:
-            value, slopes = differentiated(
+            value, jacobian = differentiated(
                 own, lambda x: self.evaluator(x[None], columns, None)[0, 0]
             )
-        return np.array([value, propagated(own, value, slopes, "").stderr])
+        return np.array([value, propagated(own, value, jacobian, "").stderr])

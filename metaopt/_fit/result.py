@@ -47,8 +47,8 @@ class FitResult(Result):
         if not (isinstance(model, Formula) and isinstance(quantity, str)):
             return super().derive(quantity, unit)
         values = dict(zip(self.names, self.x, strict=True))
-        value, slopes = value_and_gradient(quantity, values, model.definitions)
-        return propagated(self, value, np.array([slopes.get(key, 0.0) for key in values]), unit)
+        value, gradient = value_and_gradient(quantity, values, model.definitions)
+        return propagated(self, value, np.array([gradient.get(key, 0.0) for key in values]), unit)
 
     def predict(
         self, columns: Mapping[str, Any] | None = None, /, **named: Any

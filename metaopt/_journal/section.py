@@ -74,11 +74,11 @@ class Section:
         return self._number < self._end
 
     @property
-    def story(self) -> dict[str, Any]:
-        """What the last search told of itself, which the evaluations do not show."""
-        story = self._notes["story"]
-        is_current = story.get("end", self._end - self._base) == self._end - self._base
-        return story if is_current else story | {"status": None}
+    def summary(self) -> dict[str, Any]:
+        """The last search's turns, minima and ending, which the evaluations do not show."""
+        summary = self._notes["story"]
+        is_current = summary.get("end", self._end - self._base) == self._end - self._base
+        return summary if is_current else summary | {"status": None}
 
     def describe(self, coordinates: dict[str, Any]) -> None:
         """Say how this section's points stand for the user's variables."""
@@ -164,9 +164,9 @@ class Section:
             self._writer()
             self._file.write(self.index, {"pending": self._notes["pending"]})
 
-    def save_story(self, story: dict[str, Any]) -> None:
+    def save_summary(self, summary: dict[str, Any]) -> None:
         if self._is_entered:
-            self._notes["story"] = story | {"end": self._new_end - self._base}
+            self._notes["story"] = summary | {"end": self._new_end - self._base}
             self._file.write(self.index, self._notes | self._subject.notes())
 
     def save_fingerprint(self) -> None:

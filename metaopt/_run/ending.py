@@ -59,11 +59,11 @@ def outage(monitor: FailureMonitor) -> Ending:
     return Ending(Status.OUTAGE, _sentence(message), False)
 
 
-def stored_ending(story: dict[str, Any], message: str | None) -> Ending | None:
+def stored_ending(summary: dict[str, Any], message: str | None) -> Ending | None:
     """Return how the search in a journal ended, unless it was cut short."""
-    if "status" in story:
-        is_current = story["status"] is not None
-        return Ending(Status(story["status"]), *story["outcome"]) if is_current else None
+    if "status" in summary:
+        is_current = summary["status"] is not None
+        return Ending(Status(summary["status"]), *summary["outcome"]) if is_current else None
     if message is None:
         return None
     # Formats 1 and 2 kept only the message, which had one of these words in it.

@@ -16,7 +16,7 @@ from metaopt._journal import ReplayMismatch
 from metaopt._problem.model import Model
 from metaopt._run.ending import UNFINISHED, ending_of, stored_ending
 from metaopt._run.run import FINAL, Ending, Run
-from metaopt._run.story import restore_story, story_of
+from metaopt._run.summary import restore_history, summary_of
 from metaopt._strategy import driver
 from metaopt._strategy.state import SearchState
 from metaopt._strategy.stepping import suitable
@@ -75,7 +75,7 @@ def search(run: Run, form: Formulation, start: Start, share: Share) -> Ending:
         return _search(run, form, start, share, section, is_closed)
     except ReplayMismatch as mismatch:
         assert section.last is not None
-        stored = stored_ending(section.story, section.last.message)
+        stored = stored_ending(section.summary, section.last.message)
         is_finished = stored and stored.status not in UNFINISHED and section.repeats_last_call()
         section.abandon_replay(mismatch.args[0], quietly=bool(is_finished or is_closed))
         run.service.discard()
@@ -162,7 +162,7 @@ def _search(
             gate.adopt(job.points[0], rows[0])
     ending = finished or ending_of(run, verdict, state.evidence)
     if section is not None:
-        section.save_story(story_of(view, ending))
+        section.save_summary(summary_of(view, ending))
         section.leave_order()
     if form.is_final and share.with_errors:
         run.result.warnings += state.warnings
@@ -176,7 +176,7 @@ def _warm_start(run: Run, section: "Section", start: Start) -> SearchState:
     view.gate.archive.keep_gradients([])
     if section.origin:
         run.service.inherit(section.inherited())
-        restore_story(section.story, view)
+        restore_history(section.summary, view)
     for job, rows, _ in section.told():
         view.take_in(job.points[0], rows[0])
     is_new = [not (view.gate.inherited and view.gate.archive.has(x)) for x in start.points]

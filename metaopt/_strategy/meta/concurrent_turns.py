@@ -96,7 +96,7 @@ class ConcurrentTurns:
                 while self.wanted and self.gate.status is None:
                     if reason := verdict():
                         return reason
-                    if self._has_room() and not (self.turns and empty_turns > MOST_EMPTY):
+                    if self._has_free_places() and not (self.turns and empty_turns > MOST_EMPTY):
                         self.turns.append(newest := TurnThread(turn))
                         self._resume(newest)
                         empty_turns += newest.request is None or not len(newest.request.points)
@@ -116,7 +116,7 @@ class ConcurrentTurns:
         if not (self.wanted or len(points)):  # it waited for another turn's points
             raise Stop
 
-    def _has_room(self) -> bool:
+    def _has_free_places(self) -> bool:
         waiting = sum(len(r.points) - r.sent for each in self.turns if (r := each.request))
         return waiting < self.view.batch and len(self.turns) < MAX_TURNS_AT_ONCE
 
@@ -139,13 +139,13 @@ class ConcurrentTurns:
         takes_many = self.view.model.takes_many(task)
         if (left := self.left - self.gate.reserved) <= 0:
             raise Stop
-        room = left if takes_many else min(left, self.view.batch)
+        free = left if takes_many else min(left, self.view.batch)
         shares: list[tuple[Request, int, int]] = []
         for _, request in waiting:
-            if request.task == task and (count := min(room, len(request.points) - request.sent)):
+            if request.task == task and (count := min(free, len(request.points) - request.sent)):
                 shares.append((request, request.sent, count))
                 request.sent += count
-                room -= count
+                free -= count
         starts = [0, *accumulate(count for _, _, count in shares)]
         missing, parts = starts[-1], Parts()
         try:

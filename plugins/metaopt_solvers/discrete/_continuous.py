@@ -33,7 +33,9 @@ def solve_continuous(
         box = ranges.clip(point - radii, point + radii)
         descent = Sqp(search, point, ITERATIONS, to_beat, first_step=first_step, bounds=box)
         before = descent.best_cost
-        while descent.step() and descent.best_cost - rival <= MOST_LAG * (before - descent.best_cost):
+        while descent.step() and descent.best_cost - rival <= MOST_LAG * (
+            before - descent.best_cost
+        ):
             before = descent.best_cost
         point = descent.best
         if not ((box != ranges) & (abs(point - box) < 0.01 * (box[1] - box[0]))).any():

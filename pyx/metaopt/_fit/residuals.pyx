@@ -33,23 +33,23 @@ cdef inline double *data(cnp.ndarray array) noexcept:
     return <double *>cnp.PyArray_DATA(array)
 
 
-cdef inline double deviance(double mean, double count, double *slope) noexcept nogil:
+cdef inline double deviance(double mean, double count, double *derivative) noexcept nogil:
     """The residual whose square is 2 (mean - count + count ln(count / mean))."""
     if count == 0:
-        slope[0] = 1 / sqrt(2 * mean)
+        derivative[0] = 1 / sqrt(2 * mean)
         return sqrt(2 * mean)
     cdef double e = (mean - count) / count
     cdef double ratio = 1 - e * (2. / 3 - e * (1. / 2 - e * (2. / 5 - e / 3)))
     if not fabs(e) < 3e-3:
         ratio = 2 * (1 - log(mean / count) / e) / e
-    slope[0] = sqrt(count / ratio) / mean
+    derivative[0] = sqrt(count / ratio) / mean
     return e * sqrt(count * ratio)
 
 
 def value_at(const double[::1] knots, double coordinate):
     """Return the value that some knots stretch a coordinate to."""
-    cdef double slope
-    return stretch(&knots[0], len(knots), coordinate, &slope)
+    cdef double derivative
+    return stretch(&knots[0], len(knots), coordinate, &derivative)
 
 
 def coordinate_of(const double[::1] knots, double value):
@@ -114,16 +114,16 @@ cdef class Residuals:
         cdef cnp.ndarray table = self.tabulate(self.derivatives, sets, n, self.size)
         cdef cnp.ndarray out = matrix(self.solved + others, n)
         cdef double *target = data(out)
-        cdef double slope
+        cdef double derivative
         for k in range(self.solved):
             if self.limits[0, k] < data(sets)[self.linear[k]] < self.limits[1, k]:
                 self.gather(table, 0, 1 + self.linear[k], n, target + free * n)
                 free += 1
         for k in range(others):
             self.gather(table, 0, 1 + self.curved[k], n, target + (free + k) * n)
-            self.stretched(data(at), self.sources[self.curved[k]], &slope)
+            self.stretched(data(at), self.sources[self.curved[k]], &derivative)
             for i in range((free + k) * n, (free + k + 1) * n):
-                target[i] = target[i] * slope if isfinite(target[i] * slope) else 0
+                target[i] = target[i] * derivative if isfinite(target[i] * derivative) else 0
         with nogil:
             linear_project(n, free, others, target)
         return out[free : free + others].T
@@ -133,24 +133,26 @@ cdef class Residuals:
             raise ValueError(f"the group has {self.readings.shape[0]} residuals, not {count}")
         return count or self.readings.shape[0]
 
-    cdef inline double stretched(self, const double *point, ptrdiff_t j, double *slope) noexcept:
-        slope[0] = 1
+    cdef inline double stretched(
+        self, const double *point, ptrdiff_t j, double *derivative
+    ) noexcept:
+        derivative[0] = 1
         if isnan(self.knots[j, 0]):
             return point[j]
-        return stretch(&self.knots[j, 0], self.knots.shape[1], point[j], slope)
+        return stretch(&self.knots[j, 0], self.knots.shape[1], point[j], derivative)
 
     cdef cnp.ndarray unsolved(self, points):
         """Return the parameters at each point, with the linear ones at zero."""
         cdef cnp.ndarray given = doubles(points, 2), sets = matrix(len(given), self.size)
         cdef ptrdiff_t j, k, width = self.knots.shape[0]
-        cdef double slope
+        cdef double derivative
         if cnp.PyArray_DIM(given, 1) != width:
             raise ValueError(f"each point needs {width} coordinates")
         for k in range(len(given)):
             for j in range(self.size):
                 data(sets)[k * self.size + j] = (
                     self.base[j] if self.sources[j] < 0
-                    else self.stretched(data(given) + k * width, self.sources[j], &slope)
+                    else self.stretched(data(given) + k * width, self.sources[j], &derivative)
                 )
         return sets
 
@@ -170,13 +172,13 @@ cdef class Residuals:
         cdef const double *curves = data(table) + k * shape[1] * shape[2] * shape[3]
         cdef const double *source = curves + slot * shape[2] * shape[3]
         cdef ptrdiff_t i, cell
-        cdef double residual, slope
+        cdef double residual, derivative
         with nogil:
             for i in range(n):
                 cell = self.outputs[i] * shape[3] + self.positions[i]
                 if self.as_counts:
-                    residual = deviance(curves[cell], self.readings[i], &slope)
-                    out[i] = slope * source[cell] if slot else residual
+                    residual = deviance(curves[cell], self.readings[i], &derivative)
+                    out[i] = derivative * source[cell] if slot else residual
                 else:
                     out[i] = (source[cell] - (0 if slot else self.readings[i])) * self.weights[i]
 

@@ -10,7 +10,7 @@ from metaopt._run.run import Ending
 from metaopt._run.standing import minima_of
 
 
-def story_of(view: View, ending: Ending) -> dict[str, Any]:
+def summary_of(view: View, ending: Ending) -> dict[str, Any]:
     gradients = view.gate.archive.gradients or ()
     return {
         "status": ending.status,
@@ -21,16 +21,16 @@ def story_of(view: View, ending: Ending) -> dict[str, Any]:
     }
 
 
-def restore_story(story: dict[str, Any], view: View) -> None:
+def restore_history(summary: dict[str, Any], view: View) -> None:
     """Take over an earlier call's turns, minima and gradients. The rest is the journal's turn."""
     gate, count, cost = view.gate, 0, np.inf
-    for solver, start, nfev, before, after in story.get("turns", ()):
+    for solver, start, nfev, before, after in summary.get("turns", ()):
         if count + nfev <= gate.inherited:
             view.history.add(Turn(solver, start, nfev, before, after, {}))
             count, cost = count + nfev, min(cost, after)
     if left := gate.inherited - count:
         view.history.add(Turn("journal", count, left, cost, gate.feasible_cost(), {}))
-    for x, fun in story.get("minima", ()):
+    for x, fun in summary.get("minima", ()):
         view.minima.add(np.array(x), fun, gate.inherited, independent=False, sure=True)
-    gradients = story.get("gradients", ())
+    gradients = summary.get("gradients", ())
     gate.archive.keep_gradients([(np.array(x), fun, np.array(g)) for x, fun, g in gradients])

@@ -30,12 +30,12 @@ def evaluations(size: int) -> int:
     return NOISE_POINTS + 2 * (PASSES + 1) * size if size <= MOST_PARAMETERS else 0
 
 
-def step_wide(probe: Probe, jacobian: Jacobian, axes: Indices) -> Jacobian:
+def with_long_steps(probe: Probe, jacobian: Jacobian, axes: Indices) -> Jacobian:
     """Replace columns that noise has swamped by rough ones, from long steps."""
     if not len(axes) or not probe.can_afford(2 * len(axes) + NOISE_POINTS):
         return jacobian
     steps = WIDE * np.minimum(probe.sizes, probe.spans)
-    columns = _slopes(probe, np.diag(steps)[axes], 0.0)[0].T / steps[axes]
+    columns = _along(probe, np.diag(steps)[axes], 0.0)[0].T / steps[axes]
     matrix, errors = jacobian.dense(probe.count), jacobian.errors.copy()
     matrix[:, axes], errors[axes] = np.where(np.isfinite(columns), columns, matrix[:, axes]), 0.5
     return _with(probe, jacobian, matrix, errors)
@@ -57,7 +57,7 @@ def numerical_noise(probe: Probe, jacobian: Jacobian, axes: Indices, deviation: 
     return float(noise) if noise < np.inf else 0.0
 
 
-def look_again(
+def along_principal_axes(
     probe: Probe, jacobian: Jacobian, axes: Indices, deviation: float, noise: float
 ) -> Jacobian | None:
     """Return a Jacobian whose columns on these axes are surely independent, if one is found."""
@@ -77,16 +77,18 @@ def look_again(
         )
         sizes = np.maximum(SHARE_OF_SIZE * probe.sizes[axes], 3 * change / lengths)
         basis /= np.maximum(abs(basis[:, axes]) / sizes, 1).max(axis=1, keepdims=True)
-        columns, errors = _slopes(probe, basis, noise)
+        columns, errors = _along(probe, basis, noise)
         if not (np.isfinite(errors).all() and np.isfinite(columns).all()):
             break
         norms = np.linalg.norm(columns, axis=1)
         matrix[:, axes] = np.linalg.solve(basis[:, axes], columns).T
         lengths, floor = np.linalg.norm(matrix[:, axes], axis=0), EXACT
         _, values, directions = np.linalg.svd(columns.T / norms, full_matrices=False)
-        exposure = np.max(np.linalg.norm(directions * errors, axis=1) / np.maximum(values, EXACT))
-        if exposure < least:
-            best, least = matrix.copy(), exposure
+        error_share = np.max(
+            np.linalg.norm(directions * errors, axis=1) / np.maximum(values, EXACT)
+        )
+        if error_share < least:
+            best, least = matrix.copy(), error_share
     if best is None:
         return None
     errors = jacobian.errors.copy()
@@ -102,15 +104,10 @@ def _with(probe: Probe, jacobian: Jacobian, matrix: Array, errors: Array) -> Jac
     return replace(jacobian, parts=parts, lengths=lengths, errors=errors, resolution=resolution)
 
 
-def _slopes(probe: Probe, basis: Array, noise: float) -> tuple[Array, Array]:
-    """Return the residuals' slope along each row of the basis, and its relative error."""
-    first, second = difference_moves(np.zeros(len(basis)), 1.0, *probe.room(basis))
+def _along(probe: Probe, basis: Array, noise: float) -> tuple[Array, Array]:
+    """Return the residuals' derivative along each row of the basis, and its relative error."""
+    derivatives, curvatures, (first, second) = probe.differentiate(basis)
     with np.errstate(all="ignore"):
-        near, far = (
-            probe.changes(basis * moves[:, None])[:, : probe.count] / moves[:, None]
-            for moves in (first, second)
-        )
-        slopes = near + (first / (first - second))[:, None] * (far - near)
-        lengths = np.linalg.norm(slopes, axis=1)
-        bends = np.linalg.norm(far - near, axis=1) / lengths
-        return slopes, noise / abs(first - second) / lengths + bends**2 / 10 + EXACT
+        lengths, spans = np.linalg.norm(derivatives, axis=1), abs(first - second)
+        asymmetries = np.linalg.norm(curvatures, axis=1) * spans / 2 / lengths
+        return derivatives, noise / spans / lengths + asymmetries**2 / 10 + EXACT
