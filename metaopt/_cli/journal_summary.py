@@ -1,19 +1,21 @@
 """What a journal holds, for people and spreadsheets. It may be read while its run goes on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from metaopt._base.errors import InputError
 from metaopt._fit.reduced import parameters_at
 from metaopt._journal.lock import has_writer
-from metaopt._journal.store import ANSWERED, SPAN, Entry, Reader, note_key
+from metaopt._journal.store import ANSWERED, SPAN, Entry, Reader
 from metaopt._problem.failures import KINDS
 
 
 def summarize(reader: Reader) -> dict[str, Any]:
-    calls, notes = reader.calls(), reader.problem()
+    calls, note = reader.calls(), cache(reader.note)
     last, best = calls[-1], _best(reader)
     is_nan = f"task = 'whole' AND failure IS NULL AND NOT ifnull({ANSWERED} OR number < 0, 0)"
     [(count, nans, latest)] = reader.query(
@@ -38,13 +40,18 @@ def summarize(reader: Reader) -> dict[str, Any]:
         "fun": best and best.objective,
         "violation": best and best.violation,
         "best_at": best and reader.query(earlier, best.number)[0][0],
-        "x": best and dict(zip(_names(notes), _variables(notes, best), strict=True)),
+        "x": best and dict(zip(_names(note), _variables(note, best), strict=True)),
     }
 
 
 def table(reader: Reader) -> tuple[list[str], Iterator[list[Any]]]:
     """Return a header, and a row for each evaluation: the searches', then those that followed."""
-    notes = reader.problem()
+    note: Callable[..., dict[str, Any]] = cache(reader.note)
+    try:
+        names = _names(note)
+    except InputError:  # the points of a damaged file are worth saving without their names
+        first, note = reader.one("number >= 0"), lambda *_: {}
+        names = [f"x[{k}]" for k in range(first.point.size if first else 0)]
 
     def rows() -> Iterator[list[Any]]:
         for first, end in ((0, 2**62), (-(2**62), 0)):
@@ -52,7 +59,7 @@ def table(reader: Reader) -> tuple[list[str], Iterator[list[Any]]]:
             for count, entry in enumerate(entries, 1):
                 yield [
                     count if entry.number >= 0 else None,
-                    *_variables(notes, entry),
+                    *_variables(note, entry),
                     entry.objective,
                     entry.violation,
                     entry.task,
@@ -60,9 +67,10 @@ def table(reader: Reader) -> tuple[list[str], Iterator[list[Any]]]:
                     entry.error,
                     _moment(entry.time),
                 ]
+        reader.note("identity")  # which reports that damage
 
     others = ["cost", "violation", "task", "failure", "error", "time"]
-    return ["evaluation", *_names(notes), *others], rows()
+    return ["evaluation", *names, *others], rows()
 
 
 def _best(reader: Reader) -> Entry | None:
@@ -72,15 +80,15 @@ def _best(reader: Reader) -> Entry | None:
     )
 
 
-def _names(notes: dict[str, Any]) -> list[str]:
-    names = [variable["name"] for variable in notes["identity"]["variables"]]
-    return notes.get("coordinates", {}).get("names", names)
+def _names(note: Callable[..., dict[str, Any]]) -> list[str]:
+    names = [variable["name"] for variable in note("identity")["variables"]]
+    return note("coordinates").get("names", names)
 
 
-def _variables(notes: dict[str, Any], entry: Entry) -> list[float | None]:
+def _variables(note: Callable[..., dict[str, Any]], entry: Entry) -> list[float | None]:
     """A parameter that a fit's search solves for has no stored value."""
     x = np.frombuffer(entry.x)
-    if coordinates := notes.get(note_key("coordinates", abs(entry.number) // SPAN)):
+    if coordinates := note("coordinates", abs(entry.number) // SPAN):
         x = parameters_at(x, coordinates)
     return [None if np.isnan(value) else value for value in x.tolist()]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from metaopt._base.types import Array
 from metaopt._evaluation.gate import Gate
-from metaopt._problem.jobs import Answer, Job
+from metaopt._problem.jobs import Answer
 from metaopt._problem.outputs import OBJECTIVE
 
 # If nine points in ten fail, this many in a row do so in one run of 200.
@@ -64,20 +64,30 @@ class FailureMonitor:
         self.counts["nan"] -= is_ranked and answer.job.task.kind == "whole"
         self.first_error = self.first_error or failure.text
 
-    def follow(self, answers: list[Answer]) -> None:
-        """Extend or end the streak with the answers to a whole job, in the order asked."""
-        began = self.arrived - sum([len(answer.rows) for answer in answers])
-        for job, rows, failure in answers:
+    def is_calm(self, count: int) -> bool:
+        """Say whether so many more points are too few to complete a suspicious streak."""
+        return self.has_answer and self.streak + count <= SHORTEST and self.outage is None
+
+    def follow(self, answers: list[Answer], is_complete: bool) -> None:
+        """Count the answers to a job, in the order asked. All of them extend or end the streak."""
+        made = self._made
+        for answer in answers:
+            job, rows, failure = answer
+            self.count(answer)
+            if not is_complete:
+                continue
             is_whole, self._made = job.task.kind == "whole", self._made + len(rows)
-            values = rows[:, OBJECTIVE].tolist() if is_whole else [0.0] * len(rows)
-            for index, is_finite in enumerate(map(math.isfinite, values)):
+            for index in range(len(rows)):
+                is_finite = not is_whole or math.isfinite(rows[index, OBJECTIVE])
                 if failure is not None or (self.nan_fails and not is_finite):
                     self.streak, self._failed = self.streak + 1, self._failed + 1
                     continue
-                # Workers finish in any order, so an outage may have begun anywhere in the job.
-                self.streak, self.sound_until = 0, began
+                self.streak = 0
                 if is_whole and is_finite:
                     self.witnesses.appendleft(job.points[index])
+        if self.streak < self._made - made:
+            # Workers finish in any order, so an outage may have begun anywhere in the job.
+            self.sound_until = self.arrived - (self._made - made)
 
     def has_passed(self, check: Answer) -> bool:
         """Take in the answer at a point that had worked, and say whether it still does."""
@@ -96,9 +106,9 @@ class FailureMonitor:
         unlikely = min(math.ceil(math.log(CHANCE) / math.log(rate)), LONGEST, budget // 3)
         return max(unlikely, min(USUAL, budget // 10), SHORTEST)
 
-    def part_size(self, job: Job, suspicious: int) -> float:
+    def part_size(self, takes_many: bool, suspicious: int) -> float:
         """Return how many points of a job to send before looking at the failures again."""
-        takes_many, left = job.model.takes_many(job.task), suspicious - self.streak
+        left = suspicious - self.streak
         # The verdict on a hopeless run falls at a fixed point, whichever points finish first.
         most = math.inf if takes_many else self.tries_left
         if left <= 0 or (takes_many and not self.streak):

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import replace
 from itertools import cycle, islice
+from operator import attrgetter
 from time import monotonic
 from typing import Any
 
@@ -26,6 +27,8 @@ from metaopt._problem.jobs import Answer, Backend, Job
 from metaopt._problem.model import Model
 from metaopt._problem.outputs import TOLD, WHOLE, Task
 
+PLACE = attrgetter("job.first")
+
 
 class Service:
     """It serves one view at a time, and each begins where the counts of the last one end.
@@ -41,7 +44,7 @@ class Service:
     def __init__(self, batch: int, can_fail: bool, skips: bool) -> None:
         self.batch, self._can_fail, self._skips = batch, can_fail, skips
         self.monitor, self.offset, self._submitted = FailureMonitor(batch, skips), 0, 0
-        self._listeners: list[Callable[[Answer], None]] = []
+        self._listener: Callable[[Answer], None] | None = None
         self._turns: list[Turn] = []
         self._trace: list[tuple[int, float]] = []
         self._is_open, self._nans = False, 0
@@ -87,6 +90,7 @@ class Service:
     def start(self, target: float | None, observer: Callable[[], None] | None) -> None:
         """Connect the view to its model by the shortest way there is."""
         gate, model = self.view.gate, self.view.model
+        self._is_timed = gate.deadline < math.inf
         gate.group = 0 if model.problem.vectorized else self.batch
         if target is not None:
             gate.target = cost_of(target) if model.constraints else target
@@ -102,7 +106,7 @@ class Service:
 
     def listen(self, listener: Callable[[Answer], None]) -> None:
         """Have each answer shown as it arrives, which may be long before the gate ranks it."""
-        self._listeners.append(listener)
+        self._listener = listener
 
     def submit(self, task: Task, points: Array) -> Job:
         """Queue points without waiting for them."""
@@ -114,13 +118,14 @@ class Service:
 
     def next_finished(self) -> Answer | None:
         """Wait for any answer. Return None if none is to come; past the deadline few more are."""
-        assert self._backend is not None
-        if (answer := self._backend.next_finished()) is not None:
-            self.monitor.arrived += len(answer.rows) * (answer.job.task is not TOLD)
-            for listener in self._listeners:
-                listener(answer)
-            if monotonic() >= self.view.gate.deadline:
-                self._backend.cancel()
+        backend: Any = self._backend
+        if (answer := backend.next_finished()) is not None:
+            if answer.job.task is not TOLD:
+                self.monitor.arrived += len(answer.rows)
+            if self._listener is not None:
+                self._listener(answer)
+            if self._is_timed and monotonic() >= self.view.gate.deadline:
+                backend.cancel()
         return answer
 
     def check_for_outage(self, least_streak: int = 0) -> None:
@@ -168,22 +173,20 @@ class Service:
 
     def _evaluate(self, task: Task, points: Array, parts: list[tuple[int, Array]]) -> None:
         """Serve the gate. Points go in parts if the failures have to be looked at between."""
-        monitor, gate, done = self.monitor, self.view.gate, 0
-        whole = Job(self.view.model, task, points)
-        while done < len(points) and monitor.outage is None and monitor.tries_left > 0:
-            size: float = len(points) - done
-            if self._can_fail:
-                suspicious = monitor.suspicious_streak(self.view.budget.planned)
-                if monitor.streak >= suspicious:
-                    self.check_for_outage()  # which uses some of what the gate allowed
-                size = min(size, monitor.part_size(whole, suspicious), self._evaluations_left())
+        monitor, gate, done, count = self.monitor, self.view.gate, 0, len(points)
+        if not self._can_fail or monitor.is_calm(count):
+            self._wait_for(task, points, 0, parts)
+            return
+        while done < count and monitor.outage is None and monitor.tries_left > 0:
+            suspicious = monitor.suspicious_streak(self.view.budget.planned)
+            if monitor.streak >= suspicious:
+                self.check_for_outage()  # which uses some of what the gate allowed
+            most = monitor.part_size(self.view.model.takes_many(task), suspicious)
+            size = int(min(count - done, most, self._evaluations_left()))
             if monitor.outage or size <= 0:
                 break
-            if not self._wait_for(task, points[done : done + int(size)], done, parts):
-                break
-            done += int(size)
-            if monotonic() >= gate.deadline:
-                break
+            is_complete = self._wait_for(task, points[done : done + size], done, parts)
+            done = done + size if is_complete and monotonic() < gate.deadline else count
         if monitor.outage is not None:
             gate.stop(Status.OUTAGE)
         elif monitor.tries_left <= 0:
@@ -193,23 +196,22 @@ class Service:
         self, task: Task, points: Array, offset: int, parts: list[tuple[int, Array]]
     ) -> bool:
         """Evaluate a batch. Say whether every point was answered."""
-        answers, told, before = list[Answer](), list[Answer](), self.monitor.arrived
+        monitor, goal = self.monitor, self.monitor.arrived + len(points)
         offset -= self.submit(task, points).first
+        answers: list[Answer] = []
+        told: list[Answer] = []
         try:
             while (answer := self.next_finished()) is not None:
                 (told if answer.job.task is TOLD else answers).append(answer)
         finally:
-            answers.sort(key=lambda answer: answer.job.first)
-            for answer in answers:
-                parts.append((answer.job.first + offset, np.ascontiguousarray(answer.rows, float)))
-                self.monitor.count(answer)
+            if len(answers) > 1:
+                answers.sort(key=PLACE)
+            parts += [(job.first + offset, rows) for job, rows, _ in answers]
+            monitor.follow(answers, monitor.arrived == goal and self._can_fail)
         # Only now, so that a journal's replay can take them in at the same moment.
         for job, rows, _ in told:
             self.view.take_in(job.points[0], rows[0])
-        is_complete = self.monitor.arrived - before == len(points)
-        if is_complete and self._can_fail:
-            self.monitor.follow(answers)
-        return is_complete
+        return monitor.arrived == goal
 
     def _evaluations_left(self) -> float:
         gate, limit = self.view.gate, self.view.budget.limit

@@ -50,7 +50,8 @@ class CallingThread:
         self._waiting: deque[Job] = deque()
 
     def submit(self, job: Job) -> None:
-        self._waiting += [job] if job.model.takes_many(job.task) else job.split()
+        is_single = len(job.points) == 1 or job.model.takes_many(job.task)
+        self._waiting += [job] if is_single else job.split()
 
     def next_finished(self) -> Answer | None:
         while self._waiting:

@@ -191,7 +191,7 @@ class Section:
             return self._ready.popleft()
         if (answer := self._backend.next_finished()) is not None:
             self._save(answer)
-        elif self._lookup is None:
+        elif self._lookup is None and self._plans:
             self._follow_plans()
         return answer
 
@@ -199,8 +199,8 @@ class Section:
         self._backend.cancel()
 
     def _replay_to(self, job: Job) -> list[Job]:
-        job, found = job._replace(number=self._number), []
-        if self.is_replaying:
+        job, found = Job(*job[:4], self._number), []
+        if self._number < self._end:
             found = self._replay.take(job)
         missing = [] if self._is_closed else _without(job, found)
         if missing and self._pending:
@@ -231,16 +231,22 @@ class Section:
         if job.task is TOLD:
             name, number = f"{name} {self._number - self._base}", self._lowest - 1
             self._lowest = number
-        entries = [
-            as_row(number + k, name, job.points[k].tobytes(), rows[k].tobytes(), stamp, failure)
-            for k in range(len(rows))
-        ]
         self._new_end = max(self._new_end, number + len(rows))
-        is_quick = now - self._began < self._quick and now < self._due
-        if is_quick and failure is None and len(entries) == 1:
-            self._writer().append(entries[0])
+        if (
+            len(rows) == 1
+            and failure is None
+            and now - self._began < self._quick
+            and now < self._due
+        ):
+            self._writer().append(as_row(number, name, job.points.tobytes(), rows.tobytes(), stamp))
         else:
-            self._writer().add(entries)
+            pairs = enumerate(zip(job.points, rows, strict=True), number)
+            self._writer().add(
+                [
+                    as_row(k, name, x.tobytes(), row.tobytes(), stamp, failure)
+                    for k, (x, row) in pairs
+                ]
+            )
             self._due = now + SECONDS_BETWEEN_COMMITS
         self._began = now
 

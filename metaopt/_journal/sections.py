@@ -16,8 +16,7 @@ class Stored:
         self.reader, self.index, self.base = reader, index, index * SPAN
         self.calls = [call for call in reader.calls() if call.origin // SPAN == index]
         self.ordered = f"number BETWEEN {self.base} AND {self.base + SPAN - 1}"
-        found = reader.problem()
-        self.notes = {key: found.get(note_key(key, index), {}) for key in NOTES}
+        self.notes = {key: reader.note(key, index) for key in NOTES}
 
     def end(self) -> int:
         """Return the number that follows the last evaluation in the order of the search."""
@@ -59,7 +58,7 @@ class Sections:
         if self.path.exists() and self.path.stat().st_size:
             self.reader = Reader(self.path)
             self.reader.verify()
-            self._indices = self.reader.problem().get("sections", {})
+            self._indices = self.reader.note("sections")
         return self.reader
 
     def forget(self) -> None:

@@ -132,13 +132,12 @@ class Reader:
         with self._reading():
             return self._database.execute(statement, values).fetchall()
 
-    def problem(self) -> dict[str, Any]:
+    def note(self, key: str, section: int = 0) -> dict[str, Any]:
+        """Read one entry of the table `problem`, so that damage to another does no harm."""
+        rows = self.query("SELECT value FROM problem WHERE key = ?", note_key(key, section))
         try:
-            found = {
-                key: dict(json.loads(text)) for key, text in self.query("SELECT * FROM problem")
-            }
-            return found | {key: found[key] for key in ("identity", "fingerprint")}
-        except (KeyError, TypeError, ValueError):
+            return dict(json.loads(rows[0][0])) if rows or (key, section) == ("identity", 0) else {}
+        except (IndexError, TypeError, ValueError):
             raise self.damaged("its description of the problem is unreadable") from None
 
     def calls(self) -> list[Call]:

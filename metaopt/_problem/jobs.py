@@ -31,7 +31,7 @@ class Job(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """A row for each point of a job, or of a part of one. A failed point comes alone."""
+    """A row for each point of a job, or of a part of one. A failure comes alone."""
 
     job: Job
     rows: Array

@@ -363,6 +363,7 @@ cdef class Gate:
             if self.evaluator is not None:
                 # In the order asked, not the order finished, so that ties fall the same way.
                 parts.sort(key=itemgetter(0))
+                parts = [(index, contiguous(part)) for index, part in parts]
             for index, rows in parts:
                 width = cnp.PyArray_DIM(rows, 1)
                 for row in range(index, index + cnp.PyArray_DIM(rows, 0)):
@@ -392,6 +393,10 @@ cdef class Gate:
         if not self.frozen:
             self.archive.add(x, cost, output, width, True)
         return cost
+
+
+cdef inline cnp.ndarray contiguous(rows):
+    return cnp.PyArray_FROMANY(rows, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_CARRAY_RO)
 
 
 cdef inline cnp.ndarray matrix_of(const double *xs, Py_ssize_t count, Py_ssize_t size):
