@@ -43,29 +43,43 @@ class Workers(Protocol):
 
 
 class CallingThread:
-    """Runs each point in the calling thread, when its answer is asked for."""
+    """Runs points in the calling thread, when their answer is asked for.
 
-    def __init__(self, skip: bool) -> None:
-        self._skipped = Exception if skip else ()
+    one_by_one: a journal or a clock must hear of each point before the next begins.
+    """
+
+    def __init__(self, skip: bool, one_by_one: bool) -> None:
+        self._skipped, self._one_by_one = Exception if skip else (), one_by_one
         self._waiting: deque[Job] = deque()
+        self._error: BaseException | None = None
 
     def submit(self, job: Job) -> None:
-        is_single = len(job.points) == 1 or job.model.takes_many(job.task)
-        self._waiting += [job] if is_single else job.split()
+        is_whole = not self._one_by_one or job.model.takes_many(job.task)
+        self._waiting += [job] if is_whole else job.split()
 
     def next_finished(self) -> Answer | None:
         while self._waiting:
-            job = self._waiting.popleft()
-            try:
-                return Answer(job, job.model(job.task, job.points))
-            except self._skipped as error:
-                if len(job.points) == 1:
-                    return Answer(job, FAILED_ROW, Failure.of(error))
+            job, error, self._error = self._waiting.popleft(), self._error, None
+            if error is None:
+                rows, self._error = job.model.until_error(job.task, job.points)
+                if self._error is None:
+                    return Answer(job, rows)
+                self._waiting.appendleft(job.part(len(rows), len(job.points)))
+                if len(rows):
+                    return Answer(job.part(0, len(rows)), rows)
+            elif not isinstance(error, self._skipped):
+                self.cancel()
+                raise error
+            elif len(job.points) > 1 and job.model.takes_many(job.task):
                 self._waiting.extendleft(job.split()[::-1])  # so that only those at fault fail
+            else:
+                self._waiting.extendleft([job.part(1, len(job.points))] * (len(job.points) > 1))
+                return Answer(job.part(0, 1), FAILED_ROW, Failure.of(error))
         return None
 
     def cancel(self) -> None:
         self._waiting.clear()
+        self._error = None
 
 
 class Pool:

@@ -108,7 +108,7 @@ class Run:
             self.backend = Pool(self.model, workers, skips, self.deadline)
             self.batch = batch or workers.size
         elif is_serial and (skips or settings.journal is not None):
-            self.backend = CallingThread(skips)
+            self.backend = CallingThread(skips, bool(settings.journal or settings.max_time))
         if settings.journal is not None:
             self._open_journal(Path(settings.journal), is_serial, stack)
         self.service = Service(self.batch, skips or not settings.in_calling_thread, skips)

@@ -97,14 +97,26 @@ cdef class ModelRows:
         return self.vectorized if kind == "whole" else kind == "block"
 
     def __call__(self, task, points):
+        rows, error = self.until_error(task, points)
+        if error is not None:
+            raise error
+        return rows
+
+    def until_error(self, task, points):
+        """Return the rows of the points before the first exception, and that exception or None."""
         cdef cnp.ndarray rows = cnp.PyArray_FROMANY(
             points, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_CARRAY_RO
         )
         cdef Py_ssize_t k, count = cnp.PyArray_DIM(rows, 0)
-        if self.takes_many(task):
-            return self.many(task, rows)
-        parts = [(k, self.one(task, doubles(rows) + k * self.size)) for k in range(count)]
-        return stacked(parts, count)
+        cdef list parts = []
+        try:
+            if self.takes_many(task):
+                return self.many(task, rows), None
+            for k in range(count):
+                parts.append((k, self.one(task, doubles(rows) + k * self.size)))
+        except BaseException as error:
+            return stacked(parts, len(parts)), error
+        return stacked(parts, count), None
 
     def weigh(self, task, values, Py_ssize_t offset):
         """Weigh rows of residuals, or of their derivatives, that begin at the residual `offset`."""
