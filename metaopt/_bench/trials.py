@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from functools import cache, partial
 from time import process_time
 from typing import Any, NamedTuple, TypeVar
@@ -16,6 +15,7 @@ from metaopt._base.types import Array
 from metaopt._bench.counter import Counter, Finished, NoisyCounter
 from metaopt._bench.noise import NO_NOISE, Noise
 from metaopt._plugins.registry import registry
+from metaopt._plugins.solver import read_options
 from metaopt._plugins.specs import Peer, Suite
 
 Offer = TypeVar("Offer", Suite, Peer)
@@ -56,7 +56,8 @@ def as_peer(solver: str, batch: int = 1) -> Peer:
     name, _, assignments = solver.partition(":")
     peers = offers(Peer)
     if name in registry().solvers:
-        run = partial(_run_method, name, _options(assignments))
+        each = re.split(r",\s*(?=\w+\s*=)", assignments) if assignments else []
+        run = partial(_run_method, name, read_options("--solver", each))
         return Peer(solver, run, batched=batch > 1, noise_aware=True)
     if name not in peers:
         raise unknown_name("solver", name, [*registry().solvers, *peers])
@@ -89,19 +90,6 @@ def _run_method(
     if result.interrupted:
         raise KeyboardInterrupt  # an interrupted run must not be scored
     return result.x
-
-
-def _options(assignments: str) -> dict[str, Any]:
-    options = {}
-    for assignment in re.split(r",\s*(?=\w+\s*=)", assignments) if assignments else []:
-        name, equals, text = map(str.strip, assignment.partition("="))
-        if not equals:
-            raise InputError(f"--solver: expected option=value, got {assignment!r}")
-        try:
-            options[name] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            options[name] = text
-    return options
 
 
 @cache

@@ -1,13 +1,12 @@
 """A run's settings, from the case file's [run] table and the flags that override it."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
 from metaopt._base.errors import InputError, unknown_name
 from metaopt._plugins.registry import registry
-from metaopt._plugins.solver import make_options
+from metaopt._plugins.solver import make_options, read_options
 from metaopt._run.settings import Settings
 from metaopt.cases import Case
 
@@ -34,7 +33,7 @@ def chosen_settings(case: Case, flags: Mapping[str, Any], options: Sequence[str]
         table.pop("options", None)  # they were another method's
     chosen = table | {key: value for key, value in flags.items() if value is not None}
     if options:
-        chosen["options"] = chosen.get("options", {}) | dict(map(_option, options))
+        chosen["options"] = chosen.get("options", {}) | read_options("--option", options)
     _check(chosen)
     return chosen
 
@@ -56,13 +55,3 @@ def _check(chosen: Mapping[str, Any]) -> None:
         raise InputError("options: expected a table of names and values")
     settings = as_settings(chosen)
     make_options(registry().solver(settings.method), settings.options)
-
-
-def _option(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--option: expected NAME=VALUE, got {text!r}")
-    try:
-        return name.strip(), tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
-        return name.strip(), value.strip()

@@ -5,7 +5,7 @@ import math
 import numbers
 import types
 import typing
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Protocol, TypeVar
 
@@ -148,6 +148,22 @@ def make_options(spec: SolverSpec, given: Mapping[str, Any] | None) -> Any:
         return spec.options(**given)
     except ValueError as error:
         raise InputError(f"options of {spec.name}: {error}") from None
+
+
+def read_options(flag: str, assignments: Iterable[str]) -> dict[str, Any]:
+    """Read NAME=VALUE from the command line. A value that is not TOML is taken as text."""
+    import tomllib
+
+    options = {}
+    for assignment in assignments:
+        name, equals, text = map(str.strip, assignment.partition("="))
+        if not equals:
+            raise InputError(f"{flag}: expected NAME=VALUE, got {assignment!r}")
+        try:
+            options[name] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            options[name] = text
+    return options
 
 
 def _has_type(value: Any, hint: Any) -> bool:

@@ -45,9 +45,7 @@ def minima_of(view: View) -> list[Minimum]:
     if gate.feasible_cost() == math.inf:
         return []
     minima = view.minima.listed(Minimum(gate.best_x, gate.best_cost), gate.infeasible)
-    is_lucky = (
-        view.noise.is_present and view.noise.is_averaged
-    )  # the others' costs are single draws
+    is_lucky = view.noise.is_present and view.noise.is_averaged  # the others are single draws
     return [Minimum(each.x, gate.objective(each.fun)) for each in minima[: 1 if is_lucky else None]]
 
 

@@ -206,7 +206,7 @@ def test_lists_of_numbers():
         ({"suite": "rump"}, "did you mean 'ramp'"),
         ({"solver": ["stnad"]}, "did you mean 'stand'"),
         ({"solver": ["stand:where=1"]}, "option of stand"),
-        ({"solver": ["stand:at"]}, "option=value"),
+        ({"solver": ["stand:at"]}, "NAME=VALUE"),
         ({"solver": ["descend:a=1"]}, "no options"),
         ({"solver": ["lm"]}, "residuals"),
         ({"functions": "3"}, "no function 3"),
