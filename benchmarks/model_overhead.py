@@ -33,8 +33,8 @@ def ball(x: np.ndarray) -> float:
     return x @ x
 
 
-def fit(model: Callable[..., Any], seed: int) -> metaopt.Result:
-    return metaopt.least_squares(model, BOUNDS, rng=seed)
+def fit(model: Callable[..., Any], seed: int, **budget: int) -> metaopt.Result:
+    return metaopt.least_squares(model, BOUNDS, rng=seed, **budget)
 
 
 def constrained(model: Callable[..., Any], seed: int, **budget: int) -> metaopt.Result:
@@ -69,5 +69,6 @@ def measure(name: str, run: Callable[..., metaopt.Result], *functions: Any, **bu
 if __name__ == "__main__":
     with threadpool_limits(1):
         measure("The README's fit", fit, ringing)
+        measure("The same, with a budget", fit, ringing, max_evals=3000)
         measure("A constraint, stopping by itself", constrained, ripples, ball)
         measure("A constraint, with a budget", constrained, ripples, ball, max_evals=20_000)
