@@ -160,8 +160,8 @@ def printed_diversity() -> Iterator[None]:
     def watching(start: Callable[..., None], points: Callable[[Any], Array]) -> Callable[..., None]:
         def start_and_watch(solver: Any, *arguments: Any) -> None:
             start(solver, *arguments)
-            verdict = solver.watch.verdict
-            solver.watch.verdict = lambda _: verdict(diversity(points(solver)))
+            check = solver.watch.check
+            solver.watch.check = lambda _: check(diversity(points(solver)))
 
         return start_and_watch
 

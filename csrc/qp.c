@@ -88,7 +88,7 @@ static void exchange(double *a, double *b, ptrdiff_t n) {
     }
 }
 
-/* A Householder reflection of the free rows, so that only the first of them moves the new constraint. */
+/* Reflects the free rows (Householder), so that only the first of them moves the new constraint. */
 static void activate(qp_t *qp, ptrdiff_t i, ptrdiff_t side, double rate, double dual) {
     ptrdiff_t n = qp->size, first = qp->count++, pivot = first;
     double *reflector = qp->projection;

@@ -61,8 +61,8 @@ class Linear:
         for j, costs in tables.items():
             options[j] = self.levels.get(j, frame.ranges[0, j] + np.arange(len(costs))), costs
         origin = frame.to_user(np.clip(0.0, frame.first, frame.last))
-        unit_costs = slopes / np.nan_to_num(self._spans, nan=1.0)
-        return self._located(self._polytope.cheapest(origin, unit_costs, options))
+        weights = slopes / np.nan_to_num(self._spans, nan=1.0)
+        return self._located(self._polytope.cheapest(origin, weights, options))
 
     def _located(self, x: Array | None) -> Array | None:
         return None if x is None else self._frame.to_unit(x)

@@ -61,12 +61,15 @@ class Polytope:
             return x
         placed = self._placed(values, margin)
         if placed is None and not hold and self.whole.any() and self._failures < MOST_FAILURES:
-            unit_costs = np.where(self.whole, 1.0, 0.0) / self._sizes(values, *self.bounds)
+            weights = np.where(self.whole, 1.0, 0.0) / self._sizes(values, *self.bounds)
             options = {
-                j: (v, v != values[j] if self.cube.unordered[j] else unit_costs[j] * abs(v - values[j]))
+                j: (
+                    v,
+                    v != values[j] if self.cube.unordered[j] else weights[j] * abs(v - values[j]),
+                )
                 for j, v in self.cube.levels.items()
             }
-            placed = self._cheapest(values, np.array([unit_costs, unit_costs]), options, REPAIR_GAP)
+            placed = self._cheapest(values, np.array([weights, weights]), options, REPAIR_GAP)
             self._failures = self._failures + 1 if placed is None else 0
             placed = (
                 None
@@ -131,19 +134,25 @@ class Polytope:
             sums, sizes = self.matrix[rows] @ values, self._sizes(values, least, most)[free]
             down, up = (np.array([least, most]) - values)[:, free] / sizes
             matrix = self.matrix[np.ix_(rows, free)] * sizes
-            allowed = MoveConstraints(matrix, self.low[rows] - sums, self.high[rows] - sums, down, up)
+            allowed = MoveConstraints(
+                matrix, self.low[rows] - sums, self.high[rows] - sums, down, up
+            )
             if len(sizes) <= MOST_PROJECTED:
                 move = shortest_move(allowed, (margin,) * bool(margin) + (LEAST_MARGIN, 0.0))
             else:
-                unit_costs, deadline = np.ones((2, len(sizes))), self.gate.deadline
-                move = cheapest_move(allowed, self.whole[free], unit_costs, {}, REPAIR_GAP, deadline)
+                weights, deadline = np.ones((2, len(sizes))), self.gate.deadline
+                move = cheapest_move(allowed, self.whole[free], weights, {}, REPAIR_GAP, deadline)
             if move is None:
                 return None
             values[free] += move * sizes
         return values.clip(least, most) if self._holds(values, slack=SLACK) else None
 
     def _cheapest(
-        self, values: Array, unit_costs: Array, options: Mapping[int, tuple[Array, Array]], gap: float
+        self,
+        values: Array,
+        weights: Array,
+        options: Mapping[int, tuple[Array, Array]],
+        gap: float,
     ) -> Array | None:
         sums, tolerances = self.matrix @ values, self.tolerance / 2 * (self.low == self.high)
         low, high = self.low - sums - tolerances, self.high - sums + tolerances
@@ -152,7 +161,7 @@ class Polytope:
             for j, (levels, costs) in options.items()
         }
         allowed = MoveConstraints(self.matrix, low, high, *(self.bounds - values))
-        move = cheapest_move(allowed, self.whole, unit_costs, moves, gap, self.gate.deadline)
+        move = cheapest_move(allowed, self.whole, weights, moves, gap, self.gate.deadline)
         if move is None:
             return None
         moved = (values + move).clip(*self.bounds)

@@ -46,20 +46,20 @@ def shortest_move(constraints: MoveConstraints, margins: tuple[float, ...]) -> A
 def cheapest_move(
     constraints: MoveConstraints,
     whole: Mask,
-    unit_costs: Array,
+    weights: Array,
     options: Mapping[int, tuple[Array, Array]],
     gap: float,
     deadline: float,
 ) -> Array | None:
     """Return the move of least cost, to within the relative `gap`, by branch and bound.
 
-    unit_costs: of a unit step down, and in a second row of one up.
+    weights: of a unit step down, and in a second row of one up.
     options: for some axes, the only moves that they may make, and the cost of each.
     deadline: when `max_time` ends the run. No run that it does not end depends on the clock.
     """
     plain = np.setdiff1d(np.arange(len(whole)), list(options))
-    parts = [(plain, np.full(len(plain), -1.0), unit_costs[0, plain], -constraints.down[plain])]
-    parts += [(plain, np.ones(len(plain)), unit_costs[1, plain], constraints.up[plain])]
+    parts = [(plain, np.full(len(plain), -1.0), weights[0, plain], -constraints.down[plain])]
+    parts += [(plain, np.ones(len(plain)), weights[1, plain], constraints.up[plain])]
     parts += [(np.full(len(d), j), d, p, (d != 0) * 1.0) for j, (d, p) in options.items()]
     axes, steps, costs, most = (np.concatenate(each) for each in zip(*parts, strict=True))
     axes, steps, costs, most = (each[most > 0] for each in (axes, steps, costs, most))

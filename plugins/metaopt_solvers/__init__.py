@@ -46,7 +46,7 @@ SPECS = [
              summary="Levenberg–Marquardt within bounds; uses blocks and a growing horizon"),
     _fitting("lm-hop", _hops.hops, _hops.HopOptions, prior=9, uses=("jacobian",),
              summary="Hops between a fit's minima by drawing a few parameters afresh"),
-    _minimax("minimax-sqp", minimax_sqp, prior=10, summary="Trust-region SQP on a minimax's pieces"),
+    _minimax("minimax-sqp", minimax_sqp, prior=10, summary="SQP on a minimax's pieces"),
     _minimax("mrd", Mrd, RidgeOptions, summary="Steepest descent on the largest piece"),
     _minimax("trend", Trend, RidgeOptions, summary="Steepest descent that follows valleys"),
     _local("slsqp", Slsqp, SlsqpOptions, prior=10, needs=("constraints",), uses=("jacobian",),

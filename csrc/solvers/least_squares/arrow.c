@@ -52,10 +52,10 @@ double arrow_dot(const double *a, const double *b, ptrdiff_t count) {
 }
 
 /* Householder QR of a matrix with at least as many rows as columns. Only R's triangle is left. */
-static void triangulate(const arrow_t *a, double *m, ptrdiff_t rows, ptrdiff_t columns, double *room) {
+static void triangulate(const arrow_t *a, double *m, ptrdiff_t rows, ptrdiff_t columns, double *work) {
     if ((double)rows * (double)(columns * columns) > WORTH_LAPACK && columns > 4) {
         int r = (int)rows, c = (int)columns, size = LAPACK_BLOCK * c, info;
-        a->geqrf(&r, &c, m, &r, room, room + columns, &size, &info);
+        a->geqrf(&r, &c, m, &r, work, work + columns, &size, &info);
     } else {
         for (ptrdiff_t j = 0; j < columns; j++) {
             double *v = m + j * rows + j, length = sqrt(arrow_dot(v, v, rows - j));
@@ -197,8 +197,8 @@ void arrow_project(const arrow_t *a, const double *residuals, double *components
         for (ptrdiff_t g = 0; g < groups; g++) {
             ptrdiff_t j = a->columns[k * groups + g];
             if (j < 0 || !a->norms[j]) continue;
-            components[j] +=
-                arrow_dot(a->jacobian + g * a->rows + first, residuals + first, count) / a->norms[j];
+            const double *column = a->jacobian + g * a->rows + first;
+            components[j] += arrow_dot(column, residuals + first, count) / a->norms[j];
         }
     }
 }
@@ -210,7 +210,8 @@ void arrow_times(const arrow_t *a, const double *step, double *change) {
         ptrdiff_t first = a->starts[k], count = a->starts[k + 1] - first;
         for (ptrdiff_t g = 0; g < groups; g++) {
             ptrdiff_t j = a->columns[k * groups + g];
-            if (j >= 0 && step[j]) add_scaled(change + first, step[j], a->jacobian + g * a->rows + first, count);
+            if (j >= 0 && step[j])
+                add_scaled(change + first, step[j], a->jacobian + g * a->rows + first, count);
         }
     }
 }

@@ -22,7 +22,7 @@ typedef struct {
 ptrdiff_t arrow_memory(const arrow_t *arrow);
 double arrow_dot(const double *a, const double *b, ptrdiff_t count);
 
-/* Reduces a new Jacobian to triangles. Returns the least sine between a column and those before it. */
+/* Factors the Jacobian by QR. Returns the least sine between a column and those before it. */
 double arrow_reduce(arrow_t *arrow);
 
 /* Prepares to minimize |J s + r|^2 + sum of damping (norms s)^2. Negative damping holds s at 0. */

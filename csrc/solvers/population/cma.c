@@ -2,7 +2,7 @@
  *
  * Points are m + σ A z with A the Cholesky factor of C, which costs far less than eigenvectors
  * and serves the step-size path as well (Krause, Arbonès and Igel 2016). The distribution is
- * unbounded; points are folded into the cube by a map that is smooth at the walls.
+ * unbounded; points are folded into the cube by a map that is smooth at the bounds.
  */
 #include "kernels.h"
 

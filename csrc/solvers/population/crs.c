@@ -11,7 +11,7 @@
  */
 #include "crs.h"
 
-#include <math.h>
+#include "dense.h"
 
 /* A failed point counts as a very high one, which keeps the products finite. */
 static double rise(double cost, double best_cost)
@@ -27,13 +27,9 @@ static double vertex(double a, double b, double rise_a, double rise_b)
 void crs_reflect(const double *points, const ptrdiff_t *simplex, ptrdiff_t dim, double *trial)
 {
     const double *pole = points + simplex[dim] * dim;
-    for (ptrdiff_t j = 0; j < dim; j++)
-        trial[j] = 0;
-    for (ptrdiff_t k = 0; k < dim; k++) {
-        const double *corner = points + simplex[k] * dim;
-        for (ptrdiff_t j = 0; j < dim; j++)
-            trial[j] += corner[j];
-    }
+    clear(trial, dim);
+    for (ptrdiff_t k = 0; k < dim; k++)
+        add_scaled(trial, 1, points + simplex[k] * dim, dim);
     for (ptrdiff_t j = 0; j < dim; j++)
         trial[j] = 2 * trial[j] / (double)dim - pole[j];
 }

@@ -23,7 +23,7 @@ void select_trials(const search_t *search, double *points, double *costs, const 
     for (ptrdiff_t i = 0; i < count; i++) {
         if (trial_costs[i] <= costs[i]) {
             costs[i] = trial_costs[i];
-            memcpy(points + i * dim, trials + i * dim, (size_t)dim * sizeof(double));
+            copy(points + i * dim, trials + i * dim, dim);
         }
     }
 }
@@ -58,7 +58,7 @@ void pso_move(const search_t *search, const double *bests, const double *leader,
             double v = inertia * velocities[k];
             v += cognitive * uniform(search) * gap(search, j, bests[k], x);
             v += social * uniform(search) * gap(search, j, leader[j], x);
-            v = v > max_speed ? max_speed : v < -max_speed ? -max_speed : v;
+            v = clamp(v, -max_speed, max_speed);
             positions[k] = inside(search, j, x + v, x);
             velocities[k] = search->periodic[j] ? v : positions[k] - x;
         }

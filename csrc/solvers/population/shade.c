@@ -19,14 +19,14 @@ typedef struct {
 } shade_t;
 
 void *shade_new(const search_t *search, ptrdiff_t size, double archive_ratio) {
-    ptrdiff_t n = search->dim, room = (ptrdiff_t)(archive_ratio * (double)size);
-    ptrdiff_t numbers = (room + size) * n + 5 * size;
+    ptrdiff_t n = search->dim, most = (ptrdiff_t)(archive_ratio * (double)size);
+    ptrdiff_t numbers = (most + size) * n + 5 * size;
     shade_t *s = calloc(1, sizeof(shade_t) + (size_t)numbers * sizeof(double));
     if (!s) return NULL;
     double *next = (double *)(s + 1);
     s->search = *search;
     s->archive_ratio = archive_ratio;
-    s->archive = carve(&next, room * n);
+    s->archive = carve(&next, most * n);
     s->trials = carve(&next, size * n);
     s->trial_costs = carve(&next, size);
     s->f = carve(&next, size);
@@ -68,8 +68,8 @@ static void make_trial(shade_t *s, const double *points, ptrdiff_t size, ptrdiff
     }
 }
 
-static void select_and_learn(shade_t *s, double *points, double *costs, ptrdiff_t size) {
-    ptrdiff_t n = s->search.dim, room = (ptrdiff_t)(s->archive_ratio * (double)size);
+static void select_and_adapt(shade_t *s, double *points, double *costs, ptrdiff_t size) {
+    ptrdiff_t n = s->search.dim, most = (ptrdiff_t)(s->archive_ratio * (double)size);
     double f[2] = {0, 0}, cr[2] = {0, 0};
     for (ptrdiff_t i = 0; i < size; i++) {
         if (s->trial_costs[i] < costs[i]) {
@@ -78,8 +78,8 @@ static void select_and_learn(shade_t *s, double *points, double *costs, ptrdiff_
             f[1] += gain * s->f[i] * s->f[i];
             cr[0] += gain * s->cr[i];
             cr[1] += gain * s->cr[i] * s->cr[i];
-            if (room) {
-                ptrdiff_t place = s->archived < room ? s->archived++ : below(&s->search, room);
+            if (most) {
+                ptrdiff_t place = s->archived < most ? s->archived++ : below(&s->search, most);
                 copy(s->archive + place * n, points + i * n, n);
             }
         }
@@ -119,9 +119,9 @@ int shade_step(void *state, double *points, double *costs, ptrdiff_t size, ptrdi
     if (s->search.evaluate(s->search.owner, s->trials, size, s->trial_costs)) return STEP_RAISED;
     for (ptrdiff_t i = 0; i < size; i++)
         level = level && best < INFINITY && s->trial_costs[i] - best >= -rounding(best);
-    select_and_learn(s, points, costs, size);
+    select_and_adapt(s, points, costs, size);
     drop_worst(points, costs, s->search.dim, size, survivors);
-    ptrdiff_t room = (ptrdiff_t)(s->archive_ratio * (double)survivors);
-    if (s->archived > room) s->archived = room;
+    ptrdiff_t most = (ptrdiff_t)(s->archive_ratio * (double)survivors);
+    if (s->archived > most) s->archived = most;
     return level ? STEP_COSTS_EQUAL : STEP_GOES_ON;
 }

@@ -9,24 +9,12 @@
  */
 #include "undx.h"
 
-#include <math.h>
-#include <string.h>
-
-static double dot(const double *a, const double *b, ptrdiff_t dim)
-{
-    double sum = 0;
-    for (ptrdiff_t j = 0; j < dim; j++)
-        sum += a[j] * b[j];
-    return sum;
-}
+#include "dense.h"
 
 static void project_out(const double *basis, ptrdiff_t rank, ptrdiff_t dim, double *vector)
 {
-    for (const double *axis = basis; axis < basis + rank * dim; axis += dim) {
-        double along = dot(axis, vector, dim);
-        for (ptrdiff_t j = 0; j < dim; j++)
-            vector[j] -= along * axis[j];
-    }
+    for (const double *axis = basis; axis < basis + rank * dim; axis += dim)
+        add_scaled(vector, -dot(axis, vector, dim), axis, dim);
 }
 
 /* Fill in the centre of the first m + 1 parents and an orthonormal basis of their span, with a
@@ -34,12 +22,9 @@ static void project_out(const double *basis, ptrdiff_t rank, ptrdiff_t dim, doub
 static double frame(const double *parents, ptrdiff_t dim, ptrdiff_t m, double *centre,
                     double *basis)
 {
-    for (ptrdiff_t j = 0; j < dim; j++) {
-        centre[j] = 0;
-        for (ptrdiff_t k = 0; k <= m; k++)
-            centre[j] += parents[k * dim + j];
-        centre[j] /= (double)(m + 1);
-    }
+    clear(centre, dim);
+    for (ptrdiff_t k = 0; k <= m; k++)
+        add_scaled(centre, 1 / (double)(m + 1), parents + k * dim, dim);
     double length = 0;
     for (ptrdiff_t k = 0; k <= m; k++) {
         const double *parent = parents + (k < m ? k : m + 1) * dim;
@@ -63,7 +48,7 @@ void undx(const double *parents, ptrdiff_t dim, double alpha, double beta, const
     double across = beta * frame(parents, dim, 1, centre, basis) / sqrt((double)dim);
     for (ptrdiff_t child = 0; child < count; child++) {
         if (child % 2 == 0) {
-            memcpy(offset, normals + 1, (size_t)dim * sizeof(double));
+            copy(offset, normals + 1, dim);
             project_out(basis, 1, dim, offset);
             double along = alpha * normals[0];
             for (ptrdiff_t j = 0; j < dim; j++)
@@ -82,7 +67,7 @@ void undx_m(const double *parents, ptrdiff_t dim, ptrdiff_t m, double spread,
     double across = spread * frame(parents, dim, m, centre, basis) *
                     sqrt(1.5 * (double)(m + 1) / ((double)(dim - m) * (double)(m + 2)));
     for (double *child = children; child < children + count * dim; child += dim) {
-        memcpy(child, normals + m, (size_t)dim * sizeof(double));
+        copy(child, normals + m, dim);
         project_out(basis, m, dim, child);
         for (ptrdiff_t j = 0; j < dim; j++)
             child[j] = centre[j] + across * child[j];
@@ -142,8 +127,7 @@ void undx_select(undx_group population, const ptrdiff_t *rivals, ptrdiff_t rival
         }
         if (best.child < 0)
             continue;
-        memcpy(population.points + best.member * dim, children.points + best.child * dim,
-               (size_t)dim * sizeof(double));
+        copy(population.points + best.member * dim, children.points + best.child * dim, dim);
         population.objectives[best.member] = children.objectives[best.child];
         population.penalized[best.member] = children.penalized[best.child];
         taken = best;

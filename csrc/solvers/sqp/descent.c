@@ -20,16 +20,16 @@ typedef struct {
     double memory[];
 } descent_t;
 
-void *descent_new(const model_t *model, const plan_t *plan, const double *start, double cost,
+void *descent_new(const problem_t *problem, const plan_t *plan, const double *start, double cost,
                   const double *values) {
-    ptrdiff_t size = 0, dim = model->search->dim;
-    for (ptrdiff_t axis = 0; axis < dim; axis++) size += model->low[axis] < model->high[axis];
-    ptrdiff_t count = size + nlp_memory(model, size) + sqp_memory(model, size);
+    ptrdiff_t size = 0, dim = problem->dim;
+    for (ptrdiff_t axis = 0; axis < dim; axis++) size += problem->low[axis] < problem->high[axis];
+    ptrdiff_t count = size + nlp_memory(problem, size) + sqp_memory(problem, size);
     descent_t *d = calloc(1, sizeof(descent_t) + (size_t)count * sizeof(double));
     if (!d) return NULL;
     double *next = d->memory;
     d->plan = *plan, d->origin = carve(&next, size), d->is_over = !size || cost < plan->target;
-    nlp_init(&d->nlp, model, size, start, cost, values, &next);
+    nlp_init(&d->nlp, problem, size, start, cost, values, &next);
     sqp_init(&d->sqp, &d->nlp, &next);
     return d;
 }
@@ -78,6 +78,6 @@ int descent_step(void *state) {
 
 double descent_best(const void *state, double *point) {
     const nlp_t *nlp = &((const descent_t *)state)->nlp;
-    copy(point, nlp->best_point, nlp->model.search->dim);
+    copy(point, nlp->best_point, nlp->problem.dim);
     return nlp->best_cost;
 }

@@ -12,7 +12,7 @@ typedef struct {
 } plan_t;
 
 /* Takes a start that has been evaluated. The state is one allocation, or NULL. */
-void *descent_new(const model_t *model, const plan_t *plan, const double *start, double cost,
+void *descent_new(const problem_t *problem, const plan_t *plan, const double *start, double cost,
                   const double *values);
 
 /* Does a few iterations. Returns 1 if there are more to do, 0 if not, or -1 if the gate raised. */

@@ -4,31 +4,31 @@
 #define LINEARITY 1e-6 /* a linear constraint follows its differences this closely */
 #define FAR_INSIDE 10  /* its slack is so many times the error of its linear model */
 
-ptrdiff_t nlp_memory(const model_t *model, ptrdiff_t size) {
-    ptrdiff_t width = 1 + model->constraints + model->pieces, dim = model->search->dim;
-    return (2 * size + 9) * size + 3 * (size + 1) * width + (2 * size + 2 + model->pieces) * dim;
+ptrdiff_t nlp_memory(const problem_t *problem, ptrdiff_t size) {
+    ptrdiff_t width = 1 + problem->constraints + problem->pieces, dim = problem->dim;
+    return (2 * size + 9) * size + 3 * (size + 1) * width + (2 * size + 2 + problem->pieces) * dim;
 }
 
-void nlp_init(nlp_t *p, const model_t *model, ptrdiff_t size, const double *start, double cost,
+void nlp_init(nlp_t *p, const problem_t *problem, ptrdiff_t size, const double *start, double cost,
               const double *values, double **next) {
-    ptrdiff_t width = 1 + model->constraints + model->pieces, dim = model->search->dim;
+    ptrdiff_t width = 1 + problem->constraints + problem->pieces, dim = problem->dim;
     stencil_t *s = &p->stencil;
     *s = (stencil_t){.evaluate = nlp_evaluate, .owner = p, .dim = size, .width = width};
-    p->model = *model, p->size = s->count = size, p->width = width;
+    p->problem = *problem, p->size = s->count = size, p->width = width;
     s->low = carve(next, size), s->high = carve(next, size), s->steps = carve(next, size);
     s->axes = (ptrdiff_t *)carve(next, size), p->axes = (ptrdiff_t *)carve(next, size);
     s->points = carve(next, 2 * size * size), s->values = carve(next, 2 * size * width);
     p->best = carve(next, size), p->best_values = carve(next, width);
     p->differenced_at = carve(next, size), p->differenced_values = carve(next, width);
     p->steepest = carve(next, width), p->jacobian = carve(next, size * width);
-    p->best_point = carve(next, dim), p->gradients = carve(next, (1 + model->pieces) * dim);
+    p->best_point = carve(next, dim), p->gradients = carve(next, (1 + problem->pieces) * dim);
     p->points = carve(next, 2 * size * dim), p->costs = carve(next, 2 * size);
     for (ptrdiff_t axis = 0, j = 0; axis < dim; axis++) {
-        double range = model->high[axis] - model->low[axis];
+        double range = problem->high[axis] - problem->low[axis];
         if (!(range > 0)) continue;
-        s->low[j] = model->search->periodic[axis] ? -INFINITY : 0;
-        s->high[j] = model->search->periodic[axis] ? INFINITY : 1;
-        p->best[j] = clamp((start[axis] - model->low[axis]) / range, s->low[j], s->high[j]);
+        s->low[j] = problem->periodic[axis] ? -INFINITY : 0;
+        s->high[j] = problem->periodic[axis] ? INFINITY : 1;
+        p->best[j] = clamp((start[axis] - problem->low[axis]) / range, s->low[j], s->high[j]);
         s->axes[j] = j, p->axes[j] = axis, j++;
     }
     copy(p->best_point, start, dim);
@@ -38,8 +38,8 @@ void nlp_init(nlp_t *p, const model_t *model, ptrdiff_t size, const double *star
 
 /* Writes a point in the search's coordinates. A variable that has not moved is kept exactly. */
 static void embed(const nlp_t *p, const double *point, double *whole) {
-    const double *low = p->model.low, *high = p->model.high;
-    copy(whole, p->best_point, p->model.search->dim);
+    const double *low = p->problem.low, *high = p->problem.high;
+    copy(whole, p->best_point, p->problem.dim);
     for (ptrdiff_t j = 0; j < p->size; j++) {
         ptrdiff_t axis = p->axes[j];
         if (point[j] != p->best[j]) whole[axis] = low[axis] + point[j] * (high[axis] - low[axis]);
@@ -48,9 +48,9 @@ static void embed(const nlp_t *p, const double *point, double *whole) {
 
 int nlp_evaluate(void *nlp, const double *points, ptrdiff_t count, double *values) {
     nlp_t *p = nlp;
-    ptrdiff_t dim = p->model.search->dim;
+    ptrdiff_t dim = p->problem.dim;
     for (ptrdiff_t k = 0; k < count; k++) embed(p, points + k * p->size, p->points + k * dim);
-    if (p->model.examine(p->model.owner, p->points, count, p->costs, values) < 0) return -1;
+    if (p->problem.examine(p->problem.owner, p->points, count, p->costs, values) < 0) return -1;
     for (ptrdiff_t k = 0; k < count; k++) {
         if (!(p->costs[k] < p->best_cost)) continue;
         copy(p->best, points + k * p->size, p->size);
@@ -62,9 +62,9 @@ int nlp_evaluate(void *nlp, const double *points, ptrdiff_t count, double *value
 }
 
 int nlp_is_feasible(const nlp_t *p, const double *values) {
-    for (ptrdiff_t i = 1; i <= p->model.constraints; i++) {
-        int is_equality = i > p->model.inequalities;
-        if (!(is_equality ? fabs(values[i]) <= p->model.tolerance : values[i] <= 0)) return 0;
+    for (ptrdiff_t i = 1; i <= p->problem.constraints; i++) {
+        int is_equality = i > p->problem.inequalities;
+        if (!(is_equality ? fabs(values[i]) <= p->problem.tolerance : values[i] <= 0)) return 0;
     }
     return 1;
 }
@@ -72,9 +72,9 @@ int nlp_is_feasible(const nlp_t *p, const double *values) {
 /* A minimax objective has no gradient where pieces meet, so it is given that of the largest. */
 static void follow_largest_piece(nlp_t *p, const double *values) {
     ptrdiff_t largest = p->width - 1;
-    for (ptrdiff_t i = 1 + p->model.constraints; i < p->width; i++)
+    for (ptrdiff_t i = 1 + p->problem.constraints; i < p->width; i++)
         if (values[i] > values[largest]) largest = i;
-    if (p->model.pieces) copy(p->jacobian, p->jacobian + largest * p->size, p->size);
+    if (p->problem.pieces) copy(p->jacobian, p->jacobian + largest * p->size, p->size);
 }
 
 static int take_differences(nlp_t *p, const double *point, const double *values) {
@@ -93,10 +93,10 @@ static int take_differences(nlp_t *p, const double *point, const double *values)
 
 int nlp_calibrate(nlp_t *p, const double *point, const double *values) {
     for (;;) {
-        if ((p->model.constraints ? take_differences : nlp_differentiate)(p, point, values) < 0)
-            return -1;
+        int is_needed = p->problem.constraints && !p->problem.jacobian;
+        if ((is_needed ? take_differences : nlp_differentiate)(p, point, values) < 0) return -1;
         double ratio = 0;
-        for (ptrdiff_t i = 0; i <= p->model.constraints; i++) {
+        for (ptrdiff_t i = 0; i <= p->problem.constraints; i++) {
             double size = fabs(values[i]), here = max_norm(p->jacobian + i * p->size, p->size);
             p->steepest[i] = larger(p->steepest[i], here);
             /* A constraint that is flat here says nothing of rounding; a flat objective may. */
@@ -117,32 +117,45 @@ static int constraints_are_known(nlp_t *p, const double *point, const double *va
     double *move = p->points;
     for (ptrdiff_t j = 0; j < n; j++) move[j] = point[j] - p->differenced_at[j];
     double distance = norm(move, n);
-    for (ptrdiff_t i = 1; i <= p->model.constraints; i++) {
+    for (ptrdiff_t i = 1; i <= p->problem.constraints; i++) {
         const double *gradient = p->jacobian + i * n;
         double error = fabs(values[i] - p->differenced_values[i] - dot(gradient, move, n));
-        double slack = i <= p->model.inequalities ? larger(-values[i], 0) : 0;
+        double slack = i <= p->problem.inequalities ? larger(-values[i], 0) : 0;
         if (!(error <= LINEARITY * distance * norm(gradient, n) + slack / FAR_INSIDE)) return 0;
     }
     return 1;
+}
+
+/* Takes in `count` rows from `first` on, by the coordinates. Says whether all are finite. */
+static int read_gradients(nlp_t *p, const double *rows, ptrdiff_t first, ptrdiff_t count) {
+    const problem_t *m = &p->problem;
+    double *to = p->jacobian + first * p->size;
+    int is_finite = 1;
+    for (ptrdiff_t i = 0; i < count; i++)
+        for (ptrdiff_t j = 0; j < p->size; j++, to++) {
+            ptrdiff_t axis = p->axes[j];
+            *to = rows[i * m->dim + axis] * (m->high[axis] - m->low[axis]);
+            is_finite &= isfinite(*to) != 0;
+        }
+    return is_finite;
 }
 
 /* Differences of the constraints give the objective's for nothing, so the model's own gradient
  * saves evaluations only while they need none. The last run takes central differences, so that a
  * mistaken gradient cannot decide where a descent ends. */
 int nlp_differentiate(nlp_t *p, const double *point, const double *values) {
-    const model_t *m = &p->model;
+    const problem_t *m = &p->problem;
+    if (m->jacobian) {
+        read_gradients(p, m->jacobian, 0, p->width);
+        return 0;
+    }
     if (!m->gradients || p->stencil.central || p->size < 2 ||
         !constraints_are_known(p, point, values))
         return take_differences(p, point, values);
     embed(p, point, p->points);
     if (m->gradients(m->owner, p->points, p->gradients) < 0) return -1;
-    double *to = p->jacobian + (m->pieces ? 1 + m->constraints : 0) * p->size;
-    for (ptrdiff_t i = 0; i < (m->pieces ? m->pieces : 1); i++)
-        for (ptrdiff_t j = 0; j < p->size; j++, to++) {
-            ptrdiff_t axis = p->axes[j];
-            *to = p->gradients[i * m->search->dim + axis] * (m->high[axis] - m->low[axis]);
-            if (!isfinite(*to)) return take_differences(p, point, values);
-        }
+    ptrdiff_t first = m->pieces ? 1 + m->constraints : 0, count = m->pieces ? m->pieces : 1;
+    if (!read_gradients(p, p->gradients, first, count)) return take_differences(p, point, values);
     follow_largest_piece(p, values);
     return 0;
 }

@@ -1,6 +1,6 @@
 /* The nonlinear program: the objective and the constraints as functions of the free variables.
  *
- * Those are the continuous coordinates that have room to move, each scaled to the range from 0 to 1.
+ * Those are the continuous coordinates that are not held, each scaled to the range from 0 to 1.
  * A point's values are its objective, inequalities and equalities, and then the pieces of which a
  * minimax objective is the largest. The objective is NaN if any could not be evaluated.
  * Functions that evaluate return -1 when the gate has raised. */
@@ -11,7 +11,6 @@
 #include "solvers/shared/search.h"
 
 typedef struct {
-    const search_t *search;
     void *owner;
     /* Writes the cost and the values of each of the search's points. */
     int (*examine)(void *owner, const double *points, ptrdiff_t count, double *costs,
@@ -19,13 +18,17 @@ typedef struct {
     /* Writes the model's own gradient of the objective, or of each piece, at the point last
      * examined. It may be NULL. */
     int (*gradients)(void *owner, const double *point, double *rows);
+    /* Unless this is NULL, `examine` leaves every value's gradient there. */
+    const double *jacobian;
     const double *low, *high; /* equal where a coordinate is held */
-    ptrdiff_t inequalities, constraints, pieces;
+    const unsigned char *periodic;
+    ptrdiff_t dim, inequalities, constraints, pieces;
     double tolerance; /* of the equalities */
-} model_t;
+    double accuracy;  /* a scaled gain or violation that may be left; zero for strict feasibility */
+} problem_t;
 
 typedef struct {
-    model_t model;
+    problem_t problem;
     stencil_t stencil;     /* has the variables' bounds, which are infinite for a periodic one */
     ptrdiff_t size, width; /* how many variables a point has, and how many values */
     /* The best point seen, as the gate ranks them: in the variables, and as the search has it. */
@@ -38,9 +41,9 @@ typedef struct {
 } nlp_t;
 
 /* How many numbers nlp_init takes from `next`. */
-ptrdiff_t nlp_memory(const model_t *model, ptrdiff_t size);
-void nlp_init(nlp_t *nlp, const model_t *model, ptrdiff_t size, const double *start, double cost,
-              const double *values, double **next);
+ptrdiff_t nlp_memory(const problem_t *problem, ptrdiff_t size);
+void nlp_init(nlp_t *nlp, const problem_t *problem, ptrdiff_t size, const double *start,
+              double cost, const double *values, double **next);
 
 int nlp_evaluate(void *nlp, const double *points, ptrdiff_t count, double *values);
 int nlp_is_feasible(const nlp_t *nlp, const double *values);

@@ -21,9 +21,9 @@
 #define RESTORATIONS 8
 #define INSET 0.2 /* of a violation: how far inside its constraint a trial is aimed */
 
-ptrdiff_t sqp_memory(const model_t *model, ptrdiff_t size) {
-    ptrdiff_t rows = model->constraints + model->pieces;
-    return subproblem_memory(model, size) + (2 * size + 6) * size + 4 * rows + 2;
+ptrdiff_t sqp_memory(const problem_t *problem, ptrdiff_t size) {
+    ptrdiff_t rows = problem->constraints + problem->pieces;
+    return subproblem_memory(problem, size) + (2 * size + 6) * size + 4 * rows + 2;
 }
 
 void sqp_init(sqp_t *s, nlp_t *nlp, double **next) {
@@ -64,21 +64,27 @@ static int restart(sqp_t *s) {
 
 static double worst_violation(const sqp_t *s, const double *values) {
     double worst = 0;
-    for (ptrdiff_t i = 0; i < s->nlp->model.constraints; i++)
+    for (ptrdiff_t i = 0; i < s->nlp->problem.constraints; i++)
         worst = larger(worst, fabs(subproblem_excess(&s->sub, values, i)));
     return worst;
 }
 
-static int is_nearly_feasible(const sqp_t *s) { return worst_violation(s, s->values) < ACCURACY; }
+static int is_slight(const sqp_t *s, double change) {
+    return fabs(change) < larger(ACCURACY, s->nlp->problem.accuracy);
+}
+
+static int is_nearly_feasible(const sqp_t *s) {
+    return is_slight(s, worst_violation(s, s->values));
+}
 
 static double penalty(const sqp_t *s, const double *values) {
     double sum = 0;
-    for (ptrdiff_t i = 0; i < s->nlp->model.constraints; i++)
+    for (ptrdiff_t i = 0; i < s->nlp->problem.constraints; i++)
         sum += s->penalties[i] * fabs(subproblem_excess(&s->sub, values, i));
     return sum;
 }
 
-/* Evaluates a share of a step along the arc that its correction gives, unless that is no move at all. */
+/* Evaluates a share of a step along the arc that its correction gives, unless that is no move. */
 static int try_step(sqp_t *s, const double *step, double share) {
     nlp_t *nlp = s->nlp;
     int moved = 0;
@@ -114,8 +120,9 @@ static int correct_trial(sqp_t *s) {
         double distance = worst_violation(s, s->trial_values);
         if (!(distance > 0 && distance < last) || !isfinite(penalty(s, s->trial_values))) break;
         if (!subproblem_project(&s->sub, s->trial, s->trial_values, INSET * distance)) break;
+        add_scaled(s->trial, 1, s->sub.qp.step, nlp->size);
         for (ptrdiff_t j = 0; j < nlp->size; j++)
-            s->trial[j] = clamp(s->trial[j] + s->sub.qp.step[j], nlp->stencil.low[j], nlp->stencil.high[j]);
+            s->trial[j] = clamp(s->trial[j], nlp->stencil.low[j], nlp->stencil.high[j]);
         if (nlp_evaluate(nlp, s->trial, 1, s->trial_values) < 0) return SQP_RAISED;
         last = distance;
     }
@@ -147,13 +154,13 @@ static int search_line(sqp_t *s, double slope) {
         if (status != SQP_GOES_ON) return status;
         double rise = merit_rise(s), predicted = share * slope;
         if (rise <= ARMIJO * predicted + noise) return SQP_GOES_ON;
-        if (!trials && s->nlp->model.pieces && !isnan(rise) && find_correction(s)) continue;
+        if (!trials && s->nlp->problem.pieces && !isnan(rise) && find_correction(s)) continue;
         /* A whole step often fails only because it ends on a bound, as under a logarithm. */
         if (isnan(rise)) share *= trials ? 0.2 : 0.7;
         else share *= larger(0.1, 0.5 * predicted / (predicted - rise));
         if (share * length < SHORTEST_MOVE) break;
     }
-    /* A kink or noise has spoiled the gradient. Even a tiny step gives the Hessian that curvature. */
+    /* A kink or noise has spoiled the gradient. A tiny step still improves the Hessian. */
     int is_inexact = s->nlp->stencil.central && -slope > NEGLIGIBLE && !isnan(s->trial_values[0]);
     return is_inexact && ++s->restarts <= MOST_RESTARTS ? SQP_GOES_ON : SQP_ENDED;
 }
@@ -176,7 +183,7 @@ static int update_hessian(sqp_t *s) {
     double modelled = dot(image, image, n), seen = dot(s->step, s->change, n), growth = 1;
     /* Pieces are often nearly linear, and too large a Hessian would keep the steps short of their
      * vertex. So it is scaled down to the curvature that the step has shown. */
-    if (s->nlp->model.pieces) {
+    if (s->nlp->problem.pieces) {
         growth = clamp(modelled / (norm(s->step, n) * norm(s->change, n)), 1, MOST_RESCALING);
         for (ptrdiff_t k = 0; k < n * n; k++) s->inverse[k] *= growth;
         modelled /= growth;
@@ -204,7 +211,7 @@ static int advance(sqp_t *s) {
     if (is_nearly_feasible(s)) {
         /* Where multipliers are unbounded, as at a cusp, the iterates may cycle. */
         s->rises += was_feasible && rise > 0;
-        if (fabs(rise) < ACCURACY || s->rises > MOST_RISES) return SQP_ENDED;
+        if (is_slight(s, rise) || s->rises > MOST_RISES) return SQP_ENDED;
     }
     s->idle = max_norm(s->step, n) < SHORTEST_MOVE ? s->idle + 1 : 0;
     if (s->idle > MOST_IDLE) return SQP_ENDED;
@@ -222,7 +229,7 @@ int sqp_iterate(sqp_t *s) {
     copy(s->step, qp->step, n);
     copy(s->multipliers, qp->multipliers, qp->rows);
     double slope = subproblem_change(&s->sub), violations = 0, remainders = 0;
-    for (ptrdiff_t i = 0; i < s->nlp->model.constraints; i++) {
+    for (ptrdiff_t i = 0; i < s->nlp->problem.constraints; i++) {
         double size = PENALTY_FACTOR * fabs(s->multipliers[i]);
         s->penalties[i] = larger(size, 0.5 * (s->penalties[i] + size));
         double violation = fabs(subproblem_excess(&s->sub, s->values, i));
@@ -233,7 +240,7 @@ int sqp_iterate(sqp_t *s) {
     /* A few steps on the objective alone may get clear of a flat spot in the constraints. */
     s->stuck = remainders > STUCK * violations + ACCURACY ? s->stuck + 1 : 0;
     if (s->stuck > MOST_STUCK) return SQP_ENDED;
-    if (fabs(slope) < ACCURACY && is_nearly_feasible(s)) return SQP_ENDED;
+    if (is_slight(s, slope) && is_nearly_feasible(s)) return SQP_ENDED;
     if (!(slope < 0)) return restart(s);
     int status = search_line(s, slope);
     clear(s->correction, n);
@@ -245,7 +252,7 @@ int sqp_restore(sqp_t *s) {
     double margin = DBL_EPSILON, last = INFINITY;
     for (int k = 0; k < RESTORATIONS && !nlp_is_feasible(s->nlp, s->values); k++) {
         double distance = larger(worst_violation(s, s->values), margin);
-        if (distance > larger(last, NEGLIGIBLE)) break;
+        if (distance < s->nlp->problem.accuracy || distance > larger(last, NEGLIGIBLE)) break;
         /* Constraints that meet from opposite sides leave no room for a margin. */
         if (!subproblem_project(&s->sub, s->point, s->values, margin) &&
             !subproblem_project(&s->sub, s->point, s->values, 0))

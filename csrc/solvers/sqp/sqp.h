@@ -19,7 +19,7 @@ typedef struct {
 } sqp_t;
 
 /* How many numbers sqp_init takes from `next`. */
-ptrdiff_t sqp_memory(const model_t *model, ptrdiff_t size);
+ptrdiff_t sqp_memory(const problem_t *problem, ptrdiff_t size);
 void sqp_init(sqp_t *sqp, nlp_t *nlp, double **next);
 
 /* Begins a run at the best point; see subproblem_scale. */

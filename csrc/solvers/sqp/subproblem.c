@@ -4,26 +4,26 @@
 #define NARROWEST_BAND 1e-12
 #define REDUNDANT 1e-6 /* the part of a normal that the other equalities leave unexplained */
 #define HALF_TURN 0.5  /* the longest step of a periodic coordinate */
-#define LEVEL_RANGE 100 /* times the largest piece's gradient: the fall at which t has its minimum */
+#define LEVEL_RANGE 100 /* -t at its minimum, in lengths of the largest piece's gradient */
 #define ELASTIC_WEIGHT 100 /* the root of the weight on the violations that a step leaves */
 #define SPARE 10           /* by how many the elastic variables may outnumber the coordinates */
 
 /* The variables of the program: the step, a minimax's t, and then the elastic ones. */
-static ptrdiff_t most_variables(const model_t *model, ptrdiff_t size) {
-    ptrdiff_t elastic = model->constraints < size + SPARE ? model->constraints : size + SPARE;
-    return size + (model->pieces > 0) + elastic;
+static ptrdiff_t most_variables(const problem_t *problem, ptrdiff_t size) {
+    ptrdiff_t elastic = problem->constraints < size + SPARE ? problem->constraints : size + SPARE;
+    return size + (problem->pieces > 0) + elastic;
 }
 
-ptrdiff_t subproblem_memory(const model_t *model, ptrdiff_t size) {
-    ptrdiff_t rows = model->constraints + model->pieces;
-    return qp_memory(most_variables(model, size), rows) + 3 * model->constraints + 1;
+ptrdiff_t subproblem_memory(const problem_t *problem, ptrdiff_t size) {
+    ptrdiff_t rows = problem->constraints + problem->pieces;
+    return qp_memory(most_variables(problem, size), rows) + 3 * problem->constraints + 1;
 }
 
 void subproblem_init(subproblem_t *sub, const nlp_t *nlp, double **next) {
-    ptrdiff_t constraints = nlp->model.constraints;
+    ptrdiff_t constraints = nlp->problem.constraints;
     sub->nlp = nlp, sub->lengths = carve(next, constraints + 1);
     sub->lower = carve(next, constraints), sub->upper = carve(next, constraints);
-    qp_init(&sub->qp, most_variables(&nlp->model, nlp->size), nlp->width - 1, next);
+    qp_init(&sub->qp, most_variables(&nlp->problem, nlp->size), nlp->width - 1, next);
 }
 
 static double *normal(const subproblem_t *sub, ptrdiff_t i) {
@@ -32,8 +32,8 @@ static double *normal(const subproblem_t *sub, ptrdiff_t i) {
 
 void subproblem_linearize(subproblem_t *sub) {
     const nlp_t *nlp = sub->nlp;
-    ptrdiff_t n = nlp->size, constraints = nlp->model.constraints;
-    for (ptrdiff_t j = 0; j < n && !nlp->model.pieces; j++)
+    ptrdiff_t n = nlp->size, constraints = nlp->problem.constraints;
+    for (ptrdiff_t j = 0; j < n && !nlp->problem.pieces; j++)
         sub->qp.gradient[j] = clamp(scaled_change(sub, nlp->jacobian[j]), -VAST, VAST);
     for (ptrdiff_t i = 0; i < sub->qp.rows; i++) {
         const double *gradient = nlp->jacobian + (i + 1) * n;
@@ -48,11 +48,11 @@ static int is_free(const subproblem_t *sub, ptrdiff_t i) { return sub->upper[i] 
 /* Makes exact those of the free rows that span the rest, by Gram–Schmidt with pivoting. This
  * overwrites their normals. */
 static void hold_independent(subproblem_t *sub) {
-    ptrdiff_t n = sub->nlp->size, first = sub->nlp->model.inequalities;
+    ptrdiff_t n = sub->nlp->size, first = sub->nlp->problem.inequalities;
     for (double least = 0;;) {
         ptrdiff_t pivot = -1;
         double longest = least;
-        for (ptrdiff_t i = first; i < sub->nlp->model.constraints; i++) {
+        for (ptrdiff_t i = first; i < sub->nlp->problem.constraints; i++) {
             double square = is_free(sub, i) ? dot(normal(sub, i), normal(sub, i), n) : 0;
             if (square > longest) longest = square, pivot = i;
         }
@@ -60,7 +60,7 @@ static void hold_independent(subproblem_t *sub) {
         least = larger(least, REDUNDANT * REDUNDANT * longest);
         sub->lower[pivot] = sub->upper[pivot] = 0;
         const double *held = normal(sub, pivot);
-        for (ptrdiff_t i = first; i < sub->nlp->model.constraints; i++)
+        for (ptrdiff_t i = first; i < sub->nlp->problem.constraints; i++)
             if (is_free(sub, i))
                 add_scaled(normal(sub, i), -dot(normal(sub, i), held, n) / longest, held, n);
     }
@@ -69,15 +69,15 @@ static void hold_independent(subproblem_t *sub) {
 void subproblem_scale(subproblem_t *sub, const double *values, double first_step, int banded) {
     const nlp_t *nlp = sub->nlp;
     sub->first_step = first_step;
-    for (ptrdiff_t i = 0; i <= nlp->model.constraints; i++) {
+    for (ptrdiff_t i = 0; i <= nlp->problem.constraints; i++) {
         double length = norm(nlp->jacobian + i * nlp->size, nlp->size);
         /* Where a gradient vanishes, as at the centre of a ball, the value gives the scale. */
         if (i > 0 && isfinite(values[i])) length = larger(length, 0.01 * fabs(values[i]));
         sub->lengths[i] = length >= DBL_MIN ? length : 1;
     }
-    for (ptrdiff_t i = 0; i < nlp->model.constraints; i++) {
-        double width = nlp->model.tolerance / sub->lengths[i + 1];
-        if (i < nlp->model.inequalities) {
+    for (ptrdiff_t i = 0; i < nlp->problem.constraints; i++) {
+        double width = nlp->problem.tolerance / sub->lengths[i + 1];
+        if (i < nlp->problem.inequalities) {
             sub->lower[i] = -INFINITY, sub->upper[i] = 0;
         } else {
             sub->upper[i] = banded && width > NARROWEST_BAND ? smaller(width, VAST) : INFINITY;
@@ -102,11 +102,11 @@ static void bound_step(subproblem_t *sub, const double *point, const double *val
     const nlp_t *nlp = sub->nlp;
     qp_t *qp = &sub->qp;
     qp->size = nlp->size;
-    for (ptrdiff_t i = 0; i < nlp->model.constraints; i++) {
+    for (ptrdiff_t i = 0; i < nlp->problem.constraints; i++) {
         double value = level(sub, values, i);
         qp->lower[i] = sub->lower[i] - value, qp->upper[i] = sub->upper[i] - value;
     }
-    for (ptrdiff_t i = nlp->model.constraints; i < qp->rows; i++)
+    for (ptrdiff_t i = nlp->problem.constraints; i < qp->rows; i++)
         qp->lower[i] = -INFINITY, qp->upper[i] = INFINITY;
     for (ptrdiff_t j = 0; j < qp->size; j++) {
         int wraps = nlp->stencil.high[j] == INFINITY;
@@ -121,7 +121,7 @@ static void add_epigraph(subproblem_t *sub, const double *values) {
     const nlp_t *nlp = sub->nlp;
     qp_t *qp = &sub->qp;
     ptrdiff_t t = qp->size++;
-    for (ptrdiff_t i = nlp->model.constraints; i < qp->rows; i++)
+    for (ptrdiff_t i = nlp->problem.constraints; i < qp->rows; i++)
         normal(sub, i)[t] = -1, qp->upper[i] = scaled_change(sub, values[0] - values[i + 1]);
     qp->lower[qp->rows + t] = -INFINITY, qp->upper[qp->rows + t] = INFINITY, qp->gradient[t] = 1;
     double steepness = clamp(scaled_change(sub, norm(nlp->jacobian, t)), DBL_EPSILON, VAST);
@@ -129,14 +129,14 @@ static void add_epigraph(subproblem_t *sub, const double *values) {
     qp->basis[t * qp->stride + t] = sqrt(LEVEL_RANGE * steepness);
 }
 
-/* Gives each violated constraint an elastic variable: how much of its violation may stay, at a
- * high price. If they are too many, some share a variable and fall in proportion. */
+/* Gives each violated constraint an elastic variable: how much of its violation may stay, with a
+ * high penalty. If they are too many, some share a variable and fall in proportion. */
 static void relax(subproblem_t *sub, const double *values) {
     qp_t *qp = &sub->qp;
     ptrdiff_t n = qp->size, spare = qp->stride - n, violated = 0;
     double *lower = qp->lower + qp->rows + n, *upper = qp->upper + qp->rows + n;
     for (ptrdiff_t k = 0; k < spare; k++) lower[k] = upper[k] = qp->gradient[n + k] = 0;
-    for (ptrdiff_t i = 0; i < sub->nlp->model.constraints; i++) {
+    for (ptrdiff_t i = 0; i < sub->nlp->problem.constraints; i++) {
         double excess = subproblem_excess(sub, values, i);
         clear(normal(sub, i) + n, spare);
         if (excess == 0) continue;
@@ -160,7 +160,7 @@ int subproblem_descend(subproblem_t *sub, const double *factor, const double *po
         clear(qp->basis, n * qp->stride);
         for (ptrdiff_t j = 0; j < n; j++)
             for (ptrdiff_t k = 0; k <= j; k++) qp->basis[k * qp->stride + j] = factor[j * n + k];
-        if (sub->nlp->model.pieces) add_epigraph(sub, values);
+        if (sub->nlp->problem.pieces) add_epigraph(sub, values);
         if (is_elastic) relax(sub, values);
         if (qp_solve(qp)) return 1;
     }
@@ -168,7 +168,7 @@ int subproblem_descend(subproblem_t *sub, const double *factor, const double *po
 }
 
 double subproblem_change(const subproblem_t *sub) {
-    return dot(sub->qp.gradient, sub->qp.step, sub->nlp->size + (sub->nlp->model.pieces > 0));
+    return dot(sub->qp.gradient, sub->qp.step, sub->nlp->size + (sub->nlp->problem.pieces > 0));
 }
 
 double subproblem_remainder(const subproblem_t *sub, ptrdiff_t i) {
@@ -180,7 +180,7 @@ int subproblem_project(subproblem_t *sub, const double *point, const double *val
                        double margin) {
     qp_t *qp = &sub->qp;
     bound_step(sub, point, values);
-    for (ptrdiff_t i = 0; i < sub->nlp->model.constraints; i++) {
+    for (ptrdiff_t i = 0; i < sub->nlp->problem.constraints; i++) {
         double inset = smaller(margin, 0.25 * (sub->upper[i] - sub->lower[i]));
         qp->lower[i] += inset, qp->upper[i] -= inset;
     }

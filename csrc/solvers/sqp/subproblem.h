@@ -3,7 +3,7 @@
  * Each constraint is divided by the length of its gradient at the start of a run, so that it reads
  * as a distance. The objective is scaled so that its gradient there has the length `first_step`.
  *
- * A minimax is posed in epigraph form (Han 1981): one more variable t is minimized, and each piece
+ * A minimax is posed in epigraph form: one more variable t is minimized, and each piece
  * is a row after the constraints that must stay below it. */
 #ifndef METAOPT_SUBPROBLEM_H
 #define METAOPT_SUBPROBLEM_H
@@ -19,7 +19,7 @@ typedef struct {
 } subproblem_t;
 
 /* How many numbers subproblem_init takes from `next`. */
-ptrdiff_t subproblem_memory(const model_t *model, ptrdiff_t size);
+ptrdiff_t subproblem_memory(const problem_t *problem, ptrdiff_t size);
 void subproblem_init(subproblem_t *sub, const nlp_t *nlp, double **next);
 
 /* Chooses the scales and bounds from the Jacobian. With `banded`, an equality may use its

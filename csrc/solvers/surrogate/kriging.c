@@ -10,73 +10,43 @@ static void to_place(const kriging_t *k, const double *offset, double *place) {
     for (ptrdiff_t j = 0; j < n; j++) place[j] = dot(k->map + j * n, offset, n);
 }
 
-static void tangent(model_t *model, const double *offset, double *values, double *slopes) {
+static void linearize(model_t *model, const double *offset, double *values, double *gradients) {
     kriging_t *k = (kriging_t *)model;
     ptrdiff_t n = model->dim, count = k->count, columns = model->columns;
     double *next = k->work, *place = carve(&next, n), *cross = carve(&next, count);
     double *rises = carve(&next, count * n), *sums = carve(&next, columns * n);
-    double *products = carve(&next, count), *pulls = carve(&next, count);
+    double *products = carve(&next, count), *terms = carve(&next, count);
     to_place(k, offset, place);
     for (ptrdiff_t i = 0; i < count; i++) products[i] = dot(k->places + i * n, place, n);
-    matern(k->rate, dot(place, place, n), k->squares, products, count, cross, pulls);
+    matern(k->rate, dot(place, place, n), k->squares, products, count, cross, terms);
     for (ptrdiff_t i = 0; i < count; i++) {
         const double *other = k->places + i * n;
         cross[i] = covariance(k, products[i], cross[i]);
-        double trend = k->weights[PLANE] + 2 * k->weights[BOWL] * products[i];
-        double pull = k->weights[ROUGH] * k->rate * k->rate / 3 * pulls[i];
+        double trend = k->weights[LINEAR] + 2 * k->weights[QUADRATIC] * products[i];
+        double term = k->weights[MATERN] * k->rate * k->rate / 3 * terms[i];
         for (ptrdiff_t j = 0; j < n; j++)
-            rises[i * n + j] = (trend + pull) * other[j] - pull * place[j];
+            rises[i * n + j] = (trend + term) * other[j] - term * place[j];
     }
     for (ptrdiff_t c = 0; c < columns; c++)
-        values[c] = k->levels[c] + dot(cross, k->alpha + c * k->room, count);
-    multiply("NN", columns, n, count, k->alpha, k->room, rises, n, sums, n);
-    multiply("NN", columns, n, n, sums, n, k->map, n, slopes, n);
+        values[c] = k->levels[c] + dot(cross, k->alpha + c * k->stride, count);
+    multiply("NN", columns, n, count, k->alpha, k->stride, rises, n, sums, n);
+    multiply("NN", columns, n, n, sums, n, k->map, n, gradients, n);
 }
 
-static void bend(model_t *model, const double *offset, const double *weights, double *hessian) {
-    kriging_t *k = (kriging_t *)model;
-    ptrdiff_t n = model->dim, count = k->count;
-    double *next = k->work, *place = carve(&next, n), *alpha = carve(&next, count);
-    double *rows = carve(&next, 2 * count * n), *weighted = carve(&next, 2 * count * n);
-    double *sum = carve(&next, n * n), *turned = carve(&next, n * n);
-    double rate = k->rate * k->rate, flat = 0;
-    to_place(k, offset, place);
-    multiply("NN", 1, count, model->columns, weights, model->columns, k->alpha, k->room, alpha,
-             count);
-    for (ptrdiff_t i = 0; i < count; i++) {
-        const double *other = k->places + i * n;
-        double *gap = rows + (2 * i + 1) * n;
-        copy(gap - n, other, n);
-        for (ptrdiff_t j = 0; j < n; j++) gap[j] = other[j] - place[j];
-        double reach = k->rate * sqrt(dot(gap, gap, n));
-        double decay = k->weights[ROUGH] * alpha[i] * exp(-reach) * rate / 3;
-        flat += (1 + reach) * decay;
-        for (ptrdiff_t j = 0; j < n; j++) {
-            weighted[2 * i * n + j] = 2 * k->weights[BOWL] * alpha[i] * other[j];
-            weighted[(2 * i + 1) * n + j] = rate * decay * gap[j];
-        }
-    }
-    multiply("TN", n, n, 2 * count, rows, n, weighted, n, sum, n);
-    for (ptrdiff_t j = 0; j < n; j++) sum[j * n + j] -= flat;
-    multiply("NN", n, n, n, k->map, n, sum, n, turned, n);
-    multiply("NN", n, n, n, turned, n, k->map, n, sum, n);
-    add_scaled(hessian, 1, sum, n * n);
-}
-
-kriging_t *kriging_new(ptrdiff_t dim, ptrdiff_t columns, ptrdiff_t room) {
-    ptrdiff_t n = dim, work = room * (room + 4 * n + KNEE_COUNT + 4) + (4 * n + columns + 10) * n;
-    ptrdiff_t numbers = 4 * n * n + room * (n + 1 + 4 * room) + 2 * columns * (room + 1) + work;
+kriging_t *kriging_new(ptrdiff_t dim, ptrdiff_t columns, ptrdiff_t stride) {
+    ptrdiff_t n = dim, work = stride * (stride + n + KNEE_COUNT + 4) + (2 * n + columns + 10) * n;
+    ptrdiff_t numbers = 4 * (n * n + stride * stride) + (n + 1 + 2 * columns) * (stride + 1) + work;
     kriging_t *k = calloc(1, sizeof(kriging_t) + (size_t)numbers * sizeof(double));
     if (!k) return NULL;
-    *k = (kriging_t){.model = {dim, columns, columns, tangent, bend}, .room = room,
+    *k = (kriging_t){.model = {dim, columns, columns, linearize}, .stride = stride,
                      .next_weights = {0.3, 0.3, 0.4, 1e-4}, .length = 1.3};
     double *next = (double *)(k + 1);
     k->metric = carve(&next, n * n), k->inverse = carve(&next, n * n);
     k->stretch = carve(&next, n * n), k->map = carve(&next, n * n);
-    k->places = carve(&next, room * n), k->squares = carve(&next, room);
-    k->whitener = carve(&next, room * room), k->products = carve(&next, room * room);
-    k->matern = carve(&next, room * room), k->slope = carve(&next, room * room);
-    k->values = carve(&next, columns * room), k->alpha = carve(&next, columns * room);
+    k->places = carve(&next, stride * n), k->squares = carve(&next, stride);
+    k->whitener = carve(&next, stride * stride), k->products = carve(&next, stride * stride);
+    k->matern = carve(&next, stride * stride), k->slope = carve(&next, stride * stride);
+    k->values = carve(&next, columns * stride), k->alpha = carve(&next, columns * stride);
     k->levels = carve(&next, columns), k->variances = carve(&next, columns);
     k->work = next;
     set_identity(k->metric, n, n);
@@ -89,7 +59,7 @@ static double own_variance(const kriging_t *k, double square) {
 }
 
 void kriging_place(kriging_t *k, const double *offsets, ptrdiff_t count) {
-    ptrdiff_t n = k->model.dim, room = k->room;
+    ptrdiff_t n = k->model.dim, stride = k->stride;
     k->count = count, k->rate = sqrt(5) / k->length;
     copy(k->weights, k->next_weights, PARTS);
     multiply("NN", count, n, n, offsets, n, k->metric, n, k->places, n);
@@ -97,35 +67,35 @@ void kriging_place(kriging_t *k, const double *offsets, ptrdiff_t count) {
     if (!(spread > 1e-100)) spread = 1;
     for (ptrdiff_t j = 0; j < n * n; j++) k->map[j] = k->metric[j] / spread;
     for (ptrdiff_t j = 0; j < count * n; j++) k->places[j] /= spread;
-    multiply("NT", count, count, n, k->places, n, k->places, n, k->products, room);
+    multiply("NT", count, count, n, k->places, n, k->places, n, k->products, stride);
     for (ptrdiff_t i = 0; i < count; i++) {
-        k->squares[i] = k->products[i * room + i];
-        matern(k->rate, k->squares[i], k->squares, k->products + i * room, i + 1,
-               k->matern + i * room, k->slope + i * room);
+        k->squares[i] = k->products[i * stride + i];
+        matern(k->rate, k->squares[i], k->squares, k->products + i * stride, i + 1,
+               k->matern + i * stride, k->slope + i * stride);
     }
     for (k->jitter = JITTER; k->jitter < 10; k->jitter *= 100) {
         for (ptrdiff_t i = 0; i < count; i++) {
-            for (ptrdiff_t at = i * room; at < i * room + i; at++)
+            for (ptrdiff_t at = i * stride; at < i * stride + i; at++)
                 k->whitener[at] = covariance(k, k->products[at], k->matern[at]);
-            k->whitener[i * room + i] = own_variance(k, k->squares[i]);
+            k->whitener[i * stride + i] = own_variance(k, k->squares[i]);
         }
-        if (whiten(k->whitener, count, room)) break;
+        if (whiten(k->whitener, count, stride)) break;
     }
 }
 
 void kriging_extend(kriging_t *k, const double *offset) {
     ptrdiff_t n = k->model.dim, count = k->count++;
-    double *place = k->places + count * n, *row = k->whitener + count * k->room;
+    double *place = k->places + count * n, *row = k->whitener + count * k->stride;
     to_place(k, offset, place);
     double square = k->squares[count] = dot(place, place, n);
     for (ptrdiff_t i = 0; i < count; i++) row[i] = dot(k->places + i * n, place, n);
     covary(k, square, k->squares, row, count);
-    apply_triangle('N', k->whitener, count, k->room, row, 1);
+    apply_triangle('N', k->whitener, count, k->stride, row, 1);
     double own = own_variance(k, square);
-    double doubt = larger(own - dot(row, row, count), 10 * k->jitter * own + k->weights[NOISE]);
-    apply_triangle('T', k->whitener, count, k->room, row, 1);
+    double variance = larger(own - dot(row, row, count), 10 * k->jitter * own + k->weights[NOISE]);
+    apply_triangle('T', k->whitener, count, k->stride, row, 1);
     row[count] = -1;
-    for (ptrdiff_t i = 0; i <= count; i++) row[i] /= -sqrt(doubt);
+    for (ptrdiff_t i = 0; i <= count; i++) row[i] /= -sqrt(variance);
 }
 
 static double subtract_mean(double *row, ptrdiff_t count) {
@@ -138,7 +108,7 @@ static double subtract_mean(double *row, ptrdiff_t count) {
 /* Applies the likeliest of several flattenings of the high values (Snelson et al. 2004). */
 static void flatten(kriging_t *k, double *values) {
     ptrdiff_t count = k->count, equal = 1, best = 0;
-    double *next = k->work, *rows = carve(&next, KNEE_COUNT * k->room), misfits[KNEE_COUNT];
+    double *next = k->work, *rows = carve(&next, KNEE_COUNT * k->stride), misfits[KNEE_COUNT];
     ptrdiff_t *order = (ptrdiff_t *)next;
     sort_by_cost(values, count, order);
     double lowest = values[order[0]];
@@ -147,13 +117,13 @@ static void flatten(kriging_t *k, double *values) {
     if (equal == count) return;
     double typical = larger(values[order[(equal + count) / 2]], 1e-100 * values[order[count - 1]]);
     for (ptrdiff_t knee = 0; knee < KNEE_COUNT; knee++) {
-        double *row = rows + knee * k->room;
+        double *row = rows + knee * k->stride;
         for (ptrdiff_t i = 0; i < count; i++) row[i] = log1p(values[i] / typical / KNEES[knee]);
         misfits[knee] = subtract_mean(row, count) * (double)count / (double)(count - equal);
     }
-    apply_triangle('N', k->whitener, count, k->room, rows, KNEE_COUNT);
+    apply_triangle('N', k->whitener, count, k->stride, rows, KNEE_COUNT);
     for (ptrdiff_t knee = 0; knee < KNEE_COUNT; knee++) {
-        misfits[knee] += log(KNEES[knee] * norm(rows + knee * k->room, count));
+        misfits[knee] += log(KNEES[knee] * norm(rows + knee * k->stride, count));
         if (misfits[knee] < misfits[best]) best = knee;
     }
     for (ptrdiff_t i = 0; i < count; i++) values[i] = log1p(values[i] / typical / KNEES[best]);
@@ -162,17 +132,17 @@ static void flatten(kriging_t *k, double *values) {
 void kriging_fit(kriging_t *k, const double *values, int warp) {
     ptrdiff_t count = k->count, columns = k->model.columns;
     for (ptrdiff_t c = 0; c < columns; c++) {
-        double *row = k->values + c * k->room, *alpha = k->alpha + c * k->room;
+        double *row = k->values + c * k->stride, *alpha = k->alpha + c * k->stride;
         for (ptrdiff_t i = 0; i < count; i++) row[i] = values[i * columns + c];
         if (warp) flatten(k, row);
         double size = larger(max_norm(row, count), 1e-300);
         for (ptrdiff_t i = 0; i < count; i++) alpha[i] = row[i] /= size;
         k->levels[c] = subtract_mean(alpha, count);
     }
-    apply_triangle('N', k->whitener, count, k->room, k->alpha, columns);
+    apply_triangle('N', k->whitener, count, k->stride, k->alpha, columns);
     for (ptrdiff_t c = 0; c < columns; c++) {
-        const double *white = k->alpha + c * k->room;
+        const double *white = k->alpha + c * k->stride;
         k->variances[c] = larger(dot(white, white, count) / (double)count, 1e-30);
     }
-    apply_triangle('T', k->whitener, count, k->room, k->alpha, columns);
+    apply_triangle('T', k->whitener, count, k->stride, k->alpha, columns);
 }

@@ -1,4 +1,4 @@
-/* A Gaussian process that learns, a step at a time, which way the function's valleys run.
+/* A Gaussian process whose hyperparameters include a full metric.
  *
  * The covariance is a sum of four parts: a plane, a quadratic, a Matérn 5/2 kernel and noise. So it
  * is a quadratic regression where that explains the values, and an interpolant where it does not.
@@ -12,13 +12,13 @@
 #define JITTER 1e-14
 #define KNEE_COUNT 8
 
-enum { PLANE, BOWL, ROUGH, NOISE, PARTS };
+enum { LINEAR, QUADRATIC, MATERN, NOISE, PARTS };
 
 /* Tables with a row for each column, and square ones with a row for each point, have rows that lie
- * `room` apart. */
+ * `stride` apart. */
 typedef struct {
     model_t model;
-    ptrdiff_t room, count;
+    ptrdiff_t stride, count;
     /* The weights, and the kernel's length over the spread of the points: as fitted, and as learned
      * for the next fit. */
     double weights[PARTS], rate, jitter, next_weights[PARTS], length;
@@ -31,7 +31,7 @@ typedef struct {
 } kriging_t;
 
 /* One allocation, released with free(). Without memory, it is NULL. */
-kriging_t *kriging_new(ptrdiff_t dim, ptrdiff_t columns, ptrdiff_t room);
+kriging_t *kriging_new(ptrdiff_t dim, ptrdiff_t columns, ptrdiff_t stride);
 
 /* Starts from these points, with what has been learned. */
 void kriging_place(kriging_t *k, const double *offsets, ptrdiff_t count);
@@ -40,14 +40,14 @@ void kriging_extend(kriging_t *k, const double *offset);
 /* Takes a row of values for each point. With `warp`, only the order of the one column is kept. */
 void kriging_fit(kriging_t *k, const double *values, int warp);
 /* After `place` and `fit`, moves the weights, length and metric towards the likeliest.
- * `roundness` is the prior's pull against a metric that only chance has stretched. */
-void kriging_learn(kriging_t *k, double pace, double roundness);
+ * `isotropy` is the weight of the prior that the metric is isotropic. */
+void kriging_train(kriging_t *k, double learning_rate, double isotropy);
 
-/* Picks up to `wanted` of the offsets that are not `known`. The cost's deviations count
- * `boldness` times. Returns how many it picked, or -1 without memory. */
-ptrdiff_t choose(kriging_t *cost, kriging_t **limits, ptrdiff_t limit_count, double goal,
-                 double boldness, const double *offsets, ptrdiff_t count, const double *known,
-                 ptrdiff_t known_count, ptrdiff_t wanted, ptrdiff_t *chosen);
+/* Picks up to `wanted` of the offsets that are not `known`. The cost's deviations are
+ * multiplied by `exploration_weight`. Returns how many it picked, or -1 without memory. */
+ptrdiff_t choose(kriging_t *cost, kriging_t **constraints, ptrdiff_t constraint_count, double goal,
+                 double exploration_weight, const double *offsets, ptrdiff_t count,
+                 const double *known, ptrdiff_t known_count, ptrdiff_t wanted, ptrdiff_t *chosen);
 
 /* The Matérn kernel between a place and `count` others, from their squared lengths and products.
  * Its slope along the gap between two is that gap times `slopes` times rate² / 3. */
@@ -60,7 +60,7 @@ void covary(const kriging_t *k, double square, const double *squares, double *pr
 
 static inline double covariance(const kriging_t *k, double product, double kernel) {
     const double *w = k->weights;
-    return CONSTANT + (w[PLANE] + w[BOWL] * product) * product + w[ROUGH] * kernel;
+    return CONSTANT + (w[LINEAR] + w[QUADRATIC] * product) * product + w[MATERN] * kernel;
 }
 
 #endif

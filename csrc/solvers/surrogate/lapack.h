@@ -82,9 +82,9 @@ static inline void square_triangle(double *matrix, ptrdiff_t size, ptrdiff_t str
 
 /* Turns a symmetric matrix into rows of eigenvectors. `work` has room for 8 * size. */
 static inline int diagonalize(double *matrix, ptrdiff_t size, double *values, double *work) {
-    int n = (int)size, room = 8 * n, failed;
+    int n = (int)size, length = 8 * n, failed;
     char job = 'V', half = 'U';
-    lapack.syev(&job, &half, &n, matrix, &n, values, work, &room, &failed);
+    lapack.syev(&job, &half, &n, matrix, &n, values, work, &length, &failed);
     return !failed;
 }
 

@@ -27,9 +27,9 @@ void matern(double rate, double square, const double *squares, const double *pro
     for (ptrdiff_t j = 0; j < count; j++)
         kernels[j] = smaller(rate * sqrt(fabs(square + squares[j] - 2 * products[j])), 200);
     for (ptrdiff_t j = 0; j < count; j++) {
-        double reach = kernels[j], weight = decay(-reach);
-        slopes[j] = (1 + reach) * weight;
-        kernels[j] = (1 + reach + reach * reach * (1.0 / 3)) * weight;
+        double distance = kernels[j], weight = decay(-distance);
+        slopes[j] = (1 + distance) * weight;
+        kernels[j] = (1 + distance + distance * distance * (1.0 / 3)) * weight;
     }
 }
 

@@ -26,7 +26,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array, check_range
+from metaopt.toolkit import check_range
+from metaopt_solvers._shared.integers import with_value_moved
 from metaopt_solvers._shared.sqp import Sqp
 from metaopt_solvers._shared.starts import first_sqp
 from metaopt_solvers._shared.stepper import Stepper, Steps
@@ -58,17 +59,8 @@ class Slsqp(Stepper):
             axis, stride = moves[0]
             moves.append(moves.pop(0))
             failures += 1
-            while (start := self._shifted(leader, axis, stride)) is not None:
+            while (start := with_value_moved(search, leader.best, axis, stride)) is not None:
                 rival = yield from Sqp(search, start, iterations, leader.best_cost).run()
                 if rival.best_cost >= leader.best_cost:
                     break
                 leader, failures, stride = rival, 0, 2 * stride
-
-    def _shifted(self, descent: Sqp, axis: int, stride: int) -> Array | None:
-        """Return the descent's best point with one integer moved, unless it is at its bound."""
-        point, cell = descent.best.copy(), self.search.cell[axis]
-        moved = np.clip(point[axis] + stride * cell, 0.5 * cell, 1 - 0.5 * cell)
-        if abs(moved - point[axis]) <= 0.5 * cell:
-            return None
-        point[axis] = moved
-        return point

@@ -7,7 +7,7 @@ from metaopt.toolkit import Array
 from metaopt_solvers._shared.sqp import Sqp
 
 ITERATIONS = 100
-MOST_LAG = 2.0  # a descent is given up when it trails by so many times its last gain
+LAG = 2.0  # a descent is given up when it trails by so many times its last gain
 VAST, OWN_SIZES = 1e5, 8.0  # in a vast range, a descent keeps to a box of a value's own size
 MOST_BOXES = 10
 FIRST_STEP = 0.3  # another setting may put the minimum anywhere, however near the search began
@@ -33,7 +33,7 @@ def solve_continuous(
         box = ranges.clip(point - radii, point + radii)
         descent = Sqp(search, point, ITERATIONS, to_beat, first_step=first_step, bounds=box)
         before = descent.best_cost
-        while descent.step() and descent.best_cost - rival <= MOST_LAG * (before - descent.best_cost):
+        while descent.step() and descent.best_cost - rival <= LAG * (before - descent.best_cost):
             before = descent.best_cost
         point = descent.best
         if not ((box != ranges) & (abs(point - box) < 0.01 * (box[1] - box[0]))).any():

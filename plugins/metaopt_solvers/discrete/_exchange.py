@@ -6,8 +6,8 @@ another descent begins. If the model is exact or nearly so, the cost is separabl
 bound finds the model's minimum. Constraints that are functions are modelled too, and under those
 the minimum is sought by annealing.
 
-With continuous variables, the cost of a setting is where a descent in those ends. That is dear, so
-neighbours are first glimpsed with the continuous variables as they are, and only the best settled.
+With continuous variables, the cost of a setting is where a descent in those ends. That is costly,
+so neighbours are screened with the continuous variables as they are, and only the best descend.
 Every variable of a setting may be suited to the same continuous values, so that no small move
 helps. A kick therefore mostly draws new continuous values, and finds the setting that suits those.
 
@@ -25,17 +25,17 @@ from metaopt import Search
 from metaopt.toolkit import INFEASIBLE, Array, check_range
 from metaopt_solvers._shared.stepper import MAX_FAILED_STARTS, Stepper, Steps
 from metaopt_solvers.discrete._continuous import solve_continuous
-from metaopt_solvers.discrete._held import DRAWS, DULL_TRIALS, descend_held, with_setting
-from metaopt_solvers.discrete._ration import Ration
+from metaopt_solvers.discrete._held import DRAWS, UNPROMISING_TRIALS, descend_held, with_setting
 from metaopt_solvers.discrete._space import Space
+from metaopt_solvers.discrete._throttle import Throttle
 from metaopt_solvers.discrete._walk import Walk
 
-DRAWS_IF_MIXED = 48  # moves drawn for each glimpse
-SETTLED_TRIALS = 3  # of a round's glimpses; at a record, one more for each two variables
-WANDERING = 0.2  # the chance of going on from a worse minimum
+DRAWS_IF_MIXED = 48  # moves drawn for each neighbour screened
+DESCENDED_TRIALS = 3  # of a round's neighbours; at a record, one more for each two variables
+UPHILL_CHANCE = 0.2  # the chance of going on from a worse minimum
 KICKED_SHARE = 0.25  # of the variables: the most moves in a kick
 REDRAWN, REDRAWN_IF_GATED = 0.75, 0.5  # the chance that a kick has new continuous values
-MOST_STARTS = 6  # that are settled in search of one that is better than most
+MOST_STARTS = 6  # that descend in search of one that is better than most
 EXACT_FORECASTS = 12  # in a row, after which the cost is taken to be separable
 NEARLY_SEPARABLE = 0.03  # the model's roughness, below which its minimum is still worth a trial
 ROUGHLY_SEPARABLE = 0.1  # the same for annealing, which is cheaper and only gives a start
@@ -60,10 +60,10 @@ class Exchange(Stepper):
         self.search, self.options, self.space = search, options, Space(search)
         self.is_mixed = not search.cell.all()
         self.alternates = self.is_mixed and not self.space.gates
-        self.learns_limits = not (self.is_mixed or search.linear.complete)
+        self.models_constraints = not (self.is_mixed or search.linear.complete)
         self.point, self.record, self.is_solved = search.best, np.inf, False
         self._paused_at = self._solved_at = 0
-        self._ration, self._start_costs = Ration(search), list[float]()
+        self._throttle, self._start_costs = Throttle(search), list[float]()
         super().__init__(self._solve(), "no exchange lowers the cost")
 
     def _solve(self) -> Steps[None]:
@@ -72,13 +72,13 @@ class Exchange(Stepper):
         if not space.axes.size:
             return (yield from self._descend_alone())
         self.walk = walk = Walk(
-            search, space, DRAWS_IF_MIXED if self.is_mixed else DRAWS, self.learns_limits
+            search, space, DRAWS_IF_MIXED if self.is_mixed else DRAWS, self.models_constraints
         )
         self._jump(self.point if start is None else start)
         home, home_cost, kicks, gained_at = self.point, np.inf, 0, 0
         while True:
             yield from self._descend_mixed() if self.is_mixed else self._descend()
-            is_unsolved = not (self.is_mixed or self.learns_limits or self.is_solved)
+            is_unsolved = not (self.is_mixed or self.models_constraints or self.is_solved)
             if is_unsolved and self._is_model_due(NEARLY_SEPARABLE):
                 self._solve_model()
                 yield from self._descend()
@@ -87,7 +87,7 @@ class Exchange(Stepper):
                 if self.is_mixed:
                     self._jump(self.point, fully=True)
                     self.record = min(self.record, walk.cost)
-            if walk.cost <= home_cost or rng.random() < WANDERING:
+            if walk.cost <= home_cost or rng.random() < UPHILL_CHANCE:
                 home, home_cost = self.point, walk.cost
             kicks += 1
             is_short = self.is_mixed or (self.is_solved and search.linear.complete)
@@ -120,13 +120,13 @@ class Exchange(Stepper):
         return cost < np.inf and cost + self.is_mixed * REAL_GAIN * abs(cost) < self.record
 
     def _is_model_due(self, roughness: float) -> bool:
-        has_learned = self.search.used > self._solved_at + len(self.space.axes)
-        return has_learned and self.walk.model.roughness < roughness
+        has_new_data = self.search.used > self._solved_at + len(self.space.axes)
+        return has_new_data and self.walk.model.roughness < roughness
 
     def _descend(self) -> Steps[None]:
         search, walk, size = self.search, self.walk, len(self.space.axes)
         while walk.failures < self.space.most_trials:
-            if walk.dull >= DULL_TRIALS + size * self._is_record():
+            if walk.unpromising >= UNPROMISING_TRIALS + size * self._is_record():
                 break
             if len(trials := walk.propose(search.batch)):
                 self._try(trials)
@@ -139,15 +139,15 @@ class Exchange(Stepper):
 
     def _try(self, trials: Array) -> None:
         table, inequalities, _ = self.search.values(trials)
-        self.walk.learn(trials, table)
+        self.walk.update(trials, table)
         if self.walk.tell(trials, table, inequalities):
             self.point = self.walk.current
 
     def _descend_mixed(self) -> Steps[None]:
         walk, axes, before = self.walk, self.space.axes, np.nan
         while walk.cost != before:
-            before, count = walk.cost, SETTLED_TRIALS + len(axes) // 2 * self._is_record()
-            for start in (yield from self._glimpses())[:count]:
+            before, count = walk.cost, DESCENDED_TRIALS + len(axes) // 2 * self._is_record()
+            for start in (yield from self._screen_neighbours())[:count]:
                 end, cost = solve_continuous(self.search, start, before)
                 if walk.tell(start[axes][None], _as_table(cost), 0):
                     self.point = end
@@ -155,11 +155,11 @@ class Exchange(Stepper):
                 if cost < before:
                     break
 
-    def _glimpses(self) -> Steps[list[Array]]:
+    def _screen_neighbours(self) -> Steps[list[Array]]:
         """Evaluate neighbours at just one point each, and return them, the most promising first."""
         search, walk = self.search, self.walk
         feasible: list[tuple[float, Array]] = []
-        tempting: list[tuple[float, Array]] = []
+        infeasible: list[tuple[float, Array]] = []
         for _ in range(self.space.most_trials):
             if not len(trials := walk.propose(1)):
                 break
@@ -167,16 +167,16 @@ class Exchange(Stepper):
                 walk.tell(trials, _as_table(np.inf), 0)
                 continue
             table = search.values(start)[0]
-            walk.learn(trials, table)
+            walk.update(trials, table)
             if (cost := table[0, 0]) < walk.cost:
                 if self.alternates:
                     start = yield from descend_held(search, self.space, start)
                 return [start]
             # A lower objective may well be worth restoring the constraints for.
-            is_tempting = INFEASIBLE <= cost < np.inf and table[0, 1] < walk.cost
-            (tempting if is_tempting else feasible).append((cost, start))
-        ranked = (sorted(each, key=itemgetter(0)) for each in (tempting, feasible))
-        return [glimpse[1] for pair in zip_longest(*ranked) for glimpse in pair if glimpse]
+            is_promising = INFEASIBLE <= cost < np.inf and table[0, 1] < walk.cost
+            (infeasible if is_promising else feasible).append((cost, start))
+        ranked = (sorted(each, key=itemgetter(0)) for each in (infeasible, feasible))
+        return [entry[1] for pair in zip_longest(*ranked) for entry in pair if entry]
 
     def _jump(self, point: Array, fully: bool = False) -> None:
         """Evaluate a point and go there."""
@@ -191,7 +191,7 @@ class Exchange(Stepper):
 
     def _next_start(self, home: Array) -> Array | None:
         best = None
-        if self.learns_limits and self._is_model_due(ROUGHLY_SEPARABLE):
+        if self.models_constraints and self._is_model_due(ROUGHLY_SEPARABLE):
             best = self._model_minimum()
         return self._kicked(home) if best is None else best
 
@@ -223,9 +223,9 @@ class Exchange(Stepper):
 
     def _model_minimum(self) -> Array | None:
         self._solved_at, linear = self.search.used, self.search.linear
-        if self.learns_limits:
-            return self.walk.anneal() if self._ration.allows(ANNEALINGS) else None
-        if linear.matrix.size and self._ration.allows():
+        if self.models_constraints:
+            return self.walk.anneal() if self._throttle.allows(ANNEALINGS) else None
+        if linear.matrix.size and self._throttle.allows():
             return linear.cheapest(*self.walk.model.separable())
         return None
 
@@ -235,5 +235,5 @@ class Exchange(Stepper):
 
 
 def _as_table(cost: float) -> Array:
-    """Write a settled cost as the walk reads it. An infeasible one hides the objective."""
+    """Write a descent's cost as the walk reads it. An infeasible one hides the objective."""
     return np.array([[cost, cost if cost < INFEASIBLE else np.nan]])

@@ -9,14 +9,14 @@ from metaopt_solvers.discrete._space import Space
 from metaopt_solvers.discrete._walk import Walk
 
 DRAWS = 16  # moves drawn for each that is evaluated
-DULL_TRIALS = 4  # in a row, after which a descent ends
+UNPROMISING_TRIALS = 4  # in a row, after which a descent ends
 
 
 def descend_held(search: Search, space: Space, point: Array) -> Steps[Array]:
     """Return the point with a setting that suits its continuous variables.
 
-    Those move only as far as a linear constraint demands. These costs are not settled ones, so the
-    descent has a walk and a model of its own.
+    Those move only as far as a linear constraint demands. These costs are not minima over them, so
+    the descent has a walk and a model of its own.
     """
     if (inside := search.linear.repair(point, hold=True)) is None:
         return point
@@ -24,12 +24,12 @@ def descend_held(search: Search, space: Space, point: Array) -> Steps[Array]:
     walk = Walk(search, space, DRAWS, not search.linear.complete)
     table, inequalities, _ = search.values(point)
     walk.place(point[axes], table[0], inequalities)
-    while walk.dull < DULL_TRIALS and walk.failures < space.most_trials:
+    while walk.unpromising < UNPROMISING_TRIALS and walk.failures < space.most_trials:
         moved = (with_setting(search, space, point, each) for each in walk.propose(search.batch))
         if len(points := np.array([each for each in moved if each is not None])):
             trials = np.ascontiguousarray(points[:, axes])
             table, inequalities, _ = search.values(points)
-            walk.learn(trials, table)
+            walk.update(trials, table)
             if walk.tell(trials, table, inequalities):
                 point = points[table[:, 0].argmin()]
         if search.used > paused_at + search.dim:

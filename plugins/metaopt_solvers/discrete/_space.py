@@ -37,7 +37,7 @@ class Space:
         self.gates = bool((np.count_nonzero(matrix[:, ~whole], axis=1) == 1).any())
         ends = matrix[:, ~whole] * np.array([search.low, search.high])[:, None, ~whole]
         sizes = np.abs(matrix[:, whole]).max(axis=1, initial=0.0)
-        give = search.equality_tolerance * (low == high) + ROUNDING * sizes
+        tolerances = search.equality_tolerance * (low == high) + ROUNDING * sizes
         self.matrix = matrix[:, whole] / sizes[:, None]
-        self.least = (low - give - ends.max(axis=0).sum(axis=1)) / sizes
-        self.most = (high + give - ends.min(axis=0).sum(axis=1)) / sizes
+        self.least = (low - tolerances - ends.max(axis=0).sum(axis=1)) / sizes
+        self.most = (high + tolerances - ends.min(axis=0).sum(axis=1)) / sizes

@@ -14,7 +14,7 @@ from metaopt import Search
 from metaopt.toolkit import FIRST_STEP, Array
 from metaopt_solvers._shared.stepper import Steps
 from metaopt_solvers.least_squares._descent import Descent
-from metaopt_solvers.least_squares._window import NONE, Layout, Window
+from metaopt_solvers.least_squares._window import Window, dense_layout
 
 PENALTY_WEIGHT = 3.0  # at first, beside the residuals' own gradients
 ROUNDS = 30
@@ -31,7 +31,7 @@ class Augmented(Window):
     def __init__(self, search: Search, point: Array) -> None:
         super().__init__(search)
         self.has_jacobian, self.is_plain, self.counts = False, False, {}
-        self.layout = Layout([np.arange(search.dim)], NONE, search.dim)
+        self.layout = dense_layout(search.dim)
         spans = search.high - search.low
         sizes = np.where(point == 0, 1.0, WIDEST_SCALE * abs(point))
         sizes = np.where(search.periodic, spans, np.minimum(spans, sizes))

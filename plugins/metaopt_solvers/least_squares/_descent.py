@@ -45,7 +45,7 @@ class Descent(Stepping):
                 and gain * len(self.residuals) < SLIGHT_GAIN * before
                 and self.rough
             ):
-                # The steps are shrinking at a discontinuity. The other coordinates can still be finished.
+                # It has met a discontinuity. The other coordinates can still converge.
                 self.hold(self.rough)
                 refinements, refine, is_rough, self.damping = 0, False, True, FIRST_DAMPING
                 continue
@@ -67,11 +67,12 @@ class Descent(Stepping):
 
     def _step_integers(self) -> Steps[bool]:
         """Move an integer by one and refit the rest, for the likeliest moves. Say if one gains."""
-        low, high, _, cell = self.window.space.T
+        search = self.window.search
+        low, high, cell = search.low, search.high, search.cell
         whole, moves = cell.nonzero()[0], []
         for j in whole:
             for move in (cell[j], -cell[j]):
-                if low[j] - cell[j] / 2 < self.point[j] + move < high[j] + cell[j] / 2:
+                if search.periodic[j] or low[j] <= self.point[j] + move <= high[j]:
                     step = np.zeros(len(cell))
                     step[j] = move
                     step += self.solve(self.residuals + self.times(step), -cell)

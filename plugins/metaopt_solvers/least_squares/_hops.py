@@ -2,15 +2,15 @@
 
 A fit that is stuck usually has most of its parameters right and a few wasted: a peak outside the
 data, a decay so fast that it vanishes, a wrong period. So a hop draws only a few coordinates
-afresh, and favours those that the data determine least. It skips any in which the residuals are linear,
-since a descent finds those from anywhere. Draws are uniform, or spread over the orders of magnitude
-of the value or of its distance from where it stands.
+afresh, and favours those that the data determine least. It skips any in which the residuals are
+linear, since a descent finds those from anywhere. Draws are uniform, or spread over the orders of
+magnitude of the value or of its distance from where it stands.
 
 A hop tries many such draws, at one evaluation each, and descends from the one whose change d in the
 residuals r would remove most of them: the largest r·d / |d|. For a tone or a line this is the
 matched filter, which finds a signal long before the cost at any one draw would show it.
 
-A descent is abandoned once neither its linear model nor its pace promises to rival the best so far.
+A descent is abandoned once neither its linear model nor its rate of progress could rival the best.
 """
 
 import math

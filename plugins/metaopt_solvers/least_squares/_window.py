@@ -1,6 +1,7 @@
 """The residuals that are being fitted, and the coordinates that may move to fit them."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -33,6 +34,11 @@ class Layout:
             self.places[coordinates, 0], self.places[coordinates, 1] = range(len(coordinates)), run
 
 
+@lru_cache(maxsize=8)
+def dense_layout(dim: int) -> Layout:
+    return Layout([np.arange(dim)], NONE, dim)
+
+
 class Window:
     """All of a problem's residuals.
 
@@ -56,7 +62,7 @@ class Window:
         self.has_jacobian = self.by_blocks or "jacobian" in search.features
         self._layouts: dict[tuple[int, ...], Layout] = {}
         if not search.blocks:
-            self.layout = Layout([np.arange(search.dim)], NONE, search.dim)
+            self.layout = dense_layout(search.dim)
             return
         self._touches = np.bincount(np.concatenate([block.variables for block in search.blocks]))
         self.layout = self.layout_of(tuple(self.counts))

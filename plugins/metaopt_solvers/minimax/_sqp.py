@@ -9,7 +9,8 @@ pairs are tried.
 import numpy as np
 
 from metaopt import Search
-from metaopt.toolkit import Array, Indices
+from metaopt.toolkit import Array
+from metaopt_solvers._shared.integers import single_changes
 from metaopt_solvers._shared.sqp import Sqp
 from metaopt_solvers._shared.starts import first_sqp
 from metaopt_solvers._shared.stepper import Stepper, Steps
@@ -42,9 +43,7 @@ def _solve(search: Search) -> Steps[None]:
 
 def _neighbours(search: Search, point: Array) -> tuple[Array, Array]:
     """Return the changes of one integer and the best changes of two, with their costs."""
-    axes, values = _single_changes(search, point)
-    points = np.tile(point, (len(axes), 1))
-    points[np.arange(len(axes)), axes] = values
+    axes, points = single_changes(search, point, FEW_VALUES)
     costs, _, pieces, *_ = search.examine(points)
     chosen = costs.argsort(kind="stable")[: min(MAX_PAIRED, np.count_nonzero(costs < np.inf))]
     if len(set(axes[chosen])) < 2:
@@ -58,21 +57,5 @@ def _neighbours(search: Search, point: Array) -> tuple[Array, Array]:
     forecast = (changed[first] + changed[second] - here[watched]).max(axis=1)
     best = np.argsort(forecast, kind="stable")[:PAIRS_TRIED]
     pairs, other = points[chosen[first[best]]], chosen[second[best]]
-    pairs[np.arange(len(best)), axes[other]] = values[other]
+    pairs[np.arange(len(best)), axes[other]] = points[other, axes[other]]
     return np.vstack((points, pairs)), np.append(costs, search.examine(pairs).cost)
-
-
-def _single_changes(search: Search, point: Array) -> tuple[Indices, Array]:
-    axes: list[int] = []
-    values: list[float] = []
-    for axis in np.flatnonzero(search.cell):
-        cell = search.cell[axis]
-        count = round(1 / cell)
-        own = min(int(point[axis] / cell), count - 1)
-        strides = (
-            range(1, count) if count <= FEW_VALUES else [2**k for k in range(count.bit_length())]
-        )
-        others = [k for stride in strides for k in (own - stride, own + stride) if 0 <= k < count]
-        axes += [int(axis)] * len(others)
-        values += [(k + 0.5) * cell for k in others]
-    return np.array(axes, dtype=np.intp), np.array(values)

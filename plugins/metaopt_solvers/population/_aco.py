@@ -45,4 +45,4 @@ class AntColony:
         guides = archive.costs.argsort(kind="stable")[ranks]
         ants = self.operators.ants(archive.points, guides, options.spread)
         keep_best(archive, ants, self.search.evaluate(ants), options.population)
-        return self.watch.verdict(self.operators.diversity(archive.points))
+        return self.watch.check(self.operators.diversity(archive.points))

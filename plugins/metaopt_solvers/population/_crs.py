@@ -28,7 +28,7 @@ from typing import Any
 from metaopt import Search, tunable
 from metaopt.toolkit import check_range
 from metaopt_solvers.population._breeding import Trials
-from metaopt_solvers.population._members import MAX_POPULATION, Settling
+from metaopt_solvers.population._members import MAX_POPULATION, ConvergenceTest
 
 EVALUATIONS_PER_STEP = 100
 MAX_DEFAULT_COORDINATES = 10_000_000
@@ -98,11 +98,11 @@ class Crs:
         self.search, self.tolerance = search, details.pop("tolerance")
         self.population = search.population(size)
         self.trials = Trials(search, size, rule, **details)
-        self.settling = Settling()
+        self.convergence = ConvergenceTest()
 
     def step(self) -> str | None:
         points, costs = self.population.points, self.population.costs
         self.trials.advance(points, costs, EVALUATIONS_PER_STEP, self.search.batch)
         if self.tolerance and float(costs.max()) - float(costs.min()) < self.tolerance:
             return "the members' costs are within the tolerance"
-        return self.settling(points, costs)
+        return self.convergence(points, costs)

@@ -34,7 +34,7 @@ class DifferentialEvolution:
 
     def step(self) -> str | None:
         members, options = self.members, self.options
-        return self.watch.verdict(
+        return self.watch.check(
             self.operators.evolve(
                 members.points, members.costs, options.mutation, options.crossover
             )

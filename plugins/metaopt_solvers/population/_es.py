@@ -20,7 +20,7 @@ import numpy as np
 
 from metaopt import Search, tunable
 from metaopt.toolkit import ROUNDING, check_range
-from metaopt_solvers.population._members import MAX_POPULATION, Settling
+from metaopt_solvers.population._members import MAX_POPULATION, ConvergenceTest
 
 WIDEST = 0.5
 
@@ -52,7 +52,7 @@ class Es:
         self.population = search.population(options.parents)
         self.sigmas = np.full(options.parents, min(search.radius, WIDEST))
         self.rate = search.dim**-0.5 if options.learning_rate is None else options.learning_rate
-        self.settling = Settling()
+        self.convergence = ConvergenceTest()
 
     def step(self) -> str | None:
         options, population, rng = self.options, self.population, self.search.rng
@@ -77,4 +77,4 @@ class Es:
         population.points, population.costs, self.sigmas = points[kept], costs[kept], sigmas[kept]
         if self.sigmas.max() < ROUNDING:
             return "the step sizes have vanished"
-        return self.settling(population.points, population.costs) if len(kept) > 1 else None
+        return self.convergence(population.points, population.costs) if len(kept) > 1 else None

@@ -24,7 +24,7 @@ from metaopt import Population, Search, tunable
 from metaopt.toolkit import Array, check_range
 from metaopt_solvers._shared.codes import decode, encode
 from metaopt_solvers.population._members import MAX_POPULATION
-from metaopt_solvers.population._violations import HUGE, breaches, fresh_points
+from metaopt_solvers.population._violations import HUGE, fresh_points, violations_of
 
 
 @dataclass(frozen=True)
@@ -118,5 +118,5 @@ class Ga:
         return decode(codes, options.bits)
 
     def _measure(self, points: Array) -> tuple[Array, Array]:
-        objectives, broken = breaches(self.search, self.search.examine(points))
+        objectives, broken = violations_of(self.search, self.search.examine(points))
         return objectives, penalties(broken, self.options.penalty)

@@ -57,4 +57,4 @@ class InvasiveWeeds:
         parents = np.arange(len(standing)).repeat(counts.astype(np.intp))
         seeds = self.operators.seeds(plants.points, spreads, parents)
         keep_best(plants, seeds, self.search.evaluate(seeds), options.population)
-        return self.watch.verdict(self.operators.diversity(plants.points))
+        return self.watch.check(self.operators.diversity(plants.points))

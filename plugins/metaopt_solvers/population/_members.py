@@ -35,7 +35,7 @@ class DiversityWatch:
     def __init__(self, threshold: float) -> None:
         self.threshold, self.mark, self.idle = threshold, 0.0, 0
 
-    def verdict(self, diversity: float) -> str | None:
+    def check(self, diversity: float) -> str | None:
         if diversity <= self.threshold:
             return "the population collapsed"
         if abs(diversity - self.mark) > SIGNIFICANT_CHANGE * self.mark:
@@ -45,7 +45,7 @@ class DiversityWatch:
         return "the population stopped changing" if self.idle >= PATIENCE else None
 
 
-class Settling:
+class ConvergenceTest:
     """Notices when a population has nothing left to tell apart."""
 
     def __init__(self) -> None:

@@ -25,8 +25,8 @@ import numpy as np
 from metaopt import Population, Search, tunable
 from metaopt.toolkit import Array, check_range
 from metaopt_solvers.population._breeding import Breeder
-from metaopt_solvers.population._members import MAX_POPULATION, Settling
-from metaopt_solvers.population._violations import HUGE, breaches, fresh_points
+from metaopt_solvers.population._members import MAX_POPULATION, ConvergenceTest
+from metaopt_solvers.population._violations import HUGE, fresh_points, violations_of
 
 EVALUATIONS_PER_STEP = 100
 DEFAULT_DIRECTIONS = 4
@@ -102,7 +102,7 @@ class _Generations:
         else:
             self.population = search.population(size)
         self.per_step = max(1, EVALUATIONS_PER_STEP // options.children)
-        self.settling = Settling()
+        self.convergence = ConvergenceTest()
 
     def run(self, generations: int, whole: bool) -> str | None:
         points, costs = self.population.points, self.population.costs
@@ -110,14 +110,14 @@ class _Generations:
         for _ in range(generations):
             self.breeder.select(members, self._measure(self.breeder.breed(points, costs)), whole)
         self.generation += generations
-        return self.settling(points, costs)
+        return self.convergence(points, costs)
 
     def _measure(self, points: Array) -> tuple[Array, Array, Array]:
         if not self.is_constrained:
             costs = self.search.evaluate(points)
             return points, costs, costs
         outcome = self.search.examine(points)
-        objectives, broken = breaches(self.search, outcome)
+        objectives, broken = violations_of(self.search, outcome)
         if self.penalty is None:
             return points, objectives, outcome.cost
         return points, objectives, objectives + self.penalty * broken.sum(axis=1)

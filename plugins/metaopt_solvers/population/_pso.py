@@ -56,4 +56,4 @@ class ParticleSwarm:
         swarm = bests.points, bests.costs, self.positions, self.velocities
         factors = self.inertia(), options.cognitive, options.social, options.max_speed
         diversity = self.operators.fly(*swarm, *factors)
-        return self.watch.verdict(diversity)
+        return self.watch.check(diversity)

@@ -13,7 +13,7 @@ def fresh_points(search: Search, size: int) -> Array:
     return np.vstack((search.best, search.rng.random((size - 1, search.dim))))
 
 
-def breaches(search: Search, outcome: Outcome) -> tuple[Array, Array]:
+def violations_of(search: Search, outcome: Outcome) -> tuple[Array, Array]:
     """Return the objectives, infinite for a failed point, and how far each constraint is broken."""
     misses = np.abs(outcome.equalities) - search.equality_tolerance
     broken = np.fmax(np.hstack((outcome.inequalities, misses)), 0)

@@ -26,7 +26,7 @@ import numpy as np
 from metaopt import Search, tunable
 from metaopt.toolkit import Array, Indices, check_range
 from metaopt_solvers._shared.codes import decode, encode
-from metaopt_solvers.single_point._moves import probe
+from metaopt_solvers.single_point._moves import mutation_costs
 
 PROGRESS = 0.01
 LEAST_BASE, GREATEST_BASE, MOST_MUTATIONS = 1.001, 1000, 100
@@ -126,7 +126,7 @@ class _Walk:
         self.cost = float(search.evaluate(start)[0])
 
     def move(self, values: Array, tau: float, per_variable: bool) -> None:
-        costs = probe(self.search, self.point, values)
+        costs = mutation_costs(self.search, self.point, values)
         if per_variable and len(values) > 1:
             chosen = choose_by_rank(costs, tau, self.search.rng)
             self.point = values[np.arange(len(values)), chosen]

@@ -25,12 +25,17 @@ class Fit:
         self.rows = rows[-self.size :]
 
     def train(
-        self, offsets: Array, values: Array, lessons: int, pace: float, roundness: float
+        self,
+        offsets: Array,
+        values: Array,
+        steps: int,
+        learning_rate: float,
+        isotropy: float,
     ) -> None:
         offsets, values = offsets[self.rows], values[self.rows]
-        for _ in range(lessons):
+        for _ in range(steps):
             self.model.fit(offsets, values, self.warp)
-            self.model.learn(pace, roundness)
+            self.model.train(learning_rate, isotropy)
 
     def extend(self, usable: Mask, offsets: Array, values: Array) -> None:
         """Add the points that have come since, which is far less work than training."""

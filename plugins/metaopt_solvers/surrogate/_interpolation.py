@@ -33,27 +33,27 @@ class Interpolation:
 
     def fit(self, rises: Array, hessians: Array | None) -> tuple[Array, Array]:
         """Return a gradient and a Hessian for each column of `rises`, near the given Hessians."""
-        slopes, rest = self._split(rises)
+        gradients, rest = self._split(rises)
         if hessians is not None:
-            bends = np.einsum("cij,ij->ic", self._offsets @ hessians, self._offsets) / 2
-            tilts, explained = self._split(bends)
-            # Curvature from a steeper place would linger, so only as much as helps is kept.
+            curvatures = np.einsum("cij,ij->ic", self._offsets @ hessians, self._offsets) / 2
+            shifts, explained = self._split(curvatures)
+            # Curvature from a steeper place would persist, so only as much as helps is kept.
             shape = explained / (abs(explained).max(axis=0) + 1e-300)
             sizes = (shape * explained).sum(axis=0) + 1e-300
             kept = (((shape * rest).sum(axis=0) + 1e-300) / sizes).clip(0, 1)
-            slopes, rest = slopes - kept * tilts, rest - kept * explained
+            gradients, rest = gradients - kept * shifts, rest - kept * explained
             hessians = kept[:, None, None] * hessians
         weights = lapack.dtrtrs(self._factor, rest, lower=True, trans=1)[0]
         changes = (weights.T[:, None, :] * self._units.T) @ self._units
-        gradients = np.ascontiguousarray(self._radius * slopes.T)
-        return gradients, changes if hessians is None else hessians + changes
+        scaled = np.ascontiguousarray(self._radius * gradients.T)
+        return scaled, changes if hessians is None else hessians + changes
 
     def _split(self, rises: Array) -> tuple[Array, Array]:
-        """Return the slopes of the best planes, and what is left for the Hessians to explain."""
+        """Return the gradients of the best planes, and what is left for the Hessians to explain."""
         white = self._whitened(rises / self._lengths**2)
         along = self.directions @ (self._plane.T @ white) / self.spans[:, None]
-        slopes = self.directions.T @ along
-        return slopes, white - self._plane @ slopes
+        gradients = self.directions.T @ along
+        return gradients, white - self._plane @ gradients
 
     def _whitened(self, columns: Array) -> Array:
         return lapack.dtrtrs(self._factor, columns, lower=True)[0]

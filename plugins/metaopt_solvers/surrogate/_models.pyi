@@ -4,11 +4,10 @@ from metaopt import Search
 from metaopt.toolkit import Array, Indices
 
 class Model:
-    def tangent(self, offset: Array) -> tuple[Array, Array]: ...
-    def hessian(self, offset: Array, weights: Array) -> Array: ...
+    def linearize(self, offset: Array) -> tuple[Array, Array]: ...
     def lowest(
         self,
-        limits: Sequence[Model],
+        constraints: Sequence[Model],
         start: Array,
         axes: Array,
         low: Array,
@@ -26,22 +25,24 @@ class Kriging(Model):
     inverse: Array
     noise: float
     smoothed: Array
-    def __init__(self, dim: int, room: int, columns: int = 1, inequalities: int = 1) -> None: ...
+    def __init__(
+        self, dim: int, capacity: int, columns: int = 1, inequalities: int = 1
+    ) -> None: ...
     def fit(self, offsets: Array, values: Array, warp: bool = False, placed: int = 0) -> None: ...
-    def learn(self, pace: float, roundness: float) -> None: ...
+    def train(self, learning_rate: float, isotropy: float) -> None: ...
     def choose(
         self,
-        limits: Sequence[Kriging],
+        constraints: Sequence[Kriging],
         offsets: Array,
         known: Array,
         goal: float,
-        boldness: float,
+        exploration_weight: float,
         wanted: int,
     ) -> Indices: ...
 
 def scatter(
     search: Search,
-    leads: Array,
+    seeds: Array,
     start: Array,
     axes: Array,
     low: Array,

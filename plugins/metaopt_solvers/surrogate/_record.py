@@ -12,8 +12,8 @@ from metaopt import Search
 from metaopt.toolkit import Array, Indices, Mask
 
 MOST_POINTS, MOST_NUMBERS = 4000, 4_000_000  # beyond either, the half nearest the best is kept
-MOST_REFUSED = 30  # for each variable and each sound point
-SHUT_OUT = "nearly all its points were infeasible and had no value"
+MOST_REFUSED = 30  # for each variable and each valid point
+STUCK_OUTSIDE = "nearly all its points were infeasible and had no value"
 MET = 1e-3  # of an equality's tolerance
 
 _ONE_AT_A_TIME = threading.Lock()  # the number of BLAS threads belongs to the whole process
@@ -23,14 +23,14 @@ class Record:
     """A row of `points` and of `table` for each evaluation.
 
     table: the cost, the objective, the `inequalities`, the equalities, and the terms if wanted.
-    sound: the rows in which all of those are known.
+    valid: the rows in which all of those are known.
     refused: its own points that `keep_feasible` seems to have spared an evaluation.
     version: it changes when rows are removed or reordered.
     """
 
     points: Array
     table: Array
-    sound: Mask
+    valid: Mask
     _earlier: int
 
     def __init__(self, search: Search, terms: bool = False) -> None:
@@ -50,16 +50,16 @@ class Record:
 
     @property
     def constraints(self) -> Array:
-        return self.table[:, 2 : 2 + self.limit_count]
+        return self.table[:, 2 : 2 + self.constraint_count]
 
     @property
     def terms(self) -> Array:
-        return self.table[:, 2 + self.limit_count :]
+        return self.table[:, 2 + self.constraint_count :]
 
     @property
-    def is_shut_out(self) -> bool:
-        """Whether it has been refused so often, and so seldom let in, that it should give up."""
-        return self.refused > MOST_REFUSED * (self.search.dim + 1 + int(self.sound.sum()))
+    def is_stuck_outside(self) -> bool:
+        """Whether it has been refused so often, beside its valid points, that it should give up."""
+        return self.refused > MOST_REFUSED * (self.search.dim + 1 + int(self.valid.sum()))
 
     def evaluate(self, points: Array) -> Array:
         """Evaluate points within the linear constraints, add them, and return their costs."""
@@ -72,8 +72,8 @@ class Record:
             self._read()
             return table[:, 0]
         if table.shape[1] > 1:
-            self.inequalities, self.limit_count = inequalities, inequalities + equalities
-        table = table if self._terms else table[:, : 2 + self.limit_count]
+            self.inequalities, self.constraint_count = inequalities, inequalities + equalities
+        table = table if self._terms else table[:, : 2 + self.constraint_count]
         width = max(table.shape[1], self.table.shape[1])
         self._keep(
             np.concatenate((self.points, points)),
@@ -93,7 +93,7 @@ class Record:
         if len(points) < self._skipped:  # the archive has been thinned
             self._skipped = 0
         self.inequalities = outcome.inequalities.shape[1]
-        self.limit_count = self.inequalities + outcome.equalities.shape[1]
+        self.constraint_count = self.inequalities + outcome.equalities.shape[1]
         table = np.column_stack((*outcome[:2], *outcome[3:], outcome.terms))
         # Points that were given without their terms did not fail, but they tell a model nothing.
         has_terms = np.isfinite(outcome.terms).any(axis=1) | (not self._terms)
@@ -107,12 +107,12 @@ class Record:
         if len(points) > most:
             rows = np.sort(nearest(points - points[table[:, 0].argmin()], most // 2))
             points, table, self.version = points[rows], table[rows], self.version + 1
-        if self.limit_count > self.inequalities:
+        if self.constraint_count > self.inequalities:
             # What is left of a linear equality is rounding, which a model would take for a slope.
-            equalities = table[:, 2 + self.inequalities : 2 + self.limit_count]
+            equalities = table[:, 2 + self.inequalities : 2 + self.constraint_count]
             equalities[abs(equalities) < MET * self.search.equality_tolerance] = 0.0
         self.points, self.table = points, table
-        self.sound = np.asarray(np.isfinite(table).all(axis=1))
+        self.valid = np.asarray(np.isfinite(table).all(axis=1))
 
 
 def _widened(table: Array, width: int) -> Array:

@@ -21,27 +21,27 @@ class Region:
     centre: Array
     axes: Array
 
-    def lowest(self, model: Model, limits: Sequence[Model], squared: bool = False) -> Array:
+    def lowest(self, model: Model, constraints: Sequence[Model], squared: bool = False) -> Array:
         """Return the offset at which the models expect the lowest feasible cost.
 
         Integers and choices are then rounded, and held while the others descend again.
         """
         space, low, high = self.space, self.space.low, self.space.high
-        offset = model.lowest(limits, self.centre, self.axes, low, high, squared)
+        offset = model.lowest(constraints, self.centre, self.axes, low, high, squared)
         if not space.is_discrete:
             return offset
         offset, held = space.allowed(offset[None])[0], space.cell > 0
         low, high = np.where(held, offset, low), np.where(held, offset, high)
-        return model.lowest(limits, offset, self.axes, low, high, squared)
+        return model.lowest(constraints, offset, self.axes, low, high, squared)
 
-    def scatter(self, leads: Array, count: int, decades: float) -> Array:
+    def scatter(self, seeds: Array, count: int, decades: float) -> Array:
         """Return some offsets, then random ones round those and round the centre."""
         space = self.space
         region = self.centre, self.axes, space.low, space.high
-        offsets = scatter(space.search, leads, *region, decades, count)
+        offsets = scatter(space.search, seeds, *region, decades, count)
         if space.is_discrete:
-            offsets[len(leads) :] = space.jumbled(offsets[len(leads) :])
-            offsets[: len(leads)] = space.allowed(leads)
+            offsets[len(seeds) :] = space.mutated(offsets[len(seeds) :])
+            offsets[: len(seeds)] = space.allowed(seeds)
         return offsets
 
 
@@ -53,14 +53,14 @@ def avoid_failure(
     Many a function fails only on a bound, as a logarithm does at zero. If no point on some bound
     has succeeded, the space stops short of it instead.
     """
-    if (sound := record.sound).all():
+    if (valid := record.valid).all():
         return []
-    is_unexplained = space.avoid_bounds(offsets, sound, centre)
-    if record.limit_count:  # the constraints' own model keeps away from where they are broken
+    is_unexplained = space.avoid_bounds(offsets, valid, centre)
+    if record.constraint_count:  # the constraints' own model keeps away from where they are broken
         is_unexplained &= ~(record.constraints[:, : record.inequalities] > 0).any(axis=1)
-    rows = np.flatnonzero(sound | is_unexplained)
-    if sound[rows := rows[nearest(offsets[rows] - centre, size)]].all():
+    rows = np.flatnonzero(valid | is_unexplained)
+    if valid[rows := rows[nearest(offsets[rows] - centre, size)]].all():
         return []
     model = Kriging(len(centre), len(rows))
-    model.fit(offsets[rows], np.where(sound[rows], -1.0, FAILED))
+    model.fit(offsets[rows], np.where(valid[rows], -1.0, FAILED))
     return [model]

@@ -7,7 +7,6 @@ from metaopt.toolkit import Array, Mask
 
 APART = 0.35  # a choice's coordinates; any two values then lie half the cube's side apart
 TOWARDS_FAILURE = 0.9  # of the way to a bound on which the function has no value
-SIDES = np.array([-1, 1])
 MOST_VALUES = 40  # of all the choices; one that would pass this is modelled as if it had an order
 
 
@@ -16,7 +15,7 @@ class Space:
 
     cell: the width of one value, for each offset that is not continuous.
     low, high: the offsets that stay in the cube.
-    free, barred: orthonormal rows for the continuous offsets that keep the linear equalities as
+    free, fixed: orthonormal rows for the continuous offsets that keep the linear equalities as
         they are, and for those that do not.
     """
 
@@ -35,9 +34,10 @@ class Space:
         self._periodic = np.append(search.periodic[self._plain], np.zeros(extra, bool))
         self._wraps = bool(search.periodic.any())
         self._ends = np.zeros((2, self.dim))
-        self._ends[:, : len(self._plain)] = np.outer(SIDES, 1 - search.cell[self._plain]) / 2 + 0.5
+        margins = search.cell[self._plain] / 2
+        self._ends[:, : len(self._plain)] = margins, 1 - margins
         self._ends[1, len(self._plain) :] = APART
-        self.free, self.barred = self._directions()
+        self.free, self.fixed = self._directions()
         self.move_to(search.best)
 
     def _directions(self) -> tuple[Array, Array]:
@@ -57,12 +57,12 @@ class Space:
         if self._wraps:
             self.low[self._periodic], self.high[self._periodic] = -0.5, 0.5
 
-    def avoid_bounds(self, offsets: Array, sound: Mask, centre: Array) -> Mask:
+    def avoid_bounds(self, offsets: Array, valid: Mask, centre: Array) -> Mask:
         """Stop short of the bounds on which points have only failed. Return the other failures."""
-        ends, is_unexplained = self._ends - self._origin, ~sound
+        ends, is_unexplained = self._ends - self._origin, ~valid
         for end, limit in zip(ends, (self.low, self.high), strict=True):
             is_on = (abs(offsets - end) < 1e-12) & (self.cell == 0) & ~self._periodic
-            is_bad = is_on.any(axis=0) & ~is_on[sound].any(axis=0)
+            is_bad = is_on.any(axis=0) & ~is_on[valid].any(axis=0)
             limit[is_bad] = (centre + TOWARDS_FAILURE * (end - centre))[is_bad]
             is_unexplained &= ~is_on[:, is_bad].any(axis=1)
         return is_unexplained
@@ -89,7 +89,7 @@ class Space:
         """Return the nearest offsets of real points."""
         return self.offsets(self.points(offsets))
 
-    def jumbled(self, offsets: Array) -> Array:
+    def mutated(self, offsets: Array) -> Array:
         """Give about one integer or choice in each row another value, however small the region."""
         search, points = self.search, self.points(offsets)
         rng, shape = search.rng, points.shape
@@ -97,17 +97,6 @@ class Space:
         others = np.where(search.unordered, rng.random(shape), steps)
         points = np.where(rng.random(shape) < 1 / (search.dim + 1), others, points)
         return self.offsets(self.points(self.offsets(points)))
-
-    def neighbours(self) -> Array:
-        """Return the points at which one integer or choice has a value next to the origin's."""
-        search, origin, points = self.search, self.points(np.zeros((1, self.dim)))[0], []
-        for axis in np.flatnonzero(search.cell):
-            cell, here = search.cell[axis], origin[axis]
-            values = np.arange(cell / 2, 1, cell) if search.unordered[axis] else here + cell * SIDES
-            values = values % 1 if search.periodic[axis] else values
-            for value in values[(abs(values - here) > cell / 2) & (abs(values - 0.5) < 0.5)]:
-                points.append(np.where(np.arange(search.dim) == axis, value, origin))
-        return np.reshape(points, (-1, search.dim))
 
     def _centred(self, points: Array) -> Array:
         whole, points = self.search.cell > 0, points.copy()

@@ -17,18 +17,18 @@ from metaopt import Search
 from metaopt.toolkit import INFEASIBLE, Array, Mask
 from metaopt_solvers.surrogate._fit import Fit
 from metaopt_solvers.surrogate._models import Kriging
-from metaopt_solvers.surrogate._record import SHUT_OUT, Record, one_thread
+from metaopt_solvers.surrogate._record import STUCK_OUTSIDE, Record, one_thread
 from metaopt_solvers.surrogate._region import Region, avoid_failure
 from metaopt_solvers.surrogate._space import Space
 
 
-class Habits(NamedTuple):
+class Hyperparameters(NamedTuple):
     """What differs under noise. A factorial study chose these, on functions that we do not report.
 
     modelled, most_modelled: points for each variable and one more, and in all.
-    boldness: how many times the model's doubt counts, at the start and the end of the budget.
+    exploration_weight: on the model's standard deviation, at the start and the end of the budget.
     decades: below the radius, over which the distances of candidates range.
-    roundness: the prior's pull against a metric that only chance has stretched.
+    isotropy: the weight of the prior that the metric is isotropic.
     shrinking: the logarithm of the region's shrinking, for a point in each variable.
     patience: the power by which a longer budget slows that.
     growth: the radius after a gain, in lengths of that step.
@@ -36,16 +36,16 @@ class Habits(NamedTuple):
 
     modelled: int
     most_modelled: int
-    boldness: tuple[float, float]
+    exploration_weight: tuple[float, float]
     decades: float
-    roundness: float
+    isotropy: float
     shrinking: float
     patience: float
     growth: float
 
 
-EXACT = Habits(11, 200, (3.0, 1.5), 1.2, 5.0, 0.23, 0.5, 1.4)
-NOISY = Habits(28, 300, (6.0, 6.0), 0.8, 2.5, 0.3, 0.3, 2.2)
+EXACT = Hyperparameters(11, 200, (3.0, 1.5), 1.2, 5.0, 0.23, 0.5, 1.4)
+NOISY = Hyperparameters(28, 300, (6.0, 6.0), 0.8, 2.5, 0.3, 0.3, 2.2)
 
 # Counts of points, for each variable and one more.
 DESIGN, PATIENCE, ANOTHER_START, USUAL_BUDGET = 2, 6, 10, 30
@@ -53,37 +53,39 @@ BATCHES_MODELLED, MOST_WITH_BATCHES = 4, 300  # a fit's work is cubic in its poi
 NOISY_STEPS = 25  # a noisy point tells so little that several may be chosen at once
 CANDIDATES, CANDIDATES_PER_POINT = 45, 12
 MOST_CHOSEN = 128  # in a step; the rest of a larger batch is drawn at random
-LESSONS_PER_SWEEP, MOST_LESSONS = 2.5, 10  # of learning: for a point in each variable, and at once
+TRAINING_STEPS, MOST_TRAINING_STEPS = 2.5, 10  # for dim new points, and at once
 ELITE = 0.25  # of the modelled points, whose mean is a candidate
-GREEDY = 0.4  # of the steps under limits; a minimum on several has little chance, and would lose
+GREEDY = 0.4  # of the steps under constraints; a minimum on several is unlikely to be chosen
 # Radii are fractions of the cube's diagonal.
 FIRST_RADIUS = 0.55  # of the search's own
-LARGEST_RADIUS, SETTLED_RADIUS, SMALLEST_RADIUS = 0.45, 0.003, 1e-10
-ENDGAME, FASTEST_SHRINKING = 2.0, 0.8  # how much faster it shrinks at the end, and most in a step
+LARGEST_RADIUS, CONVERGED_RADIUS, SMALLEST_RADIUS = 0.45, 0.003, 1e-10
+FINAL_SPEEDUP, FASTEST_SHRINKING = 2.0, 0.8  # of the shrinking: at the end, and in one step
 NEGLIGIBLE = 1e-6  # of the typical modelled cost above the best
 SIGNAL = 3.0  # deviations of the noise, by which the model should change across the region
-AVERAGED = 0.3  # of the points since noise first drowned the signal
+SHORT = 1e-3  # of the radius: a step over which the curvature is constant
+AVERAGED = 0.3  # of the points since the signal first fell below the noise
 
 
 class Surrogate:
     """radius: of the trust region, in the metric of the cost's model.
 
     interval: the new points after which the models are trained again.
-    idle, drowned: evaluations since the last gain that mattered, and those with too little signal.
+    idle: evaluations since the last gain that mattered.
+    below_noise: those made while the signal was below the noise.
     estimate: under noise, the point that is believed best.
     """
 
     def __init__(self, search: Search, _: object) -> None:
         self.search, self.record, self.space = search, Record(search), Space(search)
-        self.radius, self.idle, self.drowned = FIRST_RADIUS * search.radius, 0, 0
-        self.interval = math.ceil(self.space.dim / LESSONS_PER_SWEEP)
+        self.radius, self.idle, self.below_noise = FIRST_RADIUS * search.radius, 0, 0
+        self.interval = math.ceil(self.space.dim / TRAINING_STEPS)
         self.estimate: Array | None = None
         self._set_up(search.noisy)
 
     def _set_up(self, noisy: bool) -> None:
         search, dim = self.search, self.space.dim
-        self.is_noisy, self.habits = noisy, NOISY if noisy else EXACT
-        size = min(self.habits.modelled * (dim + 1), self.habits.most_modelled)
+        self.is_noisy, self.hyper = noisy, NOISY if noisy else EXACT
+        size = min(self.hyper.modelled * (dim + 1), self.hyper.most_modelled)
         size = max(size, min(BATCHES_MODELLED * search.batch, MOST_WITH_BATCHES))
         self.cost = Fit(Kriging(dim, size + self.interval), size, warp=True)
         self.constraints: Fit | None = None
@@ -94,21 +96,21 @@ class Surrogate:
 
     def step(self) -> str | None:
         search, record = self.search, self.record
-        if record.is_shut_out:
-            return SHUT_OUT
+        if record.is_stuck_outside:
+            return STUCK_OUTSIDE
         if search.noisy != self.is_noisy:
             self._set_up(search.noisy)
         wanted = max(2, min(int(DESIGN * (search.dim + 1)), search.budget // 3))
-        if len(record.points) < wanted or np.count_nonzero(record.sound) < 2:
+        if len(record.points) < wanted or np.count_nonzero(record.valid) < 2:
             design = self._design(max(1, wanted - len(record.points)))
             for points in np.split(design, len(design) // search.batch if search.batch > 1 else 1):
                 record.evaluate(points)
             return None
-        best = int(np.where(record.sound, record.costs, np.inf).argmin())
+        best = int(np.where(record.valid, record.costs, np.inf).argmin())
         with one_thread():
             offsets = self._update(best)
             costs, smoothed = record.costs[self.cost.rows], self.cost.model.smoothed
-            feasible = costs < (INFEASIBLE if record.limit_count else np.inf)
+            feasible = costs < (INFEASIBLE if record.constraint_count else np.inf)
             goal = 2 * smoothed.max()
             if feasible.any():
                 leader = np.where(feasible, smoothed, np.inf).argmin()
@@ -140,18 +142,18 @@ class Surrogate:
         space.move_to(record.points[best])
         offsets = space.offsets(record.points)
         places = None if self.is_noisy else offsets @ self.cost.model.metric
-        lessons = min(max(1, fresh // max(self.interval, self.least_step)), MOST_LESSONS)
+        steps = min(max(1, fresh // max(self.interval, self.least_step)), MOST_TRAINING_STEPS)
         for fit, usable, values in self._parts():
             fit.select(usable, places)
-            fit.train(offsets, values, lessons, self.interval**0.5, self.habits.roundness)
+            fit.train(offsets, values, steps, self.interval**0.5, self.hyper.isotropy)
         self.trained_at, self.version = len(record.points), record.version
         return offsets
 
     def _parts(self) -> list[tuple[Fit, Mask, Array]]:
         """Return each model, with the rows that it can use and their values."""
         record, size = self.record, self.cost.size
-        parts = [(self.cost, record.sound, record.objectives)]
-        if count := record.limit_count:
+        parts = [(self.cost, record.valid, record.objectives)]
+        if count := record.constraint_count:
             if self.constraints is None:
                 model = Kriging(self.space.dim, size + self.interval, count, record.inequalities)
                 self.constraints = Fit(model, size, warp=False)
@@ -160,28 +162,26 @@ class Surrogate:
         return parts
 
     def _choose(self, offsets: Array, centre: Array, goal: float) -> Array:
-        search, model, habits = self.search, self.cost.model, self.habits
-        limits = [self.constraints.model] if self.constraints else []
-        limits += avoid_failure(self.space, offsets, self.record, centre, self.cost.size)
-        axes, barred = self.radius * math.sqrt(search.dim) * model.inverse, self.space.barred
-        region = Region(
-            self.space, centre, axes - axes @ barred.T @ barred if len(barred) else axes
-        )
+        search, model, hyper = self.search, self.cost.model, self.hyper
+        constraints = [self.constraints.model] if self.constraints else []
+        constraints += avoid_failure(self.space, offsets, self.record, centre, self.cost.size)
+        axes, fixed = self.radius * math.sqrt(search.dim) * model.inverse, self.space.fixed
+        region = Region(self.space, centre, axes - axes @ fixed.T @ fixed if len(fixed) else axes)
         width = search.batch * math.ceil(self.least_step / search.batch)
-        leads = np.array([region.lowest(model, limits), self._centroid(offsets)])
+        seeds = np.array([region.lowest(model, constraints), self._centroid(offsets)])
         if self.is_noisy:
-            self._weigh_noise(region, leads[0], width)
+            self._weigh_noise(region, seeds[0], width)
         count = min(width, MOST_CHOSEN)
-        trials = region.scatter(leads, CANDIDATES + CANDIDATES_PER_POINT * count, habits.decades)
-        first, last = habits.boldness
-        boldness = first + (last - first) * self._progress()
-        rows = model.choose(limits, trials, offsets, goal, boldness, count)
-        is_greedy = limits and len(rows) and rows.all() and search.rng.random() < GREEDY
-        if is_greedy and len(model.choose([], trials[:1], offsets, goal, boldness, 1)):
+        trials = region.scatter(seeds, CANDIDATES + CANDIDATES_PER_POINT * count, hyper.decades)
+        first, last = hyper.exploration_weight
+        exploration_weight = first + (last - first) * self._progress()
+        rows = model.choose(constraints, trials, offsets, goal, exploration_weight, count)
+        is_greedy = constraints and len(rows) and rows.all() and search.rng.random() < GREEDY
+        if is_greedy and len(model.choose([], trials[:1], offsets, goal, exploration_weight, 1)):
             rows[0] = 0
         if len(rows) < MOST_CHOSEN:
             return trials[rows]
-        others = region.scatter(leads, width - count, habits.decades)[len(leads) :]
+        others = region.scatter(seeds, width - count, hyper.decades)[len(seeds) :]
         return np.vstack((trials[rows], others))
 
     def _centroid(self, offsets: Array) -> Array:
@@ -195,14 +195,15 @@ class Surrogate:
     def _weigh_noise(self, region: Region, lowest: Array, count: int) -> None:
         """Keep the region large enough to show a signal, and report the model's minimum."""
         model, axes = self.cost.model, region.axes
-        slope = np.linalg.norm(axes @ model.tangent(region.centre)[1][0])
-        bend = np.vdot(axes @ model.hessian(region.centre, np.ones(1)), axes) / len(axes)
-        if slope + abs(bend) / 2 < SIGNAL * model.noise:
+        gradient = model.linearize(region.centre)[1][0]
+        ends = np.array([model.linearize(region.centre + SHORT * axis)[1][0] for axis in axes])
+        curvature = np.vdot(ends - gradient, axes) / SHORT / len(axes)  # the mean along the axes
+        if np.linalg.norm(axes @ gradient) + abs(curvature) / 2 < SIGNAL * model.noise:
             self.radius = min(self.radius * math.exp(2 * self._shrinking(count)), LARGEST_RADIUS)
-            self.drowned += count
+            self.below_noise += count
         if self.estimate is not None:
             earlier = self.space.offsets(self.estimate[None])[0]
-            lowest = earlier + (lowest - earlier) * count / (count + AVERAGED * self.drowned)
+            lowest = earlier + (lowest - earlier) * count / (count + AVERAGED * self.below_noise)
         self.estimate = self.space.points(lowest[None])[0]
         self.search.report_estimate(self.estimate)
 
@@ -213,10 +214,10 @@ class Surrogate:
         return min(1.0, self._spent() / self.search.budget)
 
     def _shrinking(self, count: int) -> float:
-        dim, habits = self.search.dim, self.habits
-        haste = max(0.02, USUAL_BUDGET * dim / self.search.budget) ** habits.patience
-        haste *= 1 + ENDGAME * self._progress() ** 2
-        return min(habits.shrinking * haste * count / dim, FASTEST_SHRINKING)
+        dim, hyper = self.search.dim, self.hyper
+        rate = max(0.02, USUAL_BUDGET * dim / self.search.budget) ** hyper.patience
+        rate *= 1 + FINAL_SPEEDUP * self._progress() ** 2
+        return min(hyper.shrinking * rate * count / dim, FASTEST_SHRINKING)
 
     def _adapt(self, steps: Array, costs: Array, earlier: Array) -> None:
         """Resize the region after some steps, given the modelled costs in order."""
@@ -225,7 +226,7 @@ class Surrogate:
         if cost < best:
             step = steps[costs.argmin()] @ self.cost.model.metric
             length = math.sqrt(step @ step / self.search.dim)
-            self.radius = min(max(self.radius, self.habits.growth * length), LARGEST_RADIUS)
+            self.radius = min(max(self.radius, self.hyper.growth * length), LARGEST_RADIUS)
         self.idle = 0 if best - cost > NEGLIGIBLE * (typical - best) else self.idle + len(costs)
 
     def _has_converged(self) -> bool:
@@ -234,4 +235,4 @@ class Surrogate:
         # Evaluations too few for another start are better spent here, unless the run is extended.
         left = search.budget - self._spent()
         has_time = not 0 < left <= max(ANOTHER_START * size, 5 * search.batch)
-        return self.radius < (SETTLED_RADIUS if is_idle and has_time else SMALLEST_RADIUS)
+        return self.radius < (CONVERGED_RADIUS if is_idle and has_time else SMALLEST_RADIUS)

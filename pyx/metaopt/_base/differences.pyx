@@ -7,39 +7,19 @@ import numpy as np
 cimport numpy as cnp
 from libc.stddef cimport ptrdiff_t
 
+cimport differences as c
 from metaopt._base.arrays cimport doubles
 
 cnp.import_array()
 
-
-cdef extern from "differences.h":
-    double FIRST "FIRST_STEP", WIDEST "WIDEST_STEP"
-    double balanced "balanced_step"(double, double)
-    double first_move(double, double, double, double)
-    double second_move(double, double, double, double)
-    double extrapolated(double, double, double, double)
-    double second_derivative(double, double, double, double)
-    ctypedef struct stencil_t:
-        int (*evaluate)(void *, const double *, ptrdiff_t, double *) except -1
-        void *owner
-        ptrdiff_t dim, width, count
-        ptrdiff_t *axes
-        int central
-        double *steps
-        double *low
-        double *high
-        double *points
-        double *values
-    int stencil_differentiate(stencil_t *, double *, double *, double *, double *) except -1
-
-FIRST_STEP, WIDEST_STEP = FIRST, WIDEST
+FIRST_STEP, WIDEST_STEP = c.FIRST_STEP, c.WIDEST_STEP
 
 Differences = namedtuple("Differences", ["derivatives", "curvatures", "moves"])
 
 
 def balanced_step(double noise, double curvature):
     """Return the step at which noise and curvature spoil a forward difference equally."""
-    return balanced(noise, curvature)
+    return c.balanced_step(noise, curvature)
 
 
 def difference_moves(point, sizes=FIRST_STEP, low=0.0, high=1.0):
@@ -49,8 +29,8 @@ def difference_moves(point, sizes=FIRST_STEP, low=0.0, high=1.0):
     cdef double[:, ::1] rows = table
     cdef Py_ssize_t j
     for j in range(rows.shape[1]):
-        rows[1, j] = first_move(rows[0, j], rows[1, j], rows[2, j], rows[3, j])
-        rows[2, j] = second_move(rows[0, j], rows[1, j], rows[2, j], rows[3, j])
+        rows[1, j] = c.first_move(rows[0, j], rows[1, j], rows[2, j], rows[3, j])
+        rows[2, j] = c.second_move(rows[0, j], rows[1, j], rows[2, j], rows[3, j])
     return table[1], table[2]
 
 
@@ -61,8 +41,8 @@ def extrapolate(near, far, double first, double second):
     cdef Py_ssize_t i
     for i in range(rows.shape[1]):
         a, b = rows[0, i], rows[1, i]
-        rows[0, i] = extrapolated(a, b, first, second)
-        rows[1, i] = second_derivative(a, b, first, second)
+        rows[0, i] = c.extrapolated(a, b, first, second)
+        rows[1, i] = c.second_derivative(a, b, first, second)
     return table[0], table[1]
 
 
@@ -88,7 +68,7 @@ def differentiate(
         with np.errstate(all="ignore"):
             ends = np.sort(np.array([low - point, high - point])[:, None] / along, axis=0)
         return differentiate(
-            lambda multiples: function(point + multiples @ along), np.zeros(len(along)), value, steps,
+            lambda factors: function(point + factors @ along), np.zeros(len(along)), value, steps,
             ends[0].max(axis=1, where=along != 0, initial=-np.inf),
             ends[1].min(axis=1, where=along != 0, initial=np.inf), central=central,
         )
@@ -97,12 +77,14 @@ def differentiate(
     found = np.full((2, *value.shape, count), np.nan)
     points, values = np.empty((2 * count, len(point))), np.empty((2 * count, *value.shape))
     cdef tuple owner = (function, points, values)
-    cdef stencil_t stencil = stencil_t(
+    cdef c.stencil_t stencil = c.stencil_t(
         evaluate, <void *>owner, len(point), value.size, count, <ptrdiff_t *>doubles(axes), central,
         doubles(steps), doubles(low), doubles(high), doubles(points), doubles(values),
     )
     if found.size:
-        stencil_differentiate(&stencil, doubles(point), doubles(value), doubles(found), doubles(found[1]))
+        c.stencil_differentiate(
+            &stencil, doubles(point), doubles(value), doubles(found), doubles(found[1])
+        )
     moves = difference_moves(point[axes], steps, low, high)
     return Differences(*np.moveaxis(found, -1, 1), moves)
 

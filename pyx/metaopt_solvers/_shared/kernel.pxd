@@ -12,6 +12,12 @@ cdef extern from "solvers/shared/search.h":
         const double *cell
         const unsigned char *periodic
 
+    double uniform(const search_t *)
+    ptrdiff_t below(const search_t *, ptrdiff_t)
+    double clamp(double, double, double)
+    void add_scaled(double *, double, const double *, ptrdiff_t)
+    void copy(double *, const double *, ptrdiff_t)
+
 
 cdef class Kernel:
     cdef search_t view

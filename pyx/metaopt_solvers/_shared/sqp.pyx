@@ -7,30 +7,29 @@ cimport numpy as cnp
 from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport INFINITY, NAN, isnan
 from libc.stddef cimport ptrdiff_t
-from libc.string cimport memcpy
 
-from metaopt_solvers._shared.kernel cimport Kernel, numbers, search_t
+from metaopt_solvers._shared.kernel cimport Kernel, copy, numbers
 
 from metaopt.toolkit import INFEASIBLE
 
 cnp.import_array()
 
 cdef extern from "solvers/sqp/descent.h":
-    ctypedef struct model_t:
-        const search_t *search
+    ctypedef struct problem_t:
         void *owner
         int (*examine)(void *, const double *, ptrdiff_t, double *, double *) except -1
         int (*gradients)(void *, const double *, double *) except -1
         const double *low
         const double *high
-        ptrdiff_t inequalities, constraints, pieces
+        const unsigned char *periodic
+        ptrdiff_t dim, inequalities, constraints, pieces
         double tolerance
 
     ctypedef struct plan_t:
         double first_step, to_beat, target
         ptrdiff_t iterations
 
-    void *descent_new(const model_t *, const plan_t *, const double *, double, const double *)
+    void *descent_new(const problem_t *, const plan_t *, const double *, double, const double *)
     int descent_step(void *) except -1
     double descent_best(const void *, double *)
 
@@ -38,7 +37,7 @@ cdef extern from "solvers/sqp/descent.h":
 cdef class Sqp(Kernel):
     """Minimizes over the continuous coordinates from `start`, which it evaluates at once.
 
-    iterations, to_beat, first_step: see descent.h. The first step is the search's radius by default.
+    iterations, to_beat, first_step: see descent.h. By default the step is the search's radius.
     bounds: a row of lower and a row of upper ones, by default the search's.
     feasibility: ignore the objective, and stop at the first feasible point.
     best, best_cost: the best point that it has seen.
@@ -46,8 +45,9 @@ cdef class Sqp(Kernel):
 
     cdef readonly cnp.ndarray best
     cdef readonly double best_cost
-    cdef cnp.ndarray bounds, table  # what `search.values` last gave
-    cdef model_t model
+    cdef cnp.ndarray bounds
+    cdef cnp.ndarray table  # what `search.values` last gave
+    cdef problem_t problem
     cdef Py_ssize_t width  # of the values that nlp.h describes
     cdef bint feasibility
 
@@ -55,7 +55,7 @@ cdef class Sqp(Kernel):
         self, search, start, iterations=150, double to_beat=INFINITY, *,
         first_step=None, bounds=None, bint feasibility=False,
     ):
-        cdef model_t *model = &self.model
+        cdef problem_t *problem = &self.problem
         cdef Py_ssize_t j, dim = self.view.dim
         cdef plan_t plan = plan_t(
             first_step or search.radius, to_beat, INFEASIBLE if feasibility else -INFINITY,
@@ -70,20 +70,22 @@ cdef class Sqp(Kernel):
                 low[j] = low[dim + j]
             elif bounds is not None and self.view.periodic[j]:
                 self.periodic[j] = low[dim + j] - low[j] == search.high[j] - search.low[j]
-        self.table, model.inequalities, equalities = search.values(self.best)
-        model.constraints = model.inequalities + equalities
+        self.table, problem.inequalities, equalities = search.values(self.best)
+        problem.constraints = problem.inequalities + equalities
         if "pieces" in search.features and not feasibility:
-            model.pieces = max(cnp.PyArray_DIM(self.table, 1) - 2 - model.constraints, 0)
-        self.width = 1 + model.constraints + model.pieces
-        cdef double *values = numbers(first := np.empty(self.width), self.width)
+            problem.pieces = max(cnp.PyArray_DIM(self.table, 1) - 2 - problem.constraints, 0)
+        self.width = 1 + problem.constraints + problem.pieces
+        first = np.empty(self.width)
+        cdef double *values = numbers(first, self.width)
         self.best_cost = self.read(0, values)
         if self.best_cost == INFINITY:
             return
-        model.search, model.owner, model.examine = &self.view, <void *>self, examine
-        model.low, model.high, model.tolerance = low, low + dim, search.equality_tolerance
+        problem.owner, problem.examine = <void *>self, examine
+        problem.dim, problem.periodic = dim, self.view.periodic
+        problem.low, problem.high, problem.tolerance = low, low + dim, search.equality_tolerance
         if "jacobian" in search.features and not feasibility:
-            model.gradients = gradients
-        self.own(descent_new(model, &plan, point, self.best_cost, values))
+            problem.gradients = gradients
+        self.own(descent_new(problem, &plan, point, self.best_cost, values))
 
     def step(self):
         """Do a few iterations. Return whether there are more to do."""
@@ -118,7 +120,7 @@ cdef class Sqp(Kernel):
     cdef cnp.ndarray as_array(self, const double *points, Py_ssize_t count):
         cdef cnp.npy_intp[2] shape = [count, self.view.dim]
         cdef cnp.ndarray rows = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
-        memcpy(cnp.PyArray_DATA(rows), points, count * self.view.dim * sizeof(double))
+        copy(<double *>cnp.PyArray_DATA(rows), points, count * self.view.dim)
         return rows
 
 
@@ -135,13 +137,13 @@ cdef int examine(
 
 cdef int gradients(void *owner, const double *point, double *found) except -1:
     cdef Sqp self = <Sqp>owner
-    cdef Py_ssize_t size = max(self.model.pieces, 1) * self.view.dim
+    cdef Py_ssize_t size = max(self.problem.pieces, 1) * self.view.dim
     rows = self.search.jacobian(self.as_array(point, 1))
-    terms = self.table[0, 2 + self.model.constraints:]
-    if len(rows) != max(1, len(terms), self.model.pieces):
+    terms = self.table[0, 2 + self.problem.constraints:]
+    if len(rows) != max(1, len(terms), self.problem.pieces):
         rows = np.full(size, NAN)
     elif "residuals" in self.search.features:
         rows = 2 * terms @ rows
     rows = np.ascontiguousarray(rows)
-    memcpy(found, numbers(rows, size), size * sizeof(double))
+    copy(found, numbers(rows, size), size)
     return 0

@@ -45,12 +45,12 @@ cdef class Annealing:
         cdef Py_ssize_t links = min(moves.size, MOST_LINKS_TRIED)
         cdef Py_ssize_t work = self.model.outputs + links * len(moves.rows.values) // moves.size
         cdef Py_ssize_t steps = min(SWEEPS * moves.size, 1 + MOST_WORK // work)
-        cdef double heat = HOT, cooling = pow(COLD / HOT, 1.0 / steps), least = INFINITY
+        cdef double temperature = HOT, cooling = pow(COLD / HOT, 1.0 / steps), least = INFINITY
         best = None
         moves.start_from(&self.centre[0])
         for step in range(steps):
-            heat *= cooling
-            if moves.draw(False) and uniform(moves.view) < exp(-self.rise() / heat):
+            temperature *= cooling
+            if moves.draw(False) and uniform(moves.view) < exp(-self.rise() / temperature):
                 moves.keep()
                 add_scaled(&self.values[0], 1, &self.changes[0], self.model.outputs)
                 if self.values[0] < least and self.is_feasible():

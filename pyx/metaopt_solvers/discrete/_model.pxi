@@ -72,7 +72,7 @@ cdef class Model:
         }
         return terms[first[: len(self.low)]], tables
 
-    cdef inline double price(self, Py_ssize_t j, double old, double new) noexcept:
+    cdef inline double change_of(self, Py_ssize_t j, double old, double new) noexcept:
         """Return the objective's expected change when one variable leaves the walk's setting."""
         return self.between(0, j, old, old, new)
 
@@ -99,7 +99,7 @@ cdef class Model:
         self, const double *old, const double *new, const Py_ssize_t *axes, Py_ssize_t count
     ) noexcept:
         """Take up a move, and work out the variance of its forecasts."""
-        cdef double stride, noise = LEAST_NOISE, moved = 0, doubt = 0, length = 0
+        cdef double stride, noise = LEAST_NOISE, moved = 0, uncertainty = 0, length = 0
         cdef Py_ssize_t k, i, j
         self.count = 0
         for k in range(count):
@@ -118,11 +118,11 @@ cdef class Model:
         for k in range(self.count):
             j, stride = self.places[k], self.weights[k]
             length += stride * stride
-            doubt += stride * stride * self.covariance[j * self.is_full, j]
+            uncertainty += stride * stride * self.covariance[j * self.is_full, j]
             for i in range(k * self.is_full):
-                doubt += 2 * stride * self.weights[i] * self.covariance[j, self.places[i]]
-        self.is_novel = doubt > NOVEL * max(length, noise)
-        self.variance = max(doubt, 0.0) + noise
+                uncertainty += 2 * stride * self.weights[i] * self.covariance[j, self.places[i]]
+        self.is_novel = uncertainty > NOVEL * max(length, noise)
+        self.variance = max(uncertainty, 0.0) + noise
 
     cdef inline double forecast(self, Py_ssize_t output) noexcept:
         cdef double change = 0
@@ -131,7 +131,7 @@ cdef class Model:
             change += self.weights[k] * self.terms[output, self.places[k]]
         return change
 
-    cdef void learn(self, const double *before, const double *after) noexcept:
+    cdef void update(self, const double *before, const double *after) noexcept:
         """Observe the outputs on both sides of the move that was last considered."""
         cdef double *gains = &self.gains[0]
         cdef double change, error, rate

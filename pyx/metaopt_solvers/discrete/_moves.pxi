@@ -1,10 +1,10 @@
 # Random moves that keep to the linear constraints.
 #
 # A move changes one variable, or exchanges the values of two. While that leaves a row broken,
-# another variable of the row changes so as to mend the most. Such an ejection chain (Glover 1996)
+# another variable of the row changes so as to fix the most. Such an ejection chain (Glover 1996)
 # becomes a swap under a cardinality or a capacity, and an exchange in an assignment.
 
-cdef double CARELESS = 0.15  # the chance that a link is any that helps its row, for longer chains
+cdef double RANDOM_LINK = 0.15  # the chance that a link is any that helps its row, not the best
 cdef double ANOTHER_CHANGE = 0.5, ANOTHER_CHAIN = 0.15
 cdef double EXCHANGE = 0.25, LONG_STRIDE = 0.4
 cdef double VAST = 1e5, OWN_SIZES = 8  # in a vast range, a stride goes by the value's own size
@@ -133,7 +133,7 @@ cdef class Moves:
             elif (value := self.another(j, guided)) != self.origin[j]:
                 self.change(j, value)
         for _ in range(LONGEST_CHAIN):
-            if not self.breaks or not self.mend(self.broken[below(self.view, self.breaks)], guided):
+            if not (self.breaks and self.fix(self.broken[below(self.view, self.breaks)], guided)):
                 break
         return not self.breaks
 
@@ -164,28 +164,30 @@ cdef class Moves:
             stride = -stride
         return clamp(value + stride, self.low[j], self.high[j])
 
-    cdef bint mend(self, Py_ssize_t row, bint guided) noexcept:
+    cdef bint fix(self, Py_ssize_t row, bint guided) noexcept:
         """Change the variable of a row that leaves least broken. Say whether any could help."""
         cdef Py_ssize_t first = self.rows.starts[row], width = self.rows.starts[row + 1] - first
         cdef Py_ssize_t place = below(self.view, width), j, tried = 0, ties = 0, best = -1
-        cdef double lack = clamp(self.sums[row], self.least[row], self.most[row]) - self.sums[row]
-        cdef double value, harm, price, best_value = 0, least_harm = INFINITY, least_price = 0
-        cdef bint careless = uniform(self.view) < CARELESS
-        if careless:
-            lack *= 1 - uniform(self.view)
+        cdef double gap = clamp(self.sums[row], self.least[row], self.most[row]) - self.sums[row]
+        cdef double value, excess, change, best_value = 0, least_excess = INFINITY, least_change = 0
+        cdef bint at_random = uniform(self.view) < RANDOM_LINK
+        cdef bint is_guided = guided and not at_random
+        if at_random:
+            gap *= 1 - uniform(self.view)
         for _ in range(width):
             place = place + 1 if place + 1 < width else 0
             j = self.rows.places[first + place]
             if self.trial[j] != self.origin[j]:
                 continue
-            if (value := self.towards(j, lack, self.rows.values[first + place])) == self.trial[j]:
+            if (value := self.towards(j, gap, self.rows.values[first + place])) == self.trial[j]:
                 continue
-            harm = 0 if careless else self.harm(j, value)
-            price = self.model.price(j, self.trial[j], value) if guided and not careless else 0
-            if harm < least_harm - 1e-12 or (harm <= least_harm + 1e-12 and price <= least_price):
-                ties = ties + 1 if harm >= least_harm - 1e-12 and price == least_price else 1
+            excess = 0 if at_random else self.added_excess(j, value)
+            change = self.model.change_of(j, self.trial[j], value) if is_guided else 0
+            is_tied = excess <= least_excess + 1e-12 and change <= least_change
+            if excess < least_excess - 1e-12 or is_tied:
+                ties = ties + 1 if excess >= least_excess - 1e-12 and change == least_change else 1
                 if ties == 1 or not below(self.view, ties):
-                    best, best_value, least_harm, least_price = j, value, harm, price
+                    best, best_value, least_excess, least_change = j, value, excess, change
             tried += 1
             if tried == MOST_LINKS_TRIED:
                 break
@@ -193,16 +195,16 @@ cdef class Moves:
             self.change(best, best_value)
         return best >= 0
 
-    cdef inline double towards(self, Py_ssize_t j, double lack, double weight) noexcept:
-        """Return the nearest value that adds `lack` to a row, or the one that adds most of it."""
+    cdef inline double towards(self, Py_ssize_t j, double gap, double weight) noexcept:
+        """Return the nearest value that adds `gap` to a row, or the one that adds most of it."""
         cdef double here = self.trial[j], best = here, value, step, reached = 0, wanted
         cdef Py_ssize_t k, count
         if self.offsets[j] < 0:
-            if here == (self.high[j] if lack * weight > 0 else self.low[j]):
+            if here == (self.high[j] if gap * weight > 0 else self.low[j]):
                 return here
-            step = copysign(ceil(fabs(lack / weight)), lack * weight)
+            step = copysign(ceil(fabs(gap / weight)), gap * weight)
             return clamp(here + step, self.low[j], self.high[j])
-        count, wanted = <Py_ssize_t>self.high[j] + 1, lack / weight
+        count, wanted = <Py_ssize_t>self.high[j] + 1, gap / weight
         for k in range(min(count, MOST_LEVELS_TRIED)):
             value = k if count <= MOST_LEVELS_TRIED else below(self.view, count)
             step = (self.level(j, value) - self.level(j, here)) / wanted
@@ -210,12 +212,12 @@ cdef class Moves:
                 best, reached = value, step
         return best
 
-    cdef inline double harm(self, Py_ssize_t j, double value) noexcept:
+    cdef inline double added_excess(self, Py_ssize_t j, double value) noexcept:
         """Return by how much a change would raise the sum of the rows' excesses."""
-        cdef double step = self.level(j, value) - self.level(j, self.trial[j]), harm = 0
+        cdef double step = self.level(j, value) - self.level(j, self.trial[j]), total = 0
         cdef Py_ssize_t k, row
         for k in range(self.columns.starts[j], self.columns.starts[j + 1]):
             row = self.columns.places[k]
-            harm += self.excess(row, self.sums[row] + self.columns.values[k] * step)
-            harm -= self.excess(row, self.sums[row])
-        return harm
+            total += self.excess(row, self.sums[row] + self.columns.values[k] * step)
+            total -= self.excess(row, self.sums[row])
+        return total

@@ -4,32 +4,23 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, NAN, ceil, copysign, exp, fabs, floor, isfinite, pow, sqrt
-from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from metaopt_solvers._shared.kernel cimport Kernel, search_t
-
-
-cdef extern from "solvers/shared/search.h" nogil:
-    double uniform(const search_t *)
-    ptrdiff_t below(const search_t *, ptrdiff_t)
-    double clamp(double, double, double)
-    void add_scaled(double *, double, const double *, ptrdiff_t)
-
+from metaopt_solvers._shared.kernel cimport Kernel, add_scaled, below, clamp, search_t, uniform
 
 include "_model.pxi"
 include "_moves.pxi"
 include "_anneal.pxi"
 
-cdef double OPTIMISM = 1  # typical errors by which a forecast is shaded
-cdef Py_ssize_t LONGER_LOOK = 4  # times the usual draws, while none of them is promising
+cdef double EXPLORATION_WEIGHT = 1  # typical errors by which a forecast is lowered
+cdef Py_ssize_t MORE_DRAWS = 4  # times the usual draws, while none of them is promising
 cdef Py_ssize_t KICKS_TRIED = 30, MOST_OUTPUTS = 200
 cdef Py_ssize_t SLOTS = 1 << 15
 cdef uint64_t VISITED = 1
 
 # Which of two trials is tried first: the one that is expected to break less, and then to cost less.
-cdef struct Promise:
+cdef struct Forecast:
     double violation, change
 
 
@@ -42,11 +33,11 @@ cdef class Walk(Kernel):
     has been proposed is marked under its key plus `salt`, which changes whenever the walk moves.
 
     cost: that of the current setting.
-    failures: the trials since the last gain. `dull` counts those that were not promising.
+    failures: the trials since the last gain. `unpromising` counts those that were not promising.
     """
 
     cdef readonly double cost
-    cdef readonly Py_ssize_t failures, dull
+    cdef readonly Py_ssize_t failures, unpromising
     cdef readonly Model model
     cdef Moves moves
     cdef uint64_t[::1] keys
@@ -54,15 +45,15 @@ cdef class Walk(Kernel):
     cdef double[::1] costs, setting, values
     cdef Py_ssize_t size, draws, inequalities
     cdef double tolerance
-    cdef bint learns_limits, is_sound
+    cdef bint models_constraints, is_valid
 
-    def __init__(self, search, space, Py_ssize_t draws, bint learns_limits):
+    def __init__(self, search, space, Py_ssize_t draws, bint models_constraints):
         self.model = Model(space.low, space.high, space.tabled)
         self.moves = Moves(space, self.model)
         self.moves.view, self.size = &self.view, len(space.low)
         self.keys, self.costs = np.zeros(SLOTS, dtype=np.uint64), np.empty(SLOTS)
         self.setting, self.values = np.array(space.low), np.zeros(MOST_OUTPUTS)
-        self.draws, self.learns_limits = draws, learns_limits
+        self.draws, self.models_constraints = draws, models_constraints
         self.tolerance, self.cost, self.salt = search.equality_tolerance, INFINITY, 2
 
     @property
@@ -72,7 +63,7 @@ cdef class Walk(Kernel):
     def place(self, const double[::1] setting, const double[::1] row, Py_ssize_t inequalities):
         """Go to a setting that has been evaluated, whatever it costs."""
         self.check(setting.shape[0])
-        self.failures = self.dull = 0
+        self.failures = self.unpromising = 0
         self.go(&setting[0], row, inequalities)
 
     def propose(self, Py_ssize_t count):
@@ -88,19 +79,19 @@ cdef class Walk(Kernel):
                 found += 1
         return trials[:found]
 
-    def learn(self, const double[:, ::1] trials, const double[:, ::1] table):
+    def update(self, const double[:, ::1] trials, const double[:, ::1] table):
         """Improve the model by the results of some trials."""
         cdef Py_ssize_t k, j, count
         self.check(trials.shape[1], table.shape[0] == trials.shape[0] > 0)
         for k in range(trials.shape[0]):
-            if self.is_sound and self.has_values(table[k]):
+            if self.is_valid and self.has_values(table[k]):
                 count = 0
                 for j in range(self.size):
                     if trials[k, j] != self.setting[j]:
                         self.moves.axes[count] = j
                         count += 1
                 self.model.consider(&self.setting[0], &trials[k, 0], &self.moves.axes[0], count)
-                self.model.learn(&self.values[0], &table[k, 1])
+                self.model.update(&self.values[0], &table[k, 1])
 
     def tell(
         self, const double[:, ::1] trials, const double[:, ::1] table, Py_ssize_t inequalities
@@ -114,7 +105,7 @@ cdef class Walk(Kernel):
         if table[best, 0] > self.cost or table[best, 0] == INFINITY:
             return False
         if table[best, 0] < self.cost:
-            self.failures = self.dull = 0
+            self.failures = self.unpromising = 0
         self.go(&trials[best, 0], table[best], inequalities)
         return True
 
@@ -139,7 +130,7 @@ cdef class Walk(Kernel):
 
     def anneal(self):
         """Return an unvisited setting that is best by the model, or None if none is found."""
-        if not self.is_sound:
+        if not self.is_valid:
             return None
         best = Annealing(
             self.moves, self.setting, self.values, self.inequalities, self.tolerance
@@ -156,14 +147,14 @@ cdef class Walk(Kernel):
 
     cdef go(self, const double *setting, const double[::1] row, Py_ssize_t inequalities):
         cdef Py_ssize_t k, outputs = min(row.shape[0] - 1, MOST_OUTPUTS)
-        if self.learns_limits and outputs > self.model.outputs:
+        if self.models_constraints and outputs > self.model.outputs:
             self.model.reset(outputs)
             self.inequalities = inequalities
         self.model.follow(&self.setting[0], setting)
         memcpy(&self.setting[0], setting, self.size * sizeof(double))
-        self.cost, self.is_sound = row[0], self.has_values(row)
+        self.cost, self.is_valid = row[0], self.has_values(row)
         for k in range(self.model.outputs):
-            self.values[k] = row[1 + k] if self.is_sound else NAN
+            self.values[k] = row[1 + k] if self.is_valid else NAN
         self.remember(self.key(setting) | VISITED, self.cost)
         self.salt = hashed(-2, self.salt >> 11)
 
@@ -179,11 +170,11 @@ cdef class Walk(Kernel):
     cdef bint choose(self, double *chosen) noexcept:
         """Draw moves, and write down the most promising. Say whether any was worth a trial."""
         cdef Moves moves = self.moves
-        cdef Promise promise, best = Promise(INFINITY, INFINITY)
-        cdef Promise staying = Promise(self.violation(False), 0)
+        cdef Forecast forecast, best = Forecast(INFINITY, INFINITY)
+        cdef Forecast staying = Forecast(self.violation(False), 0)
         cdef uint64_t key, here = self.key(&self.setting[0])
         cdef Py_ssize_t draw, k, j
-        for draw in range(LONGER_LOOK * self.draws):
+        for draw in range(MORE_DRAWS * self.draws):
             if best.violation < 0 or (draw >= self.draws and is_before(best, staying)):
                 break
             if moves.draw(self.model.seen > 0 and uniform(&self.view) < 0.5):
@@ -191,35 +182,35 @@ cdef class Walk(Kernel):
                 for k in range(moves.count):
                     j = moves.axes[k]
                     key += hashed(j, moves.trial[j]) - hashed(j, moves.origin[j])
-                if is_before(promise := self.judge(key), best):
-                    best = promise
+                if is_before(forecast := self.judge(key), best):
+                    best = forecast
                     memcpy(chosen, &moves.trial[0], self.size * sizeof(double))
             moves.undo()
-        self.dull += not is_before(best, staying)
+        self.unpromising += not is_before(best, staying)
         return best.violation < INFINITY
 
-    cdef Promise judge(self, uint64_t key) noexcept:
+    cdef Forecast judge(self, uint64_t key) noexcept:
         """A trial that the model knows nothing about comes before all others."""
         cdef Model model = self.model
         cdef Moves moves = self.moves
         if self.keys[slot(key + self.salt)] == key + self.salt:
-            return Promise(INFINITY, INFINITY)
+            return Forecast(INFINITY, INFINITY)
         if self.keys[slot(key)] == key and self.costs[slot(key)] < self.cost:
-            return Promise(-1, 0)
+            return Forecast(-1, 0)
         if self.keys[slot(key)] | VISITED == key | VISITED:
-            return Promise(INFINITY, INFINITY)
+            return Forecast(INFINITY, INFINITY)
         model.consider(&moves.origin[0], &moves.trial[0], &moves.axes[0], moves.count)
-        if model.is_novel or not (self.is_sound and model.seen):
-            return Promise(-1, 0)
-        cdef double change = model.forecast(0) - OPTIMISM * model.errors[0] * sqrt(model.variance)
-        return Promise(self.violation(True), change)
+        if model.is_novel or not (self.is_valid and model.seen):
+            return Forecast(-1, 0)
+        cdef double bonus = EXPLORATION_WEIGHT * model.errors[0] * sqrt(model.variance)
+        return Forecast(self.violation(True), model.forecast(0) - bonus)
 
     cdef double violation(self, bint moved) noexcept:
-        """Return the violation here, or hopefully after the move that the model has in hand."""
+        """Return the violation here, or a low estimate of it after the move in hand."""
         cdef Model model = self.model
-        cdef double value, total = 0, spread = OPTIMISM * sqrt(model.variance) * moved
+        cdef double value, total = 0, spread = EXPLORATION_WEIGHT * sqrt(model.variance) * moved
         cdef Py_ssize_t k
-        for k in range(1, model.outputs * self.is_sound):
+        for k in range(1, model.outputs * self.is_valid):
             value = self.values[k] + (model.forecast(k) if moved else 0)
             if k > self.inequalities:
                 value = fabs(value) - self.tolerance
@@ -240,7 +231,7 @@ cdef class Walk(Kernel):
         self.keys[slot(key)], self.costs[slot(key)] = key | self.is_visited(key), cost
 
 
-cdef inline bint is_before(Promise one, Promise other) noexcept:
+cdef inline bint is_before(Forecast one, Forecast other) noexcept:
     if one.violation == other.violation:
         return one.change < other.change
     return one.violation < other.violation

@@ -102,7 +102,8 @@ cdef class Differences:
     @property
     def rough(self):
         """The coordinates whose one-sided differences disagree, as at a jump or in noise."""
-        return [j for j in range(self.dim) if self.axes[j].moving and self.axes[j].asymmetry > ROUGH]
+        cdef const Axis *axes = self.axes
+        return [j for j in range(self.dim) if axes[j].moving and axes[j].asymmetry > ROUGH]
 
     def hold(self, coordinates):
         for j in coordinates:
@@ -152,7 +153,8 @@ cdef class Differences:
 
     cdef void resize(self, Axis *axis, double size) noexcept:
         is_ordinary = axis.span <= FAR_SMALLER * size or axis.high == INFINITY
-        axis.size, axis.scale = size, axis.span if is_ordinary else max(SCALE_FACTOR * size, axis.cell)
+        axis.size = size
+        axis.scale = axis.span if is_ordinary else max(SCALE_FACTOR * size, axis.cell)
 
     cdef void choose_moves(self, Py_ssize_t j, double step) noexcept:
         cdef Axis *axis = self.axes + j

@@ -4,19 +4,15 @@
 import numpy as np
 
 cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, round, sqrt
 from libc.stddef cimport ptrdiff_t
 from scipy.linalg.cython_lapack cimport dgeqrf
 
-cnp.import_array()
+from differences cimport FIRST_STEP, WIDEST_STEP, extrapolated, first_move, quotient, second_move
+from metaopt_solvers._shared.kernel cimport copy
 
-cdef extern from "differences.h" nogil:
-    double FIRST_STEP, WIDEST_STEP, DBL_EPSILON
-    double first_move(double, double, double, double)
-    double second_move(double, double, double, double)
-    void copy(double *, const double *, ptrdiff_t)
-    double quotient(double, double, double)
-    double extrapolated(double, double, double, double)
+cnp.import_array()
 
 cdef extern from "solvers/least_squares/arrow.h" nogil:
     ctypedef void (*geqrf_t)(int *, int *, double *, int *, double *, double *, int *, int *)
@@ -67,7 +63,9 @@ include "_differences.pxi"
 include "_step.pxi"
 
 
-def partial_residuals(search, list parts, cnp.ndarray points, Py_ssize_t width, origin=None, known=None):
+def partial_residuals(
+    search, list parts, cnp.ndarray points, Py_ssize_t width, origin=None, known=None
+):
     """Return rows of `width` that begin with the first residuals of some blocks.
 
     parts: for each block, its number, its count of residuals and its coordinates.

@@ -8,7 +8,7 @@
 # Where a step gains less than predicted, the linear coordinates are solved for anew at its end, as
 # in variable projection (Golub and Pereyra 1973). If there are none, the part of the new
 # residuals that J did not predict is solved for with the same matrix and added, as in the geodesic
-# acceleration of Transtrum and Sethna 2012. Either makes the step follow a nonlinear valley.
+# acceleration of Transtrum and Sethna 2012. Either makes the step follow a curved valley.
 
 cdef double GOOD_AGREEMENT = 0.75, UNSEEN_GAIN = 1e-15
 cdef double LINEAR_DAMPING = 1e-3
@@ -91,7 +91,7 @@ cdef class Stepping(Differences):
         return root * self.norms[self._columns[0, self.arrow.width :]]
 
     cdef double bound_step(self) noexcept:
-        """Set how far each coordinate may move. Return the largest free gradient, squared, or -1."""
+        """Set how far each coordinate may move. Return the steepest free slope, squared, or -1."""
         cdef const double *x = doubles(self.point)
         cdef double *gradient = self.spare
         cdef double steepest = -1
@@ -224,7 +224,7 @@ cdef class Stepping(Differences):
         cdef Py_ssize_t j
         for j in range(self.dim):
             self.spare[j] = x[j] + self.corrected[j]
-            if self.corrected[j] == self.axes[j].low - x[j]:  # rounding must not leave it just short
+            if self.corrected[j] == self.axes[j].low - x[j]:  # land exactly on the bound
                 self.spare[j] = self.axes[j].low
             elif self.corrected[j] == self.axes[j].high - x[j]:
                 self.spare[j] = self.axes[j].high

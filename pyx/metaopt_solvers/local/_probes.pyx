@@ -3,18 +3,14 @@
 import numpy as np
 
 from libc.math cimport INFINITY, NAN, fabs, floor, isnan
-from libc.string cimport memcpy
+from libc.stddef cimport ptrdiff_t
 
+from differences cimport stencil_differentiate, stencil_move, stencil_t
 from metaopt cimport capi
-from metaopt_solvers._shared.kernel cimport numbers
+from metaopt_solvers._shared.kernel cimport copy, numbers
 
 from metaopt import toolkit
 
-
-cdef extern from "differences.h" nogil:
-    double quotient(double, double, double)
-    double extrapolated(double, double, double, double)
-    double second_derivative(double, double, double, double)
 
 cdef extern from "solvers/shared/bfgs.h" nogil:
     int bfgs_update(double *, Py_ssize_t, const double *, const double *, double *)
@@ -29,9 +25,15 @@ cdef enum:
     AXES_AT_ONCE = 128
 
 
-cdef inline bint comparable(double cost, double other) noexcept nogil:
-    """Whether two costs can be differenced: both feasible, or both measures of violation."""
-    return other < INFINITY and (cost >= INFEASIBLE) == (other >= INFEASIBLE)
+cdef int evaluate(void *owner, const double *points, ptrdiff_t count, double *costs) except -1:
+    """A cost and a measure of violation cannot be differenced, so the odd one counts as failed."""
+    cdef LocalModel model = <LocalModel>owner
+    cdef Py_ssize_t k
+    capi.evaluate(model.search, points, count, costs)
+    for k in range(count):
+        if costs[k] == INFINITY or (costs[k] >= INFEASIBLE) != (model.cost >= INFEASIBLE):
+            costs[k] = NAN
+    return 0
 
 
 def update_inverse(inverse, step, change):
@@ -51,6 +53,7 @@ cdef class LocalModel:
 
     cdef object search
     cdef Py_ssize_t dim
+    cdef double cost
     cdef readonly object steps, gradient, curvatures
     cdef double[::1] h, g, diagonal, costs
     cdef const double[::1] cell
@@ -68,60 +71,43 @@ cdef class LocalModel:
 
     def differentiate(self, const double[::1] x, double cost, double noise):
         """Measure the gradient and curvatures, fitting each step to the cost's absolute noise."""
-        cdef Py_ssize_t[AXES_AT_ONCE] axes
-        cdef double[AXES_AT_ONCE] factors
-        cdef Py_ssize_t first, k, j, count, left
+        cdef ptrdiff_t[AXES_AT_ONCE] axes
+        cdef double[AXES_AT_ONCE] factors, steps, low, high, found, curvatures
+        cdef Py_ssize_t first, k, j, left
+        cdef stencil_t stencil = stencil_t(
+            evaluate, <void *>self, self.dim, 1, 0, &axes[0], True, &steps[0], &low[0], &high[0],
+            &self.rows[0, 0], &self.costs[0],
+        )
+        self.cost = cost
         for first in range(0, self.dim, AXES_AT_ONCE):
-            count = min(<Py_ssize_t>AXES_AT_ONCE, self.dim - first)
-            for k in range(count):
+            stencil.count = min(<Py_ssize_t>AXES_AT_ONCE, self.dim - first)
+            for k in range(stencil.count):
                 axes[k], factors[k] = first + k, 1
             for _ in range(ROUNDS):
-                self.sample(x, axes, factors, count)
+                for k in range(stencil.count):
+                    j, steps[k] = axes[k], self.h[axes[k]] * factors[k]
+                    high[k] = INFINITY if self.periodic[j] else 1
+                    low[k] = 1 - high[k]
+                stencil_differentiate(&stencil, &x[0], &cost, found, curvatures)
                 left = 0
-                for k in range(count):
+                for k in range(stencil.count):
                     j = axes[k]
-                    factors[left] = self.read_pair(x[j], cost, noise, j, k, factors[k])
-                    if factors[left] != 1:
-                        axes[left] = j
-                        left += 1
-                count = left
-                if not count:
+                    if not isnan(curvatures[k]):
+                        factor = self.adapt(j, x[j], found[k], curvatures[k], noise, factors[k])
+                        axes[left], factors[left] = j, factor
+                        left += factor != 1
+                    elif factors[k] == 1:
+                        move = stencil_move(&stencil, &x[0], k, isnan(self.costs[k]) != 0)
+                        self.g[j], self.diagonal[j] = found[k] if found[k] * move < 0 else 0, 0
+                stencil.count = left
+                if not left:
                     break
 
-    cdef int sample(
-        self, const double[::1] x, const Py_ssize_t *axes, const double *factors, Py_ssize_t count
-    ) except -1:
-        """Evaluate a pair of points on each axis: one on each side, or both away from a bound."""
-        cdef Py_ssize_t k, j
-        cdef double h, ahead, behind
-        for k in range(count):
-            j = axes[k]
-            h = self.h[j] * factors[k]
-            ahead, behind = x[j] + h, x[j] - h
-            if ahead > 1 and not self.periodic[j]:
-                ahead = x[j] - 2 * h
-            elif behind < 0 and not self.periodic[j]:
-                behind = x[j] + 2 * h
-            memcpy(&self.rows[2 * k, 0], &x[0], self.dim * sizeof(double))
-            memcpy(&self.rows[2 * k + 1, 0], &x[0], self.dim * sizeof(double))
-            self.rows[2 * k, j], self.rows[2 * k + 1, j] = ahead, behind
-        return capi.evaluate(self.search, &self.rows[0, 0], 2 * count, &self.costs[0])
-
-    cdef double read_pair(
-        self, double x, double cost, double noise, Py_ssize_t j, Py_ssize_t k, double factor
+    cdef double adapt(
+        self, Py_ssize_t j, double x, double slope, double curvature, double noise, double factor
     ) noexcept:
-        """Take in pair k, on axis j. Return the factor to try on its step next, or 1 if none."""
+        """Take in the differences on axis j. Return the next factor for its step, or 1 if none."""
         cdef double h = self.h[j] * factor
-        cdef double a = self.rows[2 * k, j] - x, b = self.rows[2 * k + 1, j] - x
-        cdef double along_a = self.one_sided(cost, 2 * k, j, a)
-        cdef double along_b = self.one_sided(cost, 2 * k + 1, j, b)
-        cdef double curvature = second_derivative(along_a, along_b, a, b)
-        cdef double slope = extrapolated(along_a, along_b, a, b)
-        if isnan(curvature):
-            if factor == 1:
-                a = b if isnan(along_a) else a
-                self.g[j], self.diagonal[j] = slope if slope * a < 0 else 0, 0
-            return 1
         cdef double error = 4 * noise / (h * h * fabs(curvature)) if curvature else INFINITY
         if factor < 1 and error > TOO_SHORT:
             return 1
@@ -135,11 +121,6 @@ cdef class LocalModel:
         if error > TOO_SHORT and h * FACTOR <= LONGEST:
             return FACTOR
         return 1
-
-    cdef double one_sided(self, double cost, Py_ssize_t row, Py_ssize_t j, double offset) noexcept:
-        if not (self.periodic[j] or 0 <= self.rows[row, j] <= 1):
-            return NAN
-        return quotient(self.costs[row], cost, offset) if comparable(cost, self.costs[row]) else NAN
 
     def backtrack(
         self, double[::1] x, double cost, const double[::1] direction, double armijo, double shrink
@@ -227,7 +208,7 @@ cdef class Simplex:
                     self.contraction * (self.reflection if cost < costs[worst] else -1),
                 )
                 if other >= min(cost, costs[worst]):
-                    self.shrink_towards(points, costs, best)
+                    self.shrink_to(points, costs, best)
                     return
                 chosen, cost = 1, other
             costs[worst] = cost
@@ -251,7 +232,7 @@ cdef class Simplex:
         capi.evaluate(self.search, &self.trials[slot, 0], 1, &cost)
         return cost
 
-    cdef int shrink_towards(self, double[:, ::1] points, double[::1] costs, Py_ssize_t best) except -1:
+    cdef int shrink_to(self, double[:, ::1] points, double[::1] costs, Py_ssize_t best) except -1:
         """Shrink towards the best vertex. Nothing changes unless every evaluation is made."""
         cdef Py_ssize_t i, j, n = self.dim
         cdef double[:, ::1] moved = np.empty((n, n))
@@ -264,5 +245,5 @@ cdef class Simplex:
         capi.evaluate(self.search, &moved[0, 0], n, &moved_costs[0])
         for i in range(n):
             costs[i + (i >= best)] = moved_costs[i]
-            memcpy(&points[i + (i >= best), 0], &moved[i, 0], n * sizeof(double))
+            copy(&points[i + (i >= best), 0], &moved[i, 0], n)
         return 0

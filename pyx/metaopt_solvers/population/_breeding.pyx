@@ -5,11 +5,10 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, floor, isfinite
 from libc.stddef cimport ptrdiff_t
-from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
 
 from metaopt.capi cimport evaluate
-from metaopt_solvers._shared.kernel cimport Kernel
+from metaopt_solvers._shared.kernel cimport Kernel, below, copy, uniform
 
 
 cdef extern from "numpy/random/distributions.h" nogil:
@@ -64,14 +63,11 @@ cdef class Sampler(Kernel):
         """The members in the order of the latest draw."""
         return np.array(self.order)
 
-    cdef inline double uniform(self) noexcept:
-        return self.view.bits.next_double(self.view.bits.state)
-
     cdef void draw(self, Py_ssize_t first, Py_ssize_t end) noexcept:
         """Fill order[first:end] with members at random from those not before them."""
         cdef Py_ssize_t k, other
         for k in range(first, end):
-            other = k + <Py_ssize_t>(self.uniform() * (self.size - k))
+            other = k + below(&self.view, self.size - k)
             self.order[k], self.order[other] = self.order[other], self.order[k]
 
     cdef void confine(self, double *point, const double *inside) noexcept:
@@ -81,11 +77,11 @@ cdef class Sampler(Kernel):
             if 0 <= point[j] <= 1:
                 continue
             if not isfinite(point[j]):
-                point[j] = self.uniform()
+                point[j] = uniform(&self.view)
             elif self.view.periodic[j]:
                 point[j] -= floor(point[j])
             else:
-                point[j] = inside[j] + self.uniform() * ((point[j] > 1) - inside[j])
+                point[j] = inside[j] + uniform(&self.view) * ((point[j] > 1) - inside[j])
 
     cdef int check(self, const double[:, ::1] points, const double[::1] costs) except -1:
         if not (points.shape[0] == costs.shape[0] == self.size and points.shape[1] == self.dim):
@@ -171,7 +167,7 @@ cdef class Trials(Sampler):
         cdef const double *best = &self.points[self.best, 0]
         cdef Py_ssize_t j
         for j in range(self.dim):
-            trial[j] = best[j] + self.uniform() * (best[j] - trial[j])
+            trial[j] = best[j] + uniform(&self.view) * (best[j] - trial[j])
         self.confine(trial, best)
 
     cdef void scatter(self, double *trial) noexcept:
@@ -186,18 +182,17 @@ cdef class Trials(Sampler):
 
     cdef Py_ssize_t offer(self, Py_ssize_t count) except -1:
         """Evaluate trials and admit the good ones. Move the rest to the front and count them."""
-        cdef Py_ssize_t row, j, failures = 0
+        cdef Py_ssize_t row, failures = 0
         evaluate(self.search, &self.trials[0, 0], count, &self.trial_costs[0])
         for row in range(count):
             if self.trial_costs[row] < self.costs[self.worst] or (
                 self.costs[self.best] == INFINITY
             ):
-                memcpy(&self.points[self.worst, 0], &self.trials[row, 0], self.dim * sizeof(double))
+                copy(&self.points[self.worst, 0], &self.trials[row, 0], self.dim)
                 self.costs[self.worst] = self.trial_costs[row]
                 self.rank()
                 continue
-            for j in range(self.dim):
-                self.trials[failures, j] = self.trials[row, j]
+            copy(&self.trials[failures, 0], &self.trials[row, 0], self.dim)
             failures += 1
         return failures
 
@@ -227,7 +222,7 @@ cdef class Breeder(Sampler):
         self.check(points, costs)
         self.draw(0, self.family)
         for k in range(self.family):
-            memcpy(&self.parents[k, 0], &points[self.order[k], 0], self.dim * sizeof(double))
+            copy(&self.parents[k, 0], &points[self.order[k], 0], self.dim)
         random_standard_normal_fill(self.view.bits, self.normals.size, &self.normals[0, 0])
         if self.m:
             undx_m(

@@ -4,10 +4,9 @@
 import numpy as np
 
 from libc.stddef cimport ptrdiff_t
-from libc.string cimport memcpy
 
 from metaopt.capi cimport evaluate
-from metaopt_solvers._shared.kernel cimport Kernel, search_t
+from metaopt_solvers._shared.kernel cimport Kernel, copy, search_t
 
 
 cdef extern from "solvers/single_point/tabu.h" nogil:
@@ -22,18 +21,18 @@ cdef Py_ssize_t CHUNK = 1 << 18
 
 cdef class Shells(Kernel):
     def neighbours(
-        self, const double[::1] centre, double reach,
+        self, const double[::1] centre, double outer,
         const double[:, ::1] tabu, double radius, ptrdiff_t count,
     ):
         neighbours = np.empty((count, self.view.dim))
         cdef double[:, ::1] rows = neighbours
         count = tabu_neighbours(
-            &self.view, &centre[0], reach, &tabu[0, 0], tabu.shape[0], radius, count, &rows[0, 0]
+            &self.view, &centre[0], outer, &tabu[0, 0], tabu.shape[0], radius, count, &rows[0, 0]
         )
         return neighbours[:count]
 
 
-def probe(search, const double[::1] point, const double[:, ::1] values):
+def mutation_costs(search, const double[::1] point, const double[:, ::1] values):
     """Return the cost of `point` with its coordinate j set to values[j, i], for each j and i."""
     cdef Py_ssize_t dim = search.dim, width = values.shape[1], total = dim * width
     cdef Py_ssize_t first = 0, row, count, chunk = min(total, max(CHUNK // dim, search.batch))
@@ -44,7 +43,7 @@ def probe(search, const double[::1] point, const double[:, ::1] values):
     while first < total:
         count = min(chunk, total - first)
         for row in range(count):
-            memcpy(&rows[row, 0], &point[0], dim * sizeof(double))
+            copy(&rows[row, 0], &point[0], dim)
             rows[row, (first + row) // width] = (&values[0, 0])[first + row]
         evaluate(search, &rows[0, 0], count, &costs[0, 0] + first)
         first += count

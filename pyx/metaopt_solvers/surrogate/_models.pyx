@@ -1,4 +1,4 @@
-# sources: csrc/solvers/surrogate/*.c csrc/qp.c
+# sources: csrc/solvers/surrogate/*.c csrc/solvers/sqp/*.c csrc/qp.c
 """Bindings to the models, the descent on them, and the choice of a batch."""
 
 import numpy as np
@@ -35,8 +35,7 @@ cdef extern from "solvers/surrogate/kriging.h":
         ) noexcept nogil
     ctypedef struct model_t:
         ptrdiff_t dim, columns, inequalities
-        void (*tangent)(model_t *, const double *, double *, double *) noexcept
-        void (*bend)(model_t *, const double *, const double *, double *) noexcept
+        void (*linearize)(model_t *, const double *, double *, double *) noexcept
     ctypedef struct quadratic_t:
         model_t model
         const double *levels
@@ -44,7 +43,7 @@ cdef extern from "solvers/surrogate/kriging.h":
         const double *hessians
     ctypedef struct kriging_t:
         model_t model
-        ptrdiff_t room, count
+        ptrdiff_t stride, count
         double weights[4]
         double *metric
         double *inverse
@@ -58,7 +57,7 @@ cdef extern from "solvers/surrogate/kriging.h":
         const double *high
     lapack_t lapack
     void quadratic_init(quadratic_t *, ptrdiff_t, ptrdiff_t)
-    int descend(model_t *, int, model_t **, ptrdiff_t, const region_t *, double *)
+    int minimize_in_region(model_t **, ptrdiff_t, int, const region_t *, double *)
     void draw "scatter"(
         bitgen_t *, const region_t *, ptrdiff_t, const double *, ptrdiff_t, double, double *,
         ptrdiff_t
@@ -67,7 +66,7 @@ cdef extern from "solvers/surrogate/kriging.h":
     void kriging_place(kriging_t *, const double *, ptrdiff_t)
     void kriging_extend(kriging_t *, const double *)
     void kriging_fit(kriging_t *, const double *, int)
-    void kriging_learn(kriging_t *, double, double)
+    void kriging_train(kriging_t *, double, double)
     ptrdiff_t choose(
         kriging_t *, kriging_t **, ptrdiff_t, double, double, const double *, ptrdiff_t,
         const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t *
@@ -77,7 +76,7 @@ lapack.gemm, lapack.trmm, lapack.syev = dgemm, dtrmm, dsyev
 lapack.potrf, lapack.trtri, lapack.lauum = dpotrf, dtrtri, dlauum
 
 cdef enum:
-    MOST_LIMITS = 2  # the constraints, and where the function fails
+    MOST_CONSTRAINT_MODELS = 2  # the constraints, and where the function fails
 
 
 cdef class Model:
@@ -85,37 +84,28 @@ cdef class Model:
 
     cdef model_t *model
 
-    def tangent(self, offset):
-        """Return each column's value, and a row of slopes for each."""
+    def linearize(self, offset):
+        """Return each column's value and gradient."""
         cdef model_t *model = self.ready()
-        values, slopes = np.empty(model.columns), np.empty((model.columns, model.dim))
-        model.tangent(
+        values, gradients = np.empty(model.columns), np.empty((model.columns, model.dim))
+        model.linearize(
             model, numbers(offset, model.dim), numbers(values, model.columns),
-            numbers(slopes, model.columns * model.dim),
+            numbers(gradients, model.columns * model.dim),
         )
-        return values, slopes
+        return values, gradients
 
-    def hessian(self, offset, weights):
-        """Return the Hessian of a weighted sum of the columns."""
-        cdef model_t *model = self.ready()
-        hessian = np.zeros((model.dim, model.dim))
-        model.bend(
-            model, numbers(offset, model.dim), numbers(weights, model.columns),
-            numbers(hessian, model.dim * model.dim),
-        )
-        return hessian
-
-    def lowest(self, list limits, start, axes, low, high, bint squared=False):
-        """Descend within the limits, between `low` and `high`, and in an ellipsoid.
+    def lowest(self, list constraints, start, axes, low, high, bint squared=False):
+        """Descend within the constraints, between `low` and `high`, and in an ellipsoid.
 
         That is `start + step @ axes` for steps at most one long. With `squared`, the cost is the
         sum of the columns' squares.
         """
-        cdef model_t *models[MOST_LIMITS]
-        cdef ptrdiff_t dim = self.ready().dim, count = self.gather(limits, models)
+        cdef model_t *models[1 + MOST_CONSTRAINT_MODELS]
+        models[0] = self.ready()
+        cdef ptrdiff_t dim = self.model.dim, count = 1 + self.gather(constraints, models + 1)
         cdef region_t region = as_region(start, axes, low, high, dim)
         offset = np.empty(dim)
-        if not descend(self.model, squared, models, count, &region, numbers(offset, dim)):
+        if not minimize_in_region(models, count, squared, &region, numbers(offset, dim)):
             raise MemoryError
         return offset
 
@@ -124,18 +114,18 @@ cdef class Model:
             raise ValueError("the model has not been fitted")
         return self.model
 
-    cdef ptrdiff_t gather(self, list limits, model_t **models) except -1:
-        cdef Model limit
+    cdef ptrdiff_t gather(self, list constraints, model_t **models) except -1:
+        cdef Model model
         cdef ptrdiff_t count = 0
-        for limit in limits:
-            if count == MOST_LIMITS or limit.ready().dim != self.model.dim:
-                raise ValueError("the limits do not suit the model")
-            models[count], count = limit.model, count + 1
+        for model in constraints:
+            if count == MOST_CONSTRAINT_MODELS or model.ready().dim != self.model.dim:
+                raise ValueError("the constraints do not suit the model")
+            models[count], count = model.model, count + 1
         return count
 
 
 cdef class Quadratics(Model):
-    """As limits, the first `inequalities` are to be below zero, and the others zero."""
+    """As constraints, the first `inequalities` are to be below zero, and the others zero."""
 
     cdef quadratic_t state
     cdef tuple kept
@@ -151,13 +141,13 @@ cdef class Quadratics(Model):
 
 
 cdef class Kriging(Model):
-    """A Gaussian process of up to `room` points; kriging.h describes it."""
+    """A Gaussian process of up to `capacity` points; kriging.h describes it."""
 
     cdef kriging_t *state
-    cdef bint can_learn
+    cdef bint can_train
 
-    def __cinit__(self, ptrdiff_t dim, ptrdiff_t room, ptrdiff_t columns=1, inequalities=1):
-        self.state = kriging_new(dim, columns, room)
+    def __cinit__(self, ptrdiff_t dim, ptrdiff_t capacity, ptrdiff_t columns=1, inequalities=1):
+        self.state = kriging_new(dim, columns, capacity)
         if self.state == NULL:
             raise MemoryError
         self.state.model.inequalities = inequalities
@@ -169,7 +159,7 @@ cdef class Kriging(Model):
         """Fit a row of values at each offset. The first `placed` offsets are as last time."""
         cdef kriging_t *state = self.state
         cdef ptrdiff_t row, count = len(offsets), dim = state.model.dim
-        if not 0 < count <= state.room or placed not in (0, state.count) or count < placed:
+        if not 0 < count <= state.stride or placed not in (0, state.count) or count < placed:
             raise ValueError("the model has no room for these points")
         cdef double *places = numbers(offsets, count * dim)
         cdef double *table = numbers(values, count * state.model.columns)
@@ -178,13 +168,13 @@ cdef class Kriging(Model):
         for row in range(state.count, count):
             kriging_extend(state, places + row * dim)
         kriging_fit(state, table, warp)
-        self.model, self.can_learn = &state.model, not placed
+        self.model, self.can_train = &state.model, not placed
 
-    def learn(self, double pace, double roundness):
+    def train(self, double learning_rate, double isotropy):
         """Take a step towards the covariance that best explains a fit made from the start."""
-        if self.can_learn:
-            kriging_learn(self.state, pace, roundness)
-        self.can_learn = False
+        if self.can_train:
+            kriging_train(self.state, learning_rate, isotropy)
+        self.can_train = False
 
     @property
     def metric(self):
@@ -211,32 +201,35 @@ cdef class Kriging(Model):
             out[row] = state.values[row] - state.weights[NOISE] * state.alpha[row]
         return values
 
-    def choose(self, list limits, offsets, known, double goal, double boldness, ptrdiff_t wanted):
+    def choose(
+        self, list constraints, offsets, known, double goal, double exploration_weight,
+        ptrdiff_t wanted,
+    ):
         """Return rows of `offsets` that are not `known`, the most likely to beat `goal` first."""
-        cdef model_t *models[MOST_LIMITS]
-        cdef kriging_t *krigings[MOST_LIMITS]
-        cdef ptrdiff_t k, dim = self.ready().dim, count = self.gather(limits, models)
+        cdef model_t *models[MOST_CONSTRAINT_MODELS]
+        cdef kriging_t *krigings[MOST_CONSTRAINT_MODELS]
+        cdef ptrdiff_t k, dim = self.ready().dim, count = self.gather(constraints, models)
         for k in range(count):
-            krigings[k] = (<Kriging?>limits[k]).state
+            krigings[k] = (<Kriging?>constraints[k]).state
         cdef cnp.ndarray chosen = np.empty(wanted, np.intp)
         wanted = choose(
-            self.state, krigings, count, goal, boldness, numbers(offsets, len(offsets) * dim),
-            len(offsets), numbers(known, len(known) * dim), len(known), wanted,
-            <ptrdiff_t *>cnp.PyArray_DATA(chosen),
+            self.state, krigings, count, goal, exploration_weight,
+            numbers(offsets, len(offsets) * dim), len(offsets), numbers(known, len(known) * dim),
+            len(known), wanted, <ptrdiff_t *>cnp.PyArray_DATA(chosen),
         )
         if wanted < 0:
             raise MemoryError
         return chosen[:wanted]
 
 
-def scatter(search, leads, start, axes, low, high, double decades, ptrdiff_t count):
-    """Return the leads, and then `count` random offsets round them and round the start."""
-    cdef ptrdiff_t dim = len(start), first = len(leads)
+def scatter(search, seeds, start, axes, low, high, double decades, ptrdiff_t count):
+    """Return the seeds, and then `count` random offsets round them and round the start."""
+    cdef ptrdiff_t dim = len(start), first = len(seeds)
     cdef region_t region = as_region(start, axes, low, high, dim)
     if not first or count < 0:
-        raise ValueError("there must be a lead")
+        raise ValueError("there must be a seed")
     offsets = np.empty((first + count, dim))
-    offsets[:first] = leads
+    offsets[:first] = seeds
     cdef double *rows = numbers(offsets, (first + count) * dim)
     draw(capi.bit_generator(search), &region, dim, rows, first, decades, rows + first * dim, count)
     return offsets

@@ -34,10 +34,10 @@ def test_diversity_spans_a_periodic_seam(searching, bowl):
 
 
 def test_a_population_stops_when_collapsed_or_unchanged():
-    assert DiversityWatch(1e-6).verdict(1e-7) == "the population collapsed"
+    assert DiversityWatch(1e-6).check(1e-7) == "the population collapsed"
     watch = DiversityWatch(1e-6)
-    assert not any(watch.verdict(0.1 * 0.99**k) for k in range(200))
-    verdicts = [watch.verdict(0.5) for _ in range(101)]
+    assert not any(watch.check(0.1 * 0.99**k) for k in range(200))
+    verdicts = [watch.check(0.5) for _ in range(101)]
     assert verdicts == [None] * 100 + ["the population stopped changing"]
 
 

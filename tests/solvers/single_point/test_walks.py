@@ -5,7 +5,7 @@ import pytest
 
 from metaopt_solvers._shared import codes as _codes
 from metaopt_solvers.single_point import _geo, _tabu
-from metaopt_solvers.single_point._moves import Shells, probe
+from metaopt_solvers.single_point._moves import Shells, mutation_costs
 
 pytestmark = pytest.mark.kernel
 
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.kernel
 def test_probe_changes_one_coordinate_at_a_time(within_a_run, dim):
     rng = np.random.default_rng(0)
     point, values, slopes = rng.random(dim), rng.random((dim, 3)), rng.random(dim)
-    costs = within_a_run(dim, lambda search, _: probe(search, point, values), slopes.dot)
+    costs = within_a_run(dim, lambda search, _: mutation_costs(search, point, values), slopes.dot)
     assert costs == pytest.approx(slopes @ point + slopes[:, None] * (values - point[:, None]))
 
 

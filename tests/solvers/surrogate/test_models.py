@@ -16,24 +16,22 @@ def trained(points, room):
     model = Kriging(3, room, columns=2)
     for _ in range(4):
         model.fit(points, wave(points))
-        model.learn(1, 3)
+        model.train(1, 3)
     return model
 
 
 def test_the_derivatives_are_those_of_the_predictions():
     rng = np.random.default_rng(0)
-    model, at, weights = trained(rng.normal(size=(30, 3)), 30), rng.normal(size=3), rng.random(2)
-    slopes = approx_fprime(at, lambda x: model.tangent(x)[0], 1e-6)
-    assert model.tangent(at)[1] == pytest.approx(slopes, abs=1e-4)
-    bend = approx_fprime(at, lambda x: weights @ model.tangent(x)[1], 1e-6)
-    assert model.hessian(at, weights) == pytest.approx(bend, abs=1e-4)
+    model, at = trained(rng.normal(size=(30, 3)), 30), rng.normal(size=3)
+    gradients = approx_fprime(at, lambda x: model.linearize(x)[0], 1e-6)
+    assert model.linearize(at)[1] == pytest.approx(gradients, abs=1e-4)
 
 
 def test_added_points_are_interpolated_like_the_first():
     points = np.random.default_rng(1).normal(size=(70, 3))
     model = trained(points[:60], 70)
     model.fit(points, wave(points), placed=60)
-    predicted = np.array([model.tangent(point)[0] for point in points])
+    predicted = np.array([model.linearize(point)[0] for point in points])
     assert predicted == pytest.approx(wave(points), abs=0.02)
 
 
@@ -42,7 +40,7 @@ def test_the_metric_comes_to_match_a_valley():
     points, across = rng.normal(size=(60, 3)), np.array([2, 1, -2]) / 3
     for _ in range(30):
         model.fit(points, np.sin(1.5 * points @ across))
-        model.learn(1, 1)
+        model.train(1, 1)
     assert abs(np.linalg.eigh(model.metric)[1][:, -1] @ across) > 0.99
 
 
@@ -60,19 +58,19 @@ def test_a_descent_ends_where_slsqp_does(seed):
     roots = rng.normal(size=(3, dim, dim)) * [[[1]], [[0.5]], [[0]]]
     hessians, gradients = roots @ roots.transpose(0, 2, 1), 2 * rng.normal(size=(3, dim))
     cost = Quadratics(np.zeros(1), gradients[:1], hessians[:1])
-    limits = Quadratics(np.array([-0.1, 0.02]), gradients[1:], hessians[1:], 1)
+    constraints = Quadratics(np.array([-0.1, 0.02]), gradients[1:], hessians[1:], 1)
     low, high = -rng.uniform(0.2, 1, dim), rng.uniform(0.2, 1, dim)
-    found = cost.lowest([limits], np.zeros(dim), np.eye(dim), low, high)
+    found = cost.lowest([constraints], np.zeros(dim), np.eye(dim), low, high)
     rules = [
-        {"type": "ineq", "fun": lambda x: [-limits.tangent(x)[0][0], 1 - x @ x]},
-        {"type": "eq", "fun": lambda x: limits.tangent(x)[0][1]},
+        {"type": "ineq", "fun": lambda x: [-constraints.linearize(x)[0][0], 1 - x @ x]},
+        {"type": "eq", "fun": lambda x: constraints.linearize(x)[0][1]},
     ]
     peer = minimize(
-        lambda x: cost.tangent(x)[0][0], 0 * low, bounds=np.c_[low, high], constraints=rules
+        lambda x: cost.linearize(x)[0][0], 0 * low, bounds=np.c_[low, high], constraints=rules
     )
-    inequality, equality = limits.tangent(found)[0]
+    inequality, equality = constraints.linearize(found)[0]
     assert inequality < 1e-6 and abs(equality) < 1e-6 and found @ found < 1.05
-    assert cost.tangent(found)[0][0] <= peer.fun + 0.06 * abs(peer.fun) + 1e-3
+    assert cost.linearize(found)[0][0] <= peer.fun + 0.06 * abs(peer.fun) + 1e-3
 
 
 def test_a_descent_on_a_saddle_goes_to_the_edge():

@@ -5,7 +5,7 @@ import numpy as np
 from metaopt import Search
 
 
-class Ration:
+class Throttle:
     """Always allows a call soon after the run has gained, and ever more seldom while it has not.
 
     The chance is the evaluations since the last request over those since the run's last gain, so

@@ -57,52 +57,52 @@ static void reweigh(kriging_t *k, const double *seen, const double *expected) {
     for (int part = 0; part < PARTS; part++) {
         double ratio = larger(seen[part], 1e-300) /
                        larger(expected[part], 1e-300 + 1e-9 * fabs(seen[part]));
-        ratio = clamp(ratio, 1 / MOST_REWEIGHTING[PLANE], MOST_REWEIGHTING[part]);
+        ratio = clamp(ratio, 1 / MOST_REWEIGHTING[LINEAR], MOST_REWEIGHTING[part]);
         sum += k->next_weights[part] = k->weights[part] * ratio;
     }
     for (int part = 0; part < PARTS; part++)
         k->next_weights[part] = larger(k->next_weights[part] / sum, LEAST_WEIGHTS[part]);
 }
 
-void kriging_learn(kriging_t *k, double pace, double roundness) {
-    ptrdiff_t n = k->model.dim, count = k->count, room = k->room, columns = k->model.columns;
-    double *next = k->work, *pulls = carve(&next, room * room), *outer = carve(&next, room);
+void kriging_train(kriging_t *k, double learning_rate, double isotropy) {
+    ptrdiff_t n = k->model.dim, count = k->count, stride = k->stride, columns = k->model.columns;
+    double *next = k->work, *terms = carve(&next, stride * stride), *outer = carve(&next, stride);
     double *rises = carve(&next, count * n), *gradient = carve(&next, n * n);
     double seen[PARTS] = {0}, expected[PARTS] = {0}, shorter = 0;
-    double by_kernel = k->weights[ROUGH] * k->rate * k->rate / 6;
-    for (ptrdiff_t i = 0; i < count; i++) copy(pulls + i * room, k->whitener + i * room, i + 1);
-    square_triangle(pulls, count, room);
+    double by_kernel = k->weights[MATERN] * k->rate * k->rate / 6;
+    for (ptrdiff_t i = 0; i < count; i++) copy(terms + i * stride, k->whitener + i * stride, i + 1);
+    square_triangle(terms, count, stride);
     /* Each entry of the inverse covariance gives way to the likelihood's slope by that product. */
     for (ptrdiff_t i = 0; i < count; i++) {
         clear(outer, count);
         for (ptrdiff_t c = 0; c < columns; c++) {
-            const double *alpha = k->alpha + c * room;
+            const double *alpha = k->alpha + c * stride;
             add_scaled(outer, alpha[i] / (k->variances[c] * (double)columns), alpha, i + 1);
         }
         double own = 0;
-        seen[NOISE] += outer[i], expected[NOISE] += pulls[i * room + i];
-        for (ptrdiff_t j = 0, at = i * room; j <= i; j++, at++) {
-            double product = k->products[at], twice = j < i ? 2 : 1, excess = outer[j] - pulls[at];
+        seen[NOISE] += outer[i], expected[NOISE] += terms[i * stride + i];
+        for (ptrdiff_t j = 0, at = i * stride; j <= i; j++, at++) {
+            double product = k->products[at], twice = j < i ? 2 : 1, excess = outer[j] - terms[at];
             double parts[NOISE] = {product, product * product, k->matern[at]};
             for (int part = 0; part < NOISE; part++) {
                 seen[part] += twice * outer[j] * parts[part];
-                expected[part] += twice * pulls[at] * parts[part];
+                expected[part] += twice * terms[at] * parts[part];
             }
-            double pull = j < i ? by_kernel * excess * k->slope[at] : 0;
-            shorter -= pull * (k->squares[i] + k->squares[j] - 2 * product);
-            pulls[at] = pull + excess * (k->weights[PLANE] / 2 + k->weights[BOWL] * product);
-            pulls[j * room + i] = pulls[at];
-            pulls[j * room + j] -= pull, own += pull;
+            double term = j < i ? by_kernel * excess * k->slope[at] : 0;
+            shorter -= term * (k->squares[i] + k->squares[j] - 2 * product);
+            terms[at] = term + excess * (k->weights[LINEAR] / 2 + k->weights[QUADRATIC] * product);
+            terms[j * stride + i] = terms[at];
+            terms[j * stride + j] -= term, own += term;
         }
-        pulls[i * room + i] -= own;
+        terms[i * stride + i] -= own;
     }
     reweigh(k, seen, expected);
     shorter = clamp(LENGTH_RATE * shorter / (double)count, -FASTEST_STRETCH, FASTEST_STRETCH);
     k->length = clamp(k->length * exp(-shorter), SHORTEST, LONGEST);
-    multiply("NN", count, n, count, pulls, room, k->places, n, rises, n);
+    multiply("NN", count, n, count, terms, stride, k->places, n, rises, n);
     multiply("TN", n, n, count, k->places, n, rises, n, gradient, n);
-    double rate = pace * METRIC_RATE * (double)n / (double)count;
+    double rate = learning_rate * METRIC_RATE * (double)n / (double)count;
     for (ptrdiff_t j = 0; j < n * n; j++)
-        gradient[j] = rate * (gradient[j] - roundness * k->stretch[j]);
+        gradient[j] = rate * (gradient[j] - isotropy * k->stretch[j]);
     if (isfinite(dot(gradient, gradient, n * n))) reshape(k, gradient, next);
 }
