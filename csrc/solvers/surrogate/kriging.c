@@ -14,27 +14,31 @@ static void linearize(model_t *model, const double *offset, double *values, doub
     kriging_t *k = (kriging_t *)model;
     ptrdiff_t n = model->dim, count = k->count, columns = model->columns;
     double *next = k->work, *place = carve(&next, n), *cross = carve(&next, count);
-    double *rises = carve(&next, count * n), *sums = carve(&next, columns * n);
-    double *products = carve(&next, count), *terms = carve(&next, count);
+    double *weighted = carve(&next, columns * count), *sums = carve(&next, columns * n);
+    double *products = carve(&next, count), *radial = carve(&next, count);
     to_place(k, offset, place);
-    for (ptrdiff_t i = 0; i < count; i++) products[i] = dot(k->places + i * n, place, n);
-    matern(k->rate, dot(place, place, n), k->squares, products, count, cross, terms);
+    multiply("NT", 1, count, n, place, n, k->places, n, products, count);
+    matern(k->rate, dot(place, place, n), k->squares, products, count, cross, radial);
+    /* The gradient of covariance i is products[i] times place i, less radial[i] times this one. */
     for (ptrdiff_t i = 0; i < count; i++) {
-        const double *other = k->places + i * n;
         cross[i] = covariance(k, products[i], cross[i]);
-        double trend = k->weights[LINEAR] + 2 * k->weights[QUADRATIC] * products[i];
-        double term = k->weights[MATERN] * k->rate * k->rate / 3 * terms[i];
-        for (ptrdiff_t j = 0; j < n; j++)
-            rises[i * n + j] = (trend + term) * other[j] - term * place[j];
+        radial[i] *= k->weights[MATERN] * k->rate * k->rate / 3;
+        products[i] = k->weights[LINEAR] + 2 * k->weights[QUADRATIC] * products[i] + radial[i];
     }
+    for (ptrdiff_t c = 0; c < columns; c++) {
+        const double *alpha = k->alpha + c * k->stride;
+        values[c] = k->levels[c] + dot(cross, alpha, count);
+        for (ptrdiff_t i = 0; i < count; i++) weighted[c * count + i] = alpha[i] * products[i];
+    }
+    multiply("NN", columns, n, count, weighted, count, k->places, n, sums, n);
     for (ptrdiff_t c = 0; c < columns; c++)
-        values[c] = k->levels[c] + dot(cross, k->alpha + c * k->stride, count);
-    multiply("NN", columns, n, count, k->alpha, k->stride, rises, n, sums, n);
+        add_scaled(sums + c * n, -dot(radial, k->alpha + c * k->stride, count), place, n);
     multiply("NN", columns, n, n, sums, n, k->map, n, gradients, n);
 }
 
 kriging_t *kriging_new(ptrdiff_t dim, ptrdiff_t columns, ptrdiff_t stride) {
-    ptrdiff_t n = dim, work = stride * (stride + n + KNEE_COUNT + 4) + (2 * n + columns + 10) * n;
+    ptrdiff_t n = dim, work = stride * (stride + n + KNEE_COUNT + 4);
+    work += (2 * n + 10) * n + columns * (n + stride);
     ptrdiff_t numbers = 4 * (n * n + stride * stride) + (n + 1 + 2 * columns) * (stride + 1) + work;
     kriging_t *k = calloc(1, sizeof(kriging_t) + (size_t)numbers * sizeof(double));
     if (!k) return NULL;

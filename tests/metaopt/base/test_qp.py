@@ -4,7 +4,10 @@ from scipy.optimize import LinearConstraint, minimize
 
 from metaopt.toolkit import least_distance
 
-pytestmark = pytest.mark.kernel
+pytestmark = [
+    pytest.mark.kernel,
+    pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning"),
+]
 
 
 @pytest.mark.parametrize("seed", range(10))
