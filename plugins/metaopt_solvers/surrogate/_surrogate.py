@@ -196,8 +196,9 @@ class Surrogate:
         """Keep the region large enough to show a signal, and report the model's minimum."""
         model, axes = self.cost.model, region.axes
         gradient = model.linearize(region.centre)[1][0]
-        ends = np.array([model.linearize(region.centre + SHORT * axis)[1][0] for axis in axes])
-        curvature = np.vdot(ends - gradient, axes) / SHORT / len(axes)  # the mean along the axes
+        # The metric makes the model nearly isotropic, so one direction gives its curvature.
+        step = np.sign(self.search.rng.random(len(axes)) - 0.5) @ axes / math.sqrt(len(axes))
+        curvature = (model.linearize(region.centre + SHORT * step)[1][0] - gradient) @ step / SHORT
         if np.linalg.norm(axes @ gradient) + abs(curvature) / 2 < SIGNAL * model.noise:
             self.radius = min(self.radius * math.exp(2 * self._shrinking(count)), LARGEST_RADIUS)
             self.below_noise += count
