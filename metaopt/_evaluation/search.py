@@ -191,11 +191,11 @@ class Search(Scope):
         return points[rows], Outcome(costs[rows], objectives[rows], found, *parts)
 
     def gradients(self) -> list[tuple[Array, float, Array]]:
-        """Return the point, cost and gradient of each recorded iterate, oldest first.
+        """Return the point, cost and gradient of each iterate that a journal kept, oldest first.
 
-        Only a run with a journal records them. Those of its earlier calls are among them.
+        This call's own are left out, so that keeping a journal does not change a run.
         """
-        cube, known = self._cube, self._view.gate.archive.gradients
+        cube, known = self._cube, self._view.gate.archive.inherited_gradients
         if not known or self._seen is not None:
             return []
         points = cube.to_unit([x for x, _, _ in known])

@@ -50,9 +50,9 @@ ptrdiff_t choose(kriging_t *cost, kriging_t **constraints, ptrdiff_t constraint_
                  const double *known, ptrdiff_t known_count, ptrdiff_t wanted, ptrdiff_t *chosen);
 
 /* The Matérn kernel between a place and `count` others, from their squared lengths and products.
- * Its slope along the gap between two is that gap times `slopes` times rate² / 3. */
+ * Its slope along the gap between two is that gap times `derivatives` times rate² / 3. */
 void matern(double rate, double square, const double *squares, const double *products,
-            ptrdiff_t count, double *kernels, double *slopes);
+            ptrdiff_t count, double *kernels, double *derivatives);
 
 /* Turns such products into covariances. */
 void covary(const kriging_t *k, double square, const double *squares, double *products,

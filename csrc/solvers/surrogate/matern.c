@@ -23,23 +23,23 @@ static inline double decay(double x) {
 }
 
 void matern(double rate, double square, const double *squares, const double *products,
-            ptrdiff_t count, double *kernels, double *slopes) {
+            ptrdiff_t count, double *kernels, double *derivatives) {
     for (ptrdiff_t j = 0; j < count; j++)
         kernels[j] = smaller(rate * sqrt(fabs(square + squares[j] - 2 * products[j])), 200);
     for (ptrdiff_t j = 0; j < count; j++) {
         double distance = kernels[j], weight = decay(-distance);
-        slopes[j] = (1 + distance) * weight;
+        derivatives[j] = (1 + distance) * weight;
         kernels[j] = (1 + distance + distance * distance * (1.0 / 3)) * weight;
     }
 }
 
 void covary(const kriging_t *k, double square, const double *squares, double *products,
             ptrdiff_t count) {
-    double kernels[CHUNK], slopes[CHUNK];
+    double kernels[CHUNK], derivatives[CHUNK];
     for (ptrdiff_t first = 0; first < count; first += CHUNK) {
         ptrdiff_t size = count - first < CHUNK ? count - first : CHUNK;
         double *row = products + first;
-        matern(k->rate, square, squares + first, row, size, kernels, slopes);
+        matern(k->rate, square, squares + first, row, size, kernels, derivatives);
         for (ptrdiff_t j = 0; j < size; j++) row[j] = covariance(k, row[j], kernels[j]);
     }
 }

@@ -4,7 +4,7 @@ cimport numpy as cnp
 cdef class Archive:
     cdef readonly Py_ssize_t size, count, added
     cdef readonly dict rows
-    cdef readonly object gradients
+    cdef readonly object gradients, inherited_gradients
     cdef readonly bint keeps_all
     cdef double _space
     cdef Py_ssize_t _constraints, _indexed_bytes

@@ -42,6 +42,7 @@ cdef class Archive:
     keeps_all: every new point goes into `rows`, and not only those from earlier work.
     gradients: the newest points at which the gradient is known, each with its cost and gradient in
         the user's variables. It is None unless a journal will pass them on to a later call.
+    inherited_gradients: those of them that earlier calls recorded.
     """
 
     def __init__(self, Py_ssize_t size):
@@ -55,6 +56,7 @@ cdef class Archive:
             self.keeps_all, self._space = True, space
 
     def keep_gradients(self, earlier):
+        self.inherited_gradients = earlier
         self.gradients = deque(earlier, max(2, GRADIENT_BYTES // (16 * self.size + 8)))
 
     def forget(self):

@@ -62,7 +62,7 @@ cdef class Model:
         return most
 
     def separable(self):
-        """Return the objective's slopes, and a table of costs for each variable with few values."""
+        """Return the objective's gradient, and a cost table for each variable with few values."""
         cdef Py_ssize_t j
         terms, first = np.asarray(self.terms)[0], np.asarray(self.first)
         tables = {
