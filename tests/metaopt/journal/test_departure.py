@@ -100,6 +100,15 @@ def test_a_resumed_descent_keeps_its_curvature(path):
     assert warm.fun < 1e-3 * cold.fun
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_keeping_a_journal_does_not_change_a_run_that_was_given_points(seed, path):
+    points = np.random.default_rng(seed).uniform(-5, 5, (12, 4))
+    known = (points, [rosenbrock(x) for x in points])
+    plain = metaopt.minimize(rosenbrock, BOX, known=known, max_evals=3000, rng=seed)
+    kept = metaopt.minimize(rosenbrock, BOX, known=known, max_evals=3000, rng=seed, journal=path)
+    assert kept.trace.tolist() == plain.trace.tolist()
+
+
 @pytest.mark.filterwarnings("ignore::metaopt.JournalWarning")
 @pytest.mark.parametrize("rounds", [0, 6])
 def test_points_that_were_handed_out_are_asked_for_again_whatever_has_changed(rounds, path):
