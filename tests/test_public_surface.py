@@ -4,6 +4,7 @@ After adding to it on purpose, run this file with `python -P` to write the list 
 """
 
 import dataclasses
+import enum
 import importlib
 import inspect
 import subprocess
@@ -42,6 +43,8 @@ def arguments(function):
 def describe(name, value):
     if inspect.isfunction(value):
         yield name + arguments(value)
+    elif isinstance(value, enum.EnumType):  # its signature differs between versions of Python
+        yield " ".join([name, *value.__members__])
     elif inspect.isclass(value) and not issubclass(value, BaseException):
         built_by_users = value not in (metaopt.Search, metaopt.Result, metaopt.Estimate)
         yield name + (arguments(value) if built_by_users else "")
