@@ -73,6 +73,12 @@ class Service:
         """Forget the present view and all that was counted in it."""
         self.monitor, self._is_open = self._monitor_before, False
 
+    def charge(self, count: int) -> None:
+        """Count an earlier call's evaluations, though they are of no view that this run has."""
+        self._close_view()
+        self._turns.append(Turn("journal", self.offset, count, math.inf, math.inf, {}))
+        self.offset += count
+
     def inherit(self, stored: Iterable[Answer]) -> None:
         """Count an earlier call's evaluations as this run's, and put them in the archive."""
         gate, variables = self.view.gate, self.view.problem.variables

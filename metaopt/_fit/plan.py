@@ -37,14 +37,13 @@ from metaopt._run.searches import Formulation, Share, Start, descend, probing, s
 from metaopt._run.settings import Settings
 from metaopt._run.standing import describe_standing, minima_of
 
-# Evaluations for the last descent. Without derivatives, as many again for each parameter.
+# Evaluations for the last descent. If it takes differences, as many again for each parameter.
 KEPT_BACK = 20
 MOST_MINIMA = 20
 MAX_REWEIGHTINGS = 50
 SETTLED_WEIGHTS = 1e-7
 COUNTS_SHARE = 0.7  # of what is left for a fit of counts; the rest is for Pearson's weights
-LINEAR = "The model is linear in its parameters, so the least squares have only one minimum."
-CUT_SHORT = "The limit on evaluations or time left nothing for a search."
+LINEAR = "the model is linear in its parameters, so the least squares have only one minimum"
 
 
 def fit_task(
@@ -123,12 +122,10 @@ class Fit:
         budget = max(run.evaluations_left * (COUNTS_SHARE if self.as_counts else 1), 1)
         share = Share(1, math.inf) if run.is_stopped else Share(budget, run.deadline, True)
         work = search if self.constraints and not run.is_stopped else descend
-        ending, gate = work(run, form, start, share), run.service.view.gate
-        if best is not None and not gate.has_values:  # the run or its model has stopped
+        work(run, form, start, share)
+        if best is not None and not run.service.view.gate.has_values:  # the run or model stopped
             residuals = misfit.converted(best.residuals, best.misfit)
             run.service.view.take_in(best.x, form.model.row_for(WHOLE, best.x, residuals))
-        if run.ending.success != (gate.feasible_cost() < math.inf):
-            run.conclude(ending)
         self._floor, self.minima = misfit.floor, [] if self.constraints else self.minima
 
     def estimate_pearson(self, run: Run) -> None:
@@ -161,12 +158,9 @@ class Fit:
     def _search(self, run: Run, reduced: Reduced, loss: str, is_final: bool) -> None:
         starts, self.minima = np.atleast_2d(self.x), []
         points = list({x.tobytes(): x for x in map(reduced.locate, starts)}.values())
-        if not reduced.variables or not (self._spare(run) or run.service.nfev):
-            if reduced.variables:
-                status = Status.MAX_EVALS if run.settings.max_time is None else Status.MAX_TIME
-                run.conclude(Ending(status, CUT_SHORT))
+        if not reduced.variables:
             self.x = reduced.expand(points[0])
-        elif self._spare(run):
+        elif not (run.service.nfev and (self._is_done or run.is_stopped)):
             form = reduced.formulation(loss, is_final=is_final and not self.constraints)
             has_start = np.isfinite(starts[:, reduced.space.searched]).any()
             self._search_once(run, reduced, form, points * bool(has_start))
@@ -180,9 +174,11 @@ class Fit:
     ) -> None:
         before = run.ending
         ending = search(run, form, Start(starts), self._share(run, form.is_final))
-        self._is_done = not ending.success or ending.status is Status.TARGET
         found = minima_of(run.service.view)[:MOST_MINIMA]
-        if self.minima and found and is_same_cost(found[0].fun, self.minima[0][1]):
+        is_hopeless = not found and run.service.view.gate.nfev > 0
+        self._is_done = is_hopeless or ending.status in (Status.TARGET, Status.UNBOUNDED)
+        is_repeat = self.minima and found and is_same_cost(found[0].fun, self.minima[0][1])
+        if is_repeat or (not found and ending.status is before.status and run.service.offset):
             run.conclude(before)  # the message is that of the search which found the minimum
         self._keep(run.service.view, reduced)
         self.minima += [(reduced.canonical(each.x), each.fun) for each in found]
@@ -222,9 +218,10 @@ class Fit:
         """Return all that may be used before the last descent, or half of it."""
         model, now = self.task.model, monotonic()
         deadline = run.deadline - CLOSING_TIME * (run.settings.max_time or 0)
-        wanted = KEPT_BACK * (1 + len(model.parameters) * (not model.has_exact_derivatives))
+        is_exact = model.has_exact_derivatives and self.task.loss == "linear"
+        wanted = KEPT_BACK * (1 + len(model.parameters) * (bool(self.constraints) or not is_exact))
         kept = min(wanted, ((run.settings.max_evals or 2 * wanted) + 1) // 2)
-        if self._is_done or run.is_stopped or now >= deadline or run.evaluations_left <= kept:
+        if self._is_done or run.is_stopped or run.evaluations_left <= kept:
             return Share(0, deadline)
         spare = run.evaluations_left - kept
         return Share(spare, deadline) if is_last else Share(max(spare / 2, 1), (now + deadline) / 2)

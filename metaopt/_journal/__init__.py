@@ -21,7 +21,8 @@ Table `problem` has a JSON `value` for each `key`, which outside section 0 ends 
     openings*       the points that a new search began with
     sections**      the number of each later section, by a digest of its formulation
 
-Table `calls` has a row for each call and each section in which it evaluated something:
+Table `calls` has a row for each call and each section in which it evaluated something. Section
+0 always has one:
     origin, start   the evaluations at which its seeded search began, and at which it took over
     budget          the evaluations that the search planned for; null with no `max_evals`
     seed, batch, method, version, began     how and when it ran

@@ -35,6 +35,7 @@ class Journal:
         self._file, self._searches = Sections(path), 0
         self._sections: dict[str, Section] = {}
         self._message: str | None = None
+        self._counted: set[int] = set()
 
     def open(self, stack: ExitStack) -> None:
         """Lock the file, and refuse it unless it is a sound journal."""
@@ -70,9 +71,21 @@ class Journal:
             index = file.index_of(digest_of((name, subject.identity))) if self._sections else 0
             if is_search:
                 self._check(index, subject)
-            section = Section(file, index, subject, self._call, self._backend, self._quick)
+            first = next(iter(self._sections.values()), None)
+            section = Section(file, index, subject, self._call, self._backend, self._quick, first)
             self._sections[name] = section
         return self._sections[name]
+
+    @property
+    def has_written(self) -> bool:
+        return self._file.has_written
+
+    def take_unused(self, section: Section) -> int:
+        """Count, once, the evaluations of the older searches that this call has passed over."""
+        self._counted |= {each.index for each in self._sections.values()}
+        unused = set(range(section.index)) - self._counted
+        self._counted |= unused
+        return sum(stored.count() for index in unused if (stored := self._file.stored(index)))
 
     def is_superseded(self, section: Section) -> bool:
         """Say whether a later search has built on this one, which must then stay as it ended."""

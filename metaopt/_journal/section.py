@@ -34,6 +34,7 @@ class Section:
     """last: the latest call that added to this section.
 
     quick: an evaluation of fewer seconds than this goes by way of the append log.
+    first: the file's first section, if this is a later one.
     is_outdated: the function's fingerprint has changed, though its values have not.
     """
 
@@ -45,7 +46,9 @@ class Section:
         call: Call,
         backend: Backend,
         quick: float,
+        first: "Section | None",
     ) -> None:
+        self._first = first
         self._file, self._subject, self._backend, self._quick = file, subject, backend, quick
         self.index, self._base, self._call = index, index * SPAN, call
         stored = self._stored = file.stored(index)
@@ -253,6 +256,8 @@ class Section:
     def _writer(self) -> Writer:
         """Return the writer, with this call entered."""
         if not self._is_entered:
+            if self._first is not None and self._first.last is None:
+                self._first._writer()  # it says what the file is of, even with no evaluations
             self._notes["asked"] = {"digest": self._asked}
             call = self._call._replace(origin=self._origin, start=self._end)
             self._file.write(self.index, self._notes | self._subject.notes(), call)

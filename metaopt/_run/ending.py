@@ -1,12 +1,11 @@
-"""Says why a search ended, and whether it succeeded."""
+"""Says why a search ended, and what is wrong if it has no answer."""
 
 import math
 from typing import Any
 
 from metaopt._base.status import Status
 from metaopt._evaluation.monitor import FailureMonitor
-from metaopt._evaluation.view import View
-from metaopt._run.run import FINAL, Ending, Run
+from metaopt._run.run import FINAL, Ending, Fault, Run
 from metaopt._run.standing import snapshot
 
 REASONS = {
@@ -34,57 +33,52 @@ def ending_of(run: Run, verdict: str | None, evidence: str = "") -> Ending:
     status = run.ending.status if run.ending.status in FINAL else gate.status
     status = Status.INTERRUPTED if signal else status
     status = status or (Status.CONVERGED if verdict else Status.MAX_EVALS)
-    reason, is_feasible = REASONS.get(status, verdict or ""), gate.feasible_cost() < math.inf
+    reason = REASONS.get(status, verdict or "")
     if signal:
         reason += f" by {signal}"
-    elif status is Status.EXHAUSTED and is_feasible:
+    elif status is Status.EXHAUSTED and gate.feasible_cost() < math.inf:
         among = f" among all but the {gate.failed:,} points that failed" * bool(gate.failed)
         reason += f", so this minimum is proven{among}"
     elif evidence and status in (Status.CONVERGED, Status.UNBOUNDED):
         reason += f": {evidence}"
     elif evidence and status in (Status.MAX_EVALS, Status.MAX_TIME):
         reason += f"; {evidence}"
-    if not is_feasible:
-        return Ending(status, _sentence(_fault(view, monitor.first_error, reason)), False)
-    opens_with_name = reason.startswith(f"{run.spec.name} ")
-    message = f"{reason.removesuffix('.')}." if opens_with_name else _sentence(reason)
-    return Ending(status, message, status not in (Status.INTERRUPTED, Status.UNBOUNDED))
+    return Ending(status, reason)
 
 
 def outage(monitor: FailureMonitor) -> Ending:
-    message = (
+    reason = (
         f"{REASONS[Status.OUTAGE]}: the last {monitor.streak:,} evaluations failed, even at a "
         f"point that had worked. The last error: {monitor.outage}"
     )
-    return Ending(Status.OUTAGE, _sentence(message), False)
+    return Ending(Status.OUTAGE, reason)
 
 
 def stored_ending(summary: dict[str, Any], message: str | None) -> Ending | None:
     """Return how the search in a journal ended, unless it was cut short."""
     if "status" in summary:
         is_current = summary["status"] is not None
-        return Ending(Status(summary["status"]), *summary["outcome"]) if is_current else None
+        return Ending(Status(summary["status"]), summary["outcome"][0]) if is_current else None
     if message is None:
         return None
     # Formats 1 and 2 kept only the message, which had one of these words in it.
     found = [status for status, words in REASONS.items() if words in message.lower()]
     status = max(found, key=UNFINISHED.__contains__, default=Status.CONVERGED)
-    has_failed = message.startswith(("No feasible", "All ", "The function was", "No point"))
-    return Ending(status, message, not has_failed and status is not Status.UNBOUNDED)
+    has_fault = message.startswith(("No feasible", "All ", "The function was", "No point"))
+    return Ending(status, message.partition("; ")[2] if has_fault else message)
 
 
-def _fault(view: View, first_error: str | None, reason: str) -> str:
-    """Return the whole message of a search that has no feasible point."""
-    gate = view.gate
-    is_all_nan = gate.failed and not gate.has_values
-    if gate.best_cost < math.inf and not is_all_nan:
-        return f"no feasible point was found (violation {snapshot(view).maxcv:.3g}); {reason}"
+def fault_of(run: Run) -> Fault | None:
+    """Say why the present view has no feasible point, if it has none."""
+    service = run.service
+    gate, first_error = service.view.gate, service.monitor.first_error
+    if gate.feasible_cost() < math.inf:
+        return None
+    if gate.best_cost < math.inf and (gate.has_values or not gate.failed):
+        violation = snapshot(service.view).maxcv
+        return Fault(f"no feasible point was found (violation {violation:.3g})")
     if first_error is not None:
-        return f"all {gate.nfev} evaluations failed; {reason}. The first error: {first_error}"
-    if gate.nfev:
-        return f"the function was NaN or infinite at all {gate.nfev} points tried; {reason}"
-    return f"no point was evaluated; {reason}"
-
-
-def _sentence(message: str) -> str:
-    return f"{message[0].upper()}{message[1:].removesuffix('.')}."
+        return Fault(f"all {service.nfev} evaluations failed", f". The first error: {first_error}")
+    if service.nfev:
+        return Fault(f"the function was NaN or infinite at all {service.nfev} points tried")
+    return Fault("no point was evaluated")

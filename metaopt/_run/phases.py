@@ -16,7 +16,7 @@ from metaopt._evaluation.monitor import SHORTEST, unexplained_failures
 from metaopt._problem import Problem
 from metaopt._problem.model import Model
 from metaopt._result import Result
-from metaopt._run.ending import outage
+from metaopt._run.ending import fault_of, outage
 from metaopt._run.run import FINAL, Phase, Run
 from metaopt._run.searches import Formulation, Share, Start, search
 from metaopt._run.settings import Settings
@@ -70,6 +70,7 @@ def describe_answer(run: Run) -> None:
     """Put the best point in the result, with what limits it."""
     view = run.service.view
     run.result.update(describe_standing(view))
+    run.fault = fault_of(run)
     if view.noise.is_present and (view.model.is_fit or view.gate.feasible_cost() == math.inf):
         run.result.fun_stderr = math.nan
 
@@ -84,7 +85,7 @@ def with_errors(run: Run, answer: Result) -> Result:
     if math.isfinite(answer.fun):
         is_cut = run.ending.status is Status.INTERRUPTED or run.interrupts.caught is not None
         describe = describe_likelihood if view.problem.likelihood else describe_fit
-        _reopen(run, 0 if is_cut else math.inf)
+        _reopen(run, 0 if is_cut else max(run.evaluations_left - run.kept_for_check, 0))
         with run.interrupts.armed(view.gate.stop):
             fit = describe(view, answer, is_cut)
     return fit
@@ -95,8 +96,10 @@ def check_outage(run: Run) -> None:
     service, status = run.service, run.ending.status
     if status in (Status.CONVERGED, Status.MAX_EVALS, Status.EXHAUSTED, Status.NO_NEW_POINTS):
         _reopen(run, math.inf)
+        # One failure is enough to spoil a proof, or an error bar.
+        is_fragile = status is Status.EXHAUSTED or run.model.is_fit
         with run.interrupts.armed(service.view.gate.stop):
-            service.check_for_outage(1 if status is Status.EXHAUSTED else SHORTEST)
+            service.check_for_outage(1 if is_fragile else SHORTEST)
     if service.monitor.outage is None:
         run.result.warnings += unexplained_failures(service.view.gate)
         return

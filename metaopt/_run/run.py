@@ -29,12 +29,19 @@ if TYPE_CHECKING:
 Phase = Callable[["Run"], object]
 # After these, nothing more is searched in any view.
 FINAL = {Status.CALLBACK, Status.INTERRUPTED, Status.OUTAGE, Status.ALL_FAILED}
+UNSUCCESSFUL = {Status.INTERRUPTED, Status.UNBOUNDED, Status.OUTAGE}
 
 
 class Ending(NamedTuple):
     status: Status
-    message: str
-    success: bool = True
+    reason: str
+
+
+class Fault(NamedTuple):
+    """Why there is no answer. The reason for the ending goes between the two parts."""
+
+    summary: str
+    detail: str = ""
 
 
 class Run:
@@ -43,6 +50,7 @@ class Run:
     backend: what evaluates, if not the gate itself. The user does, when one is given here.
     sections: the journal's section for each view so far, with the evaluations made before it.
     ending: why the run has ended, as far as its phases have said.
+    fault: what is wrong with its answer, if that is not a feasible point.
     """
 
     service: Service
@@ -65,6 +73,7 @@ class Run:
         self.journal: Journal | None = None
         self.sections: list[tuple[Section, int]] = []
         self.ending = Ending(Status.CONVERGED, "")
+        self.fault: Fault | None = None
 
     def execute(self, plan: Sequence[Phase]) -> Result:
         settings = self.settings
@@ -74,9 +83,10 @@ class Run:
             self.interrupts.listen(settings.journal is not None or not settings.in_calling_thread)
             for phase in plan:
                 phase(self)
+            status, message = self.ending.status, self._message()
             if self.journal is not None:
-                self.journal.finish(self.ending.message)
-        status, message, success = self.ending
+                self.journal.finish(message)
+        success = self.fault is None and status not in UNSUCCESSFUL
         if self.interrupts.caught and status is not Status.INTERRUPTED:
             message += f" It was then interrupted by {self.interrupts.caught}."
             status, success = Status.INTERRUPTED, False
@@ -97,6 +107,19 @@ class Run:
     @property
     def evaluations_left(self) -> float:
         return max((self.settings.max_evals or math.inf) - self.service.nfev, 0)
+
+    @property
+    def kept_for_check(self) -> int:
+        """The evaluations that the error bars must leave, to show whether the model still works."""
+        return int(self.settings.on_error == "skip")
+
+    def _message(self) -> str:
+        (status, text), fault = self.ending, self.fault
+        if fault is not None and status is not Status.OUTAGE:
+            text = f"{fault.summary}; {text}{fault.detail}"
+        if not text.startswith(f"{self.spec.name} "):
+            text = text[0].upper() + text[1:]
+        return f"{text.removesuffix('.')}."
 
     def _open(self, stack: ExitStack) -> None:
         settings, skips = self.settings, self.settings.on_error == "skip"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -68,7 +68,11 @@ def search(run: Run, form: Formulation, start: Start, share: Share) -> Ending:
     if section is None:
         return _search(run, form, start, share)
     assert run.journal is not None
+    if unused := run.journal.take_unused(section):
+        run.service.charge(unused)
+        share = replace(share, evaluations=max(share.evaluations - unused, 0))
     is_closed = not form.is_final and run.journal.is_superseded(section)
+    is_closed = is_closed and not _deserves_more(section, share)
     if is_closed and section.last and section.last.budget:
         share = Share(min(section.last.budget, run.evaluations_left), share.deadline)
     try:
@@ -77,18 +81,29 @@ def search(run: Run, form: Formulation, start: Start, share: Share) -> Ending:
         assert section.last is not None
         stored = stored_ending(section.summary, section.last.message)
         is_finished = stored and stored.status not in UNFINISHED and section.repeats_last_call()
-        section.abandon_replay(mismatch.args[0], quietly=bool(is_finished or is_closed))
+        is_expected = is_finished or is_closed or run.journal.has_written
+        section.abandon_replay(mismatch.args[0], quietly=bool(is_expected))
         run.service.discard()
         return _search(run, form, start, share, section, is_closed, stored if is_finished else None)
 
 
-def descend(run: Run, form: Formulation, start: Start, share: Share) -> Ending:
+def _deserves_more(section: "Section", share: Share) -> bool:
+    """Say whether a search that was cut short should go on, though later ones have built on it.
+
+    Their work may be lost. They had as much as it had, so twice the budget can replace that.
+    """
+    assert section.last is not None
+    stored, budget = stored_ending(section.summary, section.last.message), section.last.budget
+    if stored is None or stored.status is Status.MAX_TIME:
+        return True
+    return stored.status is Status.MAX_EVALS and share.evaluations >= 2 * (budget or 0)
+
+
+def descend(run: Run, form: Formulation, start: Start, share: Share) -> None:
     """Descend from a point to the nearest minimum."""
-    verdict = None
     with probing(run, form, start, share) as view:
         if view.gate.status is None:
-            verdict = driver.descend(view, SearchState(list(start.points)))
-    return ending_of(run, verdict)
+            driver.descend(view, SearchState(list(start.points)))
 
 
 @contextmanager
@@ -125,6 +140,7 @@ def _open(
         view.budget.set(None, share.deadline)
     else:
         kept, for_rough_fit = reserve(view, int(limit)) if share.with_errors else (0, 0)
+        kept += run.kept_for_check * bool(kept)
         view.budget.set(int(limit) - kept, share.deadline, for_rough_fit)
     for x, output in start.known:
         view.take_in(x, output)

@@ -109,7 +109,9 @@ def _descend(fit: Descent, best: Descent | None, seek_linear: bool = False) -> S
             if pace < WORTHWHILE / 10 or PACE_MARGIN * pace < gap:
                 return False
     if fit.is_linearized and not fit.has_zero_column:
-        search.report_minimum(fit.point, fit.cost)
+        is_constrained = "constraints" in search.features  # which these descents ignore
+        cost = search.evaluate(fit.point)[0] if is_constrained else fit.cost
+        search.report_minimum(fit.point, cost)
     return False
 
 

@@ -2,10 +2,12 @@
 
 import csv
 import io
+import itertools
 import json
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +86,71 @@ def test_only_the_error_bars_come_after_the_time_limit(kind, monkeypatch):
 
 
 @each_kind
+@pytest.mark.parametrize("limit", [1, 2, 4, 7, 12, 20, 35, 60])
+def test_a_fit_says_when_time_ran_out_in_any_phase_and_goes_on(kind, limit, monkeypatch, tmp_path):
+    """The clock ticks whenever it is read, so time also runs out between the evaluations."""
+    expected, path = Model().fit(kind), tmp_path / "run.db"
+    with monkeypatch.context() as patch:
+        clock = itertools.count().__next__
+        for module in ("_run.run", "_fit.plan", "_evaluation.gate", "_evaluation.service"):
+            patch.setattr(f"metaopt.{module}.monotonic", clock)
+        fit = Model().fit(kind, max_time=limit, journal=path)
+    assert fit.status is Status.MAX_TIME
+    assert fit.success == (np.isfinite(fit.fun) and fit.maxcv == 0)
+    assert fit.message.startswith("No point") == (fit.nfev == 0)
+    assert Model().fit(kind, journal=path).x == pytest.approx(expected.x, rel=1e-5)
+
+
+@pytest.mark.parametrize("budget", [1, 20, 60])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_first_search_that_was_far_too_short_goes_on(budget, seed, tmp_path):
+    t = np.linspace(0, 10, 80)
+    counts = np.random.default_rng(5).poisson(40 * np.exp(-0.5 * ((t - 4) / 0.7) ** 2) + 3)
+    fit = partial(metaopt.fit, "n = h * gaussian(t, m, s) + b", {"t": t, "n": counts}, rng=seed)
+    fit(noise="poisson", max_evals=budget, journal=tmp_path / "run.db")
+    resumed = fit(noise="poisson", journal=tmp_path / "run.db")
+    assert resumed.x == pytest.approx(fit(noise="poisson").x, rel=1e-5)
+
+
+def test_a_search_that_is_left_behind_still_counts_toward_the_budget(tmp_path):
+    t = np.linspace(0, 10, 60)
+    noise = np.random.default_rng(1).normal(size=(2, 60))
+    data = {"t": t, "u": np.sin(5.3 * t) + 0.02 * noise[0], "v": 30 * np.cos(5.3 * t) + noise[1]}
+    path, model = tmp_path / "run.db", "u = a * sin(w * t); v = c * cos(w * t)"
+    fit = partial(metaopt.fit, model, data, noise="separate", rng=0, journal=path)
+    fit(max_evals=60)
+    second, content = fit(max_evals=400), path.read_bytes()
+    assert "journal" in [turn.solver for turn in second.history]
+    assert sum(turn.nfev for turn in second.history) <= second.nfev <= 400
+    assert (fit(max_evals=400).nfev, path.read_bytes()) == (second.nfev, content)
+
+
+@pytest.mark.parametrize("keywords", [KINDS["robust"], KINDS["constrained"]])
+def test_a_formula_leaves_enough_of_its_budget_for_errors_by_differences(keywords):
+    model, keywords = "y = a * exp(-k * t) + b * t + c", keywords | {"y": None}
+    assert np.isfinite(metaopt.fit(model, DATA, max_evals=400, rng=0, **keywords).stderr).all()
+
+
+@pytest.mark.parametrize("failures", [1, 2, 4])
+def test_an_outage_within_the_error_bars_is_found_and_mended(failures, tmp_path):
+    def fit(model, **keywords):
+        residuals = lambda p: model.decay(T, *p) - DATA["y"]  # noqa: E731
+        keywords |= {"on_error": "skip", "max_evals": 200, "rng": 0}
+        return metaopt.least_squares(residuals, [(0, 10), (0, 5)], **keywords)
+
+    whole, path = fit(Model()), tmp_path / "run.db"
+    assert fit(Model(fail, whole.nfev - failures), journal=path).status is Status.OUTAGE
+    assert fit(Model(), journal=path, trust_journal=True).stderr == pytest.approx(whole.stderr)
+
+
+def test_no_listed_minimum_breaks_a_constraint():
+    limit = {"type": "ineq", "fun": lambda p: 2 - p[0] * p[1]}
+    fit = Model().fit("plain", constraints=limit)
+    assert max(each.x[0] * each.x[1] for each in fit.minima) <= 2 + 1e-9
+    assert not any("Another minimum" in warning for warning in fit.warnings)
+
+
+@each_kind
 @pytest.mark.parametrize("after", [30, 115, 125, 170])
 def test_an_outage_keeps_the_best_fit_and_the_journal_goes_on(kind, after, tmp_path):
     keywords = {"on_error": "skip", "max_evals": 300, "journal": tmp_path / "run.db"}
@@ -146,7 +213,7 @@ def test_nothing_is_evaluated_after_ctrl_c(kind, after):
     model = Model(lambda: signal.raise_signal(signal.SIGINT), after)
     fit = model.fit(kind, max_evals=300)
     assert (fit.status, fit.interrupted, len(model.calls)) == (Status.INTERRUPTED, True, after + 1)
-    assert np.isfinite(fit.fun)
+    assert np.isfinite(fit.fun) and not fit.message.startswith("No point")
     assert "There are no standard errors: the run was interrupted." in fit.warnings
 
 
