@@ -64,7 +64,10 @@ def derivatives(
         rows[:, axes] = np.where(np.isfinite(found[0]), found[0], np.nan).T
     if has_own:
         rows[end - len(own) : end, axes] = own
-    if len(terms):
-        rows[0] = rows[1 + terms.argmax()] if "pieces" in self.features else 2 * terms @ rows[1:end]
+    if "pieces" in self.features and len(terms):
+        rows[0] = rows[1 + terms.argmax()]
+    elif len(terms):
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows[0] = 2 * terms @ rows[1:end]
     middle = end + outcome.inequalities.shape[1]
     return Derivatives(rows[0], rows[1:end], rows[end:middle], rows[middle:])

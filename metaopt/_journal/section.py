@@ -168,8 +168,9 @@ class Section:
             self._file.write(self.index, {"pending": self._notes["pending"]})
 
     def save_summary(self, summary: dict[str, Any]) -> None:
-        if self._is_entered:
+        if self._is_entered or not self.is_replaying:
             self._notes["story"] = summary | {"end": self._new_end - self._base}
+        if self._is_entered:
             self._file.write(self.index, self._notes | self._subject.notes())
 
     def save_fingerprint(self) -> None:
@@ -259,7 +260,9 @@ class Section:
             if self._first is not None and self._first.last is None:
                 self._first._writer()  # it says what the file is of, even with no evaluations
             self._notes["asked"] = {"digest": self._asked}
-            call = self._call._replace(origin=self._origin, start=self._end)
+            # A new search that ended with no evaluations leaves the record as the old one's.
+            origin = self.last.origin if self.last and self._lookup is not None else self._origin
+            call = self._call._replace(origin=origin, start=self._end)
             self._file.write(self.index, self._notes | self._subject.notes(), call)
             self._is_entered = True
         return self._file.writer

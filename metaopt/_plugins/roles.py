@@ -19,13 +19,15 @@ def candidates(features: Set[str], dim: int) -> list[SolverSpec]:
 def descents_for(features: Set[str], dim: int) -> list[SolverSpec]:
     """Return the descents in continuous variables, best first.
 
-    The best is trusted, uses the problem's structure, and is made for so many variables. After
-    that, the higher prior goes first.
+    The best is trusted, names the role, uses the problem's structure, and is made for so many
+    variables. After that, the higher prior goes first. A solver that is only `local` has not
+    promised to converge closely, and refits that stop short make intervals too narrow.
     """
 
-    def rank(spec: SolverSpec) -> tuple[bool, int, bool, float]:
+    def rank(spec: SolverSpec) -> tuple[bool, bool, int, bool, float]:
         used = (features - {"jacobian"}) & {*spec.needs, *spec.uses}
-        return spec.prior < 1, -len(used), dim > (spec.max_dim or dim), -spec.prior
+        is_implied = "descent" not in spec.roles
+        return spec.prior < 1, is_implied, -len(used), dim > (spec.max_dim or dim), -spec.prior
 
     specs = [spec for spec in candidates(features, 0) if has_role(spec, "descent")]
     return sorted([spec for spec in specs if not (spec.discrete or spec.frugal)], key=rank)

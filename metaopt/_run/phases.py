@@ -71,6 +71,8 @@ def describe_answer(run: Run) -> None:
     view = run.service.view
     run.result.update(describe_standing(view))
     run.fault = fault_of(run)
+    if run.ending.status is Status.CONVERGED and math.isnan(run.result.fun):
+        run.conclude(run.ending._replace(status=Status.ALL_FAILED))
     if view.noise.is_present and (view.model.is_fit or view.gate.feasible_cost() == math.inf):
         run.result.fun_stderr = math.nan
 
@@ -88,6 +90,8 @@ def with_errors(run: Run, answer: Result) -> Result:
         _reopen(run, 0 if is_cut else max(run.evaluations_left - run.kept_for_check, 0))
         with run.interrupts.armed(view.gate.stop):
             fit = describe(view, answer, is_cut)
+        if not is_cut and run.service.monitor.streak and _has_outage(run, 1):
+            fit = describe(view, answer, True)  # failures would pass for the model's own limits
     return fit
 
 
@@ -95,17 +99,21 @@ def check_outage(run: Run) -> None:
     """Deny success if the model stopped working, and leave those failures to be tried again."""
     service, status = run.service, run.ending.status
     if status in (Status.CONVERGED, Status.MAX_EVALS, Status.EXHAUSTED, Status.NO_NEW_POINTS):
-        _reopen(run, math.inf)
-        # One failure is enough to spoil a proof, or an error bar.
-        is_fragile = status is Status.EXHAUSTED or run.model.is_fit
-        with run.interrupts.armed(service.view.gate.stop):
-            service.check_for_outage(1 if is_fragile else SHORTEST)
+        _has_outage(run, 1 if status is Status.EXHAUSTED else SHORTEST)
     if service.monitor.outage is None:
         run.result.warnings += unexplained_failures(service.view.gate)
         return
     run.ending = outage(service.monitor)
     for section, offset in run.sections:
         section.forget_failures(service.monitor.sound_until - offset)
+
+
+def _has_outage(run: Run, least_streak: int) -> bool:
+    """After so many failures in a row, see whether the model still works."""
+    _reopen(run, math.inf)
+    with run.interrupts.armed(run.service.view.gate.stop):
+        run.service.check_for_outage(least_streak)
+    return run.service.monitor.outage is not None
 
 
 def _reopen(run: Run, wanted: float, deadline: float = math.inf) -> int:

@@ -35,7 +35,8 @@ def check_solver(
         exceptions   the function's own exception must reach the caller
         argument     the function keeps or changes its argument, or returns an array
         seed         the same seed gives the same points, and no global generator is used
-        progress     on a bowl in five variables, it clearly beats 5,000 random points
+        progress     on a bowl in five variables, it clearly beats 5,000 random points, and with
+                     the role "descent" it comes within a millionth of the bottom
         pause        another run of the solver between two steps changes nothing
         population   a `Population` that it asked for is kept up to date
         options      they are frozen, and it runs at both ends of each `tunable` range

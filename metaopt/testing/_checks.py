@@ -18,6 +18,7 @@ from metaopt.testing._subject import BOX, Fault, Subject, require
 
 # In five variables, 5,000 uniform draws come this near the bottom about one time in forty.
 NEAR = {"cost": 0.06**2, "residuals": 2 * 0.06**2, "pieces": 0.045}
+CONVERGED = {"cost": 1e-12, "residuals": 1e-12, "pieces": 1e-6}
 BOWL_BUDGET = 5000
 
 
@@ -122,13 +123,16 @@ def seed(subject: Subject) -> None:
 
 def progress(subject: Subject) -> None:
     kind = next((kind for kind in NEAR if kind in subject.features), "cost")
+    goal, purpose = NEAR[kind], "to do better than chance"
+    if "descent" in subject.spec.roles:
+        goal, purpose = CONVERGED[kind], "of a descent, since intervals rest on its refits"
     result = subject.run(
-        "a bowl in five variables", [*BOX, *BOX[:2]], max_evals=BOWL_BUDGET, target=NEAR[kind]
+        "a bowl in five variables", [*BOX, *BOX[:2]], max_evals=BOWL_BUDGET, target=goal
     ).result
     require(
-        result.fun <= NEAR[kind],
-        f"it got to {result.fun:.3g} in {result.nfev} evaluations, and {NEAR[kind]:.3g} is needed "
-        f"to do better than chance ({result.message})",
+        result.fun <= goal,
+        f"it got to {result.fun:.3g} in {result.nfev} evaluations, and {goal:.3g} is needed "
+        f"{purpose} ({result.message})",
     )
 
 

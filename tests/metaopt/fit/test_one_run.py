@@ -139,7 +139,9 @@ def test_an_outage_within_the_error_bars_is_found_and_mended(failures, tmp_path)
         return metaopt.least_squares(residuals, [(0, 10), (0, 5)], **keywords)
 
     whole, path = fit(Model()), tmp_path / "run.db"
-    assert fit(Model(fail, whole.nfev - failures), journal=path).status is Status.OUTAGE
+    broken = fit(Model(fail, whole.nfev - failures), journal=path)
+    assert (broken.status, broken.at_bound, broken.undetermined) == (Status.OUTAGE, [], [])
+    assert np.isnan(broken.stderr).all()
     assert fit(Model(), journal=path, trust_journal=True).stderr == pytest.approx(whole.stderr)
 
 

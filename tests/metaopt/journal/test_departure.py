@@ -1,7 +1,8 @@
 """A journal outlives the path that made it."""
 
 import shutil
-from contextlib import contextmanager
+import sqlite3
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,21 @@ def test_a_finished_run_returns_its_result_under_a_new_plugin(path):
     assert (second.fun, second.message) == (first.fun, first.message)
     assert [each.fun for each in second.minima] == [each.fun for each in first.minima]
     assert len(first.minima) == 2
+
+
+def test_a_finished_fit_stays_finished_when_its_error_bars_are_taken_again(path):
+    def residuals(x):
+        calls.append(x)
+        return np.append(x - 1, np.sin(x).sum())
+
+    calls = []
+    first = metaopt.least_squares(residuals, BOX, rng=0, journal=path)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("DELETE FROM evaluations WHERE number < 0")
+    with new_plugin():
+        later = [metaopt.least_squares(residuals, BOX, journal=path) for _ in range(2)]
+    assert [(each.nfev, each.fun) for each in later] == [(first.nfev, first.fun)] * 2
+    assert len(calls) < first.nfev + 50
 
 
 @pytest.mark.filterwarnings("ignore::metaopt.JournalWarning")

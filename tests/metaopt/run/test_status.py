@@ -38,6 +38,7 @@ def failing_after(count):
         (Status.UNBOUNDED, False, {"fun": np.sum, "bounds": [(None, None)]}),
         (Status.OUTAGE, False, {"fun": failing_after(30), "on_error": "skip"}),
         (Status.ALL_FAILED, False, {"fun": failing_after(0), "on_error": "skip"}),
+        (Status.ALL_FAILED, False, {"fun": lambda x: np.nan}),
     ],
 )
 def test_each_way_to_end(status, success, keywords):

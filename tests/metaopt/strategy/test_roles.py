@@ -7,6 +7,7 @@ from scipy.optimize import least_squares, rosen
 import metaopt
 from metaopt import SolverSpec
 from metaopt.landscape import survey
+from metaopt.testing import check_solver
 
 BOX = [(-2, 2)] * 4
 T = np.linspace(0, 5, 20)
@@ -80,8 +81,17 @@ def test_the_best_descent_finishes_a_fit_and_makes_the_refits(plug_in):
     assert calls
 
 
+def test_a_coarse_solver_makes_no_refits_unless_it_claims_to_be_a_descent(plug_in):
+    fit = metaopt.fit("y = a * exp(-k * t)", DATA, rng=0)
+    intervals = metaopt.profile_intervals(fit)
+    plug_in(SolverSpec("guest", Jitter, needs=["residuals"], local=True, prior=20))
+    assert metaopt.profile_intervals(fit) == intervals
+    with pytest.raises(AssertionError, match="1e-12 is needed of a descent"):
+        check_solver(SolverSpec("guest", Jitter, roles=["descent"]), checks=["progress"])
+
+
 def test_a_descent_that_breaks_gives_way_to_the_next(plug_in):
-    plug_in(SolverSpec("guest", lambda *_: 1 / 0, needs=["residuals"], local=True, prior=20))
+    plug_in(SolverSpec("guest", lambda *_: 1 / 0, needs=["residuals"], roles=["descent"], prior=20))
     with pytest.warns(metaopt.PluginWarning, match="guest was dropped"):
         fit = metaopt.fit("y = a * exp(-k * t)", DATA, method="lm", rng=0)
     assert fit.x == pytest.approx([3, 0.8], rel=0.01)
