@@ -94,7 +94,7 @@ def _deserves_more(section: "Section", share: Share) -> bool:
     """
     assert section.last is not None
     stored, budget = stored_ending(section.summary, section.last.message), section.last.budget
-    if stored is None or stored.status is Status.MAX_TIME:
+    if stored is None or stored.status in UNFINISHED:
         return True
     return stored.status is Status.MAX_EVALS and share.evaluations >= 2 * (budget or 0)
 

@@ -108,8 +108,10 @@ def test_a_first_search_that_was_far_too_short_goes_on(budget, seed, tmp_path):
     counts = np.random.default_rng(5).poisson(40 * np.exp(-0.5 * ((t - 4) / 0.7) ** 2) + 3)
     fit = partial(metaopt.fit, "n = h * gaussian(t, m, s) + b", {"t": t, "n": counts}, rng=seed)
     fit(noise="poisson", max_evals=budget, journal=tmp_path / "run.db")
-    resumed = fit(noise="poisson", journal=tmp_path / "run.db")
+    fit(noise="poisson", callback=lambda state: state.nfev > 40, journal=tmp_path / "run.db")
+    resumed, again = (fit(noise="poisson", journal=tmp_path / "run.db") for _ in range(2))
     assert resumed.x == pytest.approx(fit(noise="poisson").x, rel=1e-5)
+    assert again.nfev == resumed.nfev
 
 
 def test_a_search_that_is_left_behind_still_counts_toward_the_budget(tmp_path):
