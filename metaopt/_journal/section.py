@@ -65,7 +65,7 @@ class Section:
         self._pending = stored.unanswered() if stored else []
         self._ready: deque[Answer] = deque()
         self._lookup: dict[tuple[str, bytes], deque[Entry]] | None = None
-        self._is_entered, self._is_closed, self._due, self._asked = False, False, 0.0, ""
+        self._is_entered, self._due, self._asked = False, 0.0, ""
 
     @property
     def origin(self) -> int:
@@ -168,7 +168,7 @@ class Section:
             self._file.write(self.index, {"pending": self._notes["pending"]})
 
     def save_summary(self, summary: dict[str, Any]) -> None:
-        if self._is_entered or not (self.is_replaying or self._is_closed):
+        if self._is_entered or not self.is_replaying:
             self._notes["story"] = summary | {"end": self._new_end - self._base}
         if self._is_entered:
             self._file.write(self.index, self._notes | self._subject.notes())

@@ -71,32 +71,30 @@ def search(run: Run, form: Formulation, start: Start, share: Share) -> Ending:
     if unused := run.journal.take_unused(section):
         run.service.charge(unused)
         share = replace(share, evaluations=max(share.evaluations - unused, 0))
-    is_closed = not form.is_final and run.journal.is_superseded(section)
-    is_closed = is_closed and not _deserves_more(section, share)
-    if is_closed and section.last and section.last.budget:
-        share = Share(min(section.last.budget, run.evaluations_left), share.deadline)
+    last, closed = section.last, None
+    stored = stored_ending(section.summary, last.message) if last else None
+    is_built_on = not form.is_final and run.journal.is_superseded(section)
+    if last and stored and is_built_on and not _deserves_more(stored, last.budget, share):
+        closed, limit = stored, last.budget or share.evaluations
+        share = Share(min(limit, run.evaluations_left), share.deadline)
     try:
-        return _search(run, form, start, share, section, is_closed)
+        return _search(run, form, start, share, section, closed)
     except ReplayMismatch as mismatch:
-        assert section.last is not None
-        stored = stored_ending(section.summary, section.last.message)
         is_finished = stored and stored.status not in UNFINISHED and section.repeats_last_call()
-        is_expected = is_finished or is_closed or run.journal.has_written
+        is_expected = is_finished or closed or run.journal.has_written
         section.abandon_replay(mismatch.args[0], quietly=bool(is_expected))
         run.service.discard()
-        return _search(run, form, start, share, section, is_closed, stored if is_finished else None)
+        return _search(run, form, start, share, section, closed, stored if is_finished else closed)
 
 
-def _deserves_more(section: "Section", share: Share) -> bool:
+def _deserves_more(ending: Ending, budget: int | None, share: Share) -> bool:
     """Say whether a search that was cut short should go on, though later ones have built on it.
 
     Their work may be lost. They had as much as it had, so twice the budget can replace that.
     """
-    assert section.last is not None
-    stored, budget = stored_ending(section.summary, section.last.message), section.last.budget
-    if stored is None or stored.status in UNFINISHED:
-        return True
-    return stored.status is Status.MAX_EVALS and share.evaluations >= 2 * (budget or 0)
+    if ending.status is Status.MAX_EVALS:
+        return share.evaluations >= 2 * (budget or 0)
+    return ending.status in UNFINISHED
 
 
 def descend(run: Run, form: Formulation, start: Start, share: Share) -> None:
@@ -153,17 +151,17 @@ def _search(
     start: Start,
     share: Share,
     section: "Section | None" = None,
-    is_closed: bool = False,
+    closed: Ending | None = None,
     finished: Ending | None = None,
 ) -> Ending:
-    """is_closed: it may only replay. finished: how it ended, if it is not to be made again."""
+    """closed, finished: how it ended before, if it may only replay, or is not to be made at all."""
     settings, service, verdict = run.settings, run.service, None
     view, state = _open(run, form, start, share, section), SearchState(list(start.points))
     gate = view.gate
     with run.interrupts.armed(gate.stop):
         if section is not None:
             asked = dict(settings.options or {}), settings.noisy, start.points, start.known
-            section.begin(view.budget.limit, asked, view.budget.plan_for, is_closed)
+            section.begin(view.budget.limit, asked, view.budget.plan_for, closed is not None)
             state = _warm_start(run, section, start)
         view.noise.declare(settings.noisy)
         target = settings.target if form.is_final else None
@@ -178,7 +176,7 @@ def _search(
             gate.adopt(job.points[0], rows[0])
     ending = finished or ending_of(run, verdict, state.evidence)
     if section is not None:
-        section.save_summary(summary_of(view, ending))
+        section.save_summary(summary_of(view, closed or ending))
         section.leave_order()
     if form.is_final and share.with_errors:
         run.result.warnings += state.warnings
