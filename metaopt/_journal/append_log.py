@@ -22,9 +22,11 @@ def as_row(
     number: int, task: str, x: bytes, outputs: bytes, time: float, failure: Failure | None = None
 ) -> Row:
     kind, text = (failure.kind, failure.text) if failure else (None, None)
-    scored = task.startswith(("whole", "told")) and len(outputs) > OBJECTIVE_AND_VIOLATION.size
-    scores = OBJECTIVE_AND_VIOLATION.unpack_from(outputs) if scored else (None, None)
-    return number, task, x, outputs, crc32(outputs, crc32(x)), kind, text, *scores, time
+    objective = violation = None
+    if len(outputs) > OBJECTIVE_AND_VIOLATION.size and (task == "whole" or task[:4] == "told"):
+        objective, violation = OBJECTIVE_AND_VIOLATION.unpack_from(outputs)
+    checksum = crc32(outputs, crc32(x))
+    return number, task, x, outputs, checksum, kind, text, objective, violation, time
 
 
 def as_entry(row: Row) -> bytes:

@@ -39,11 +39,8 @@ class Replay:
         end, width = first + len(job.points), job.points.strides[0]
         while (stretch := self._stretch) is not None and stretch.first < end:
             low, high = max(stretch.first, first), min(stretch.end, end)
-            a, b, part = (
-                low - stretch.first,
-                high - stretch.first,
-                job.part(low - first, high - first),
-            )
+            a, b = low - stretch.first, high - stretch.first
+            part = job if (low, high) == (first, end) else job.part(low - first, high - first)
             if stretch.task != task or stretch.x[a * width : b * width] != part.points.tobytes():
                 raise ReplayMismatch(low)
             found.append(Answer(part, stretch.rows[a:b], stretch.failure))

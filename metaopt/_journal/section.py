@@ -203,7 +203,7 @@ class Section:
         self._backend.cancel()
 
     def _replay_to(self, job: Job) -> list[Job]:
-        job, found = Job(*job[:4], self._number), []
+        job, found = Job(job.model, job.task, job.points, job.first, self._number), []
         if self._number < self._end:
             found = self._replay.take(job)
         missing = [] if self._is_closed else _without(job, found)
@@ -235,17 +235,15 @@ class Section:
         if job.task is TOLD:
             name, number = f"{name} {self._number - self._base}", self._lowest - 1
             self._lowest = number
-        self._new_end = max(self._new_end, number + len(rows))
-        if (
-            len(rows) == 1
-            and failure is None
-            and now - self._began < self._quick
-            and now < self._due
-        ):
-            self._writer().append(as_row(number, name, job.points.tobytes(), rows.tobytes(), stamp))
+        if (end := number + len(rows)) > self._new_end:
+            self._new_end = end
+        writer = self._file.writer if self._is_entered else self._writer()
+        is_quick = now - self._began < self._quick and now < self._due
+        if is_quick and failure is None and end == number + 1:
+            writer.append(as_row(number, name, job.points.tobytes(), rows.tobytes(), stamp))
         else:
             pairs = enumerate(zip(job.points, rows, strict=True), number)
-            self._writer().add(
+            writer.add(
                 [
                     as_row(k, name, x.tobytes(), row.tobytes(), stamp, failure)
                     for k, (x, row) in pairs
@@ -274,8 +272,8 @@ class Section:
 
 def _without(job: Job, found: list[Answer]) -> list[Job]:
     """Return the runs of a job's points that have no answer."""
-    if not found:
-        return [job]
+    if not found or found[0].job is job:
+        return [] if found else [job]
     is_found = np.zeros(len(job.points), dtype=bool)
     for part, rows, _ in found:
         is_found[part.first - job.first :][: len(rows)] = True
