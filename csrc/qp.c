@@ -5,7 +5,7 @@
 #include "qp.h"
 
 #define PARALLEL 1e-11 /* the sine below which a normal lies among the active ones */
-#define TOLERANCE 1e-9  /* of the step: how far such a constraint may be excess */
+#define TOLERANCE 1e-9  /* of the step: how far such a constraint may be violated */
 
 enum { AT_UPPER = -1, INACTIVE, AT_LOWER, IGNORED };
 

@@ -108,7 +108,7 @@ static void rates_at(stages *r, double elapsed, const double *increment, double 
     system_rates(r->system, &elapsed, r->point, out, 1, 1);
 }
 
-static double norm(const stages *r, const double *values, int count) {
+static double scaled_norm(const stages *r, const double *values, int count) {
     double sum = 0;
     for (int k = 0; k < count; k++)
         for (int i = 0; i < r->n; i++) {
@@ -134,7 +134,7 @@ static int converge(stages *r) {
             s->trial[i * r->width] = end;
             r->scale[i] = larger(fabs(start), fabs(end)) + s->least[i];
         }
-        double size = norm(r, r->change, 3), rate = size / before;
+        double size = scaled_norm(r, r->change, 3), rate = size / before;
         if (size < 0.1 * tolerance) return 1;
         /* A state that starts at zero may first move in a later iteration. */
         if (!(rate < 1 || (iteration < 4 && size < 10))) return 0;
@@ -163,7 +163,7 @@ static double estimate_error(stages *r) {
                 r->change[i] += ERROR_WEIGHTS[k] * r->increments[k * n + i] / r->step;
         }
         solve(n, r->matrix, s->pivots, r->change);
-        error = norm(r, r->change, 1) / allowed;
+        error = scaled_norm(r, r->change, 1) / allowed;
     }
     return error;
 }

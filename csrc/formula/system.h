@@ -9,6 +9,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "dense.h"
 #include "integrate.h"
 
 #define PEAK_FRACTION 1e-6 /* a state is resolved down to this share of its largest size so far */
@@ -91,8 +92,6 @@ INLINE void system_rates(formula_system *s, const double *elapsed, const double 
     system_load(s, elapsed, y, width, lanes);
     system_collect(s, width > lanes ? FORMULA_SENSITIVITIES : FORMULA_RATES, y, out, width, lanes);
 }
-
-INLINE double larger(double a, double b) { return a > b ? a : b; }
 
 static inline int system_width(const formula_program *program) {
     return program->directions ? (program->directions / FORMULA_LANES + 1) * FORMULA_LANES : 1;

@@ -153,9 +153,8 @@ def differentiated(result: Fields, function: Callable[[Array], ArrayLike]) -> tu
     known = np.minimum(STEP_IN_ERRORS * errors, np.maximum(100 * steps, 1e-6 * errors))
     steps = np.maximum(np.where(np.isfinite(errors), known, steps), 1e3 * np.spacing(abs(x)))
     jacobian, axes = np.zeros((len(x), *value.shape)), np.flatnonzero(errors != 0)
-    jacobian[axes] = differentiate(at, x, value, steps[axes], low, high, along=axes, central=True)[
-        0
-    ]
+    found = differentiate(at, x, value, steps[axes], low, high, along=axes, central=True)
+    jacobian[axes] = found.derivatives
     return value if value.ndim else float(value), jacobian
 
 

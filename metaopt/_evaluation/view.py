@@ -46,8 +46,8 @@ class View:
         rng, cube = np.random.default_rng(seed), Cube(model.problem.variables, x0)
         scales = Scales(cube, x0, rng)
         start = cube.to_user(rng.random(cube.dim)) if x0 is None else x0
-        is_guarded = any(each.kept.any() for each in model.constraints.limits)
-        gate = Gate(model, start, Guard(model.constraints, skips) if is_guarded else None)
+        guard = Guard(model.constraints, skips) if model.constraints.keeps_feasible else None
+        gate = Gate(model, start, guard)
         budget = Budget(gate, cube.dim)
         noise = Noise(gate, budget, is_averaged=not model.is_fit)
         minima, history = LocalMinima(scales), History(gate)

@@ -88,7 +88,7 @@ class Journal:
         return sum(stored.count() for index in unused if (stored := self._file.stored(index)))
 
     def is_superseded(self, section: Section) -> bool:
-        """Say whether a later search has built on this one, which must then stay as it ended."""
+        """Say whether a later search has built on this one."""
         if (reader := self._file.reader) is None or section.last is None:
             return False
         has_sibling = bool(section.last.message and self._sibling(self._searches + 1))

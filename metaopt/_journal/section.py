@@ -237,7 +237,7 @@ class Section:
             self._lowest = number
         if (end := number + len(rows)) > self._new_end:
             self._new_end = end
-        writer = self._file.writer if self._is_entered else self._writer()
+        writer = self._writer()
         is_quick = now - self._began < self._quick and now < self._due
         if is_quick and failure is None and end == number + 1:
             writer.append(as_row(number, name, job.points.tobytes(), rows.tobytes(), stamp))

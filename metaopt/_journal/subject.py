@@ -69,8 +69,7 @@ class Subject:
                 )
             return answers[0].rows[0]
 
-        is_guarded = any(each.kept.any() for each in self.model.constraints.limits)
-        usable = stored.ordered + " AND violation <= 0" * is_guarded
+        usable = stored.ordered + " AND violation <= 0" * self.model.constraints.keeps_feasible
         # An early point says most about the data, except for the very first, which is often round.
         conditions = f"{ANSWERED} AND number > {stored.base}", "task = 'whole' AND failure IS NULL"
         found = (stored.reader.one(f"{usable} AND {each}") for each in conditions)

@@ -62,7 +62,8 @@ class SolverSpec:
     bank_options: options that `meta` runs it with, for instance to turn its own restarts off.
     roles: the jobs that it is for. Each of the first three makes it `local`.
         "descent": it stays in the basin of its start. A `local` solver has this role by default.
-            The best one follows the user's starts, finishes a fit, and refits for intervals.
+            The best one follows the user's starts. The best that names the role finishes a fit,
+            and refits for intervals.
         "hopping": it starts from one point, but may leave that basin.
         "polish": it only finishes another solver's point, unless no other suits the problem.
         "classic": it is in the default bank of `meta-classic`.

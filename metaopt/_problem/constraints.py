@@ -35,6 +35,7 @@ class Constraints(ConstraintRows):
     """All of a problem's constraints behind one call.
 
     discrete: for each variable, whether it is an integer or fixed.
+    keeps_feasible: some of them must hold wherever the model is called.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Constraints(ConstraintRows):
         smooth = ~np.array(discrete or [False] * size, dtype=bool)
         self.limits = [_limits(one, f"constraints[{k}]", smooth) for k, one in enumerate(given)]
         self.tolerance = tolerance
+        self.keeps_feasible = any(each.kept.any() for each in self.limits)
         if not self.limits:
             self.plan([])
 

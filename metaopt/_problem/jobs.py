@@ -22,9 +22,8 @@ class Job(NamedTuple):
     number: int = 0
 
     def part(self, start: int, stop: int) -> "Job":
-        model, task, points, first, number = self
-        # This is done for each point of a journal, and Job(...) takes twice as long.
-        return tuple.__new__(Job, (model, task, points[start:stop], first + start, number + start))
+        points = self.points[start:stop]
+        return Job(self.model, self.task, points, self.first + start, self.number + start)
 
     def split(self, size: int = 1) -> list["Job"]:
         count = len(self.points)

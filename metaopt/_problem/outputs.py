@@ -97,9 +97,8 @@ def split_outputs(outputs: Array, template: Array | None) -> tuple[Array, Array,
     if template is None:
         return outputs[:, OBJECTIVE], outputs[:, :0], outputs[:, :0], outputs[:, :0]
     if outputs.shape[1] != len(template):
-        outputs = stack_outputs([(0, outputs), (len(outputs), template[None])], len(outputs) + 1)[
-            :-1
-        ]
+        parts = [(0, outputs), (len(outputs), template[None])]
+        outputs = stack_outputs(parts, len(outputs) + 1)[:-1]
     middle = HEADER + int(template[INEQUALITIES])
     end = middle + int(template[EQUALITIES])
     return (

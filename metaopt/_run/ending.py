@@ -26,8 +26,7 @@ UNFINISHED = FINAL | {Status.TARGET, Status.MAX_TIME}
 
 def ending_of(run: Run, verdict: str | None, evidence: str = "") -> Ending:
     """Say how the work in the present view ended. verdict: why its method ended by itself."""
-    view, monitor, signal = run.service.view, run.service.monitor, run.interrupts.caught
-    gate = view.gate
+    gate, monitor, signal = run.service.view.gate, run.service.monitor, run.interrupts.caught
     if monitor.outage is not None:
         return outage(monitor)
     status = run.ending.status if run.ending.status in FINAL else gate.status
@@ -58,7 +57,7 @@ def stored_ending(summary: dict[str, Any], message: str | None) -> Ending | None
     """Return how the search in a journal ended, unless it was cut short."""
     if "status" in summary:
         is_current = summary["status"] is not None
-        return Ending(Status(summary["status"]), summary["outcome"][0]) if is_current else None
+        return Ending(Status(summary["status"]), summary["reason"]) if is_current else None
     if message is None:
         return None
     # Formats 1 and 2 kept only the message, which had one of these words in it.

@@ -14,7 +14,7 @@ def summary_of(view: View, ending: Ending) -> dict[str, Any]:
     gradients = view.gate.archive.gradients or ()
     return {
         "status": ending.status,
-        "outcome": [ending.reason],
+        "reason": ending.reason,
         "turns": [(t.solver, t.start, t.nfev, t.before, t.after) for t in view.history.turns],
         "minima": [(each.x.tolist(), each.fun) for each in minima_of(view)[1:]],
         "gradients": [(x.tolist(), fun, gradient.tolist()) for x, fun, gradient in gradients],

@@ -54,7 +54,7 @@ def drive(view: View, spec: SolverSpec, options: Any, state: SearchState) -> str
     return verdict
 
 
-def descend(view: View, state: SearchState, hints: Mapping[str, Any] | None = None) -> str | None:
+def descend(view: View, state: SearchState, hints: Mapping[str, Any] | None = None) -> None:
     """Drive the best installed descent for the problem, or the next if that one breaks.
 
     hints: values for those of its options that have these names.
@@ -63,7 +63,8 @@ def descend(view: View, state: SearchState, hints: Mapping[str, Any] | None = No
         known = {field.name for field in fields(spec.options)}
         options = make_options(spec, {k: v for k, v in (hints or {}).items() if k in known})
         try:
-            return drive(view, spec, options, state)
+            drive(view, spec, options, state)
+            return
         except Exception as error:
             if view.gate.error is not None or isinstance(error, InputError):
                 raise

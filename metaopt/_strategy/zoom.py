@@ -21,9 +21,7 @@ from metaopt._strategy.state import SearchState
 MOST_BOXES = 60
 MOST_SHRINKS = 6  # a minimum at zero would otherwise be chased down to the smallest float
 FIRST_GROWTH, MOST_GROWTH = 10.0, 1e8
-LEAST_CHANGE = (
-    1e-7  # of the cost: a box across which it changes less is too small to show a gradient
-)
+LEAST_CHANGE = 1e-7  # of the cost: a box across which it changes less shows no gradient
 REAL_GAIN = 1000 * ROUNDING
 UNBOUNDED_COST = -1e200
 
@@ -74,13 +72,12 @@ def _fitting_widths(view: View) -> Array:
     sizes = abs(x[cube.free])
     widths = np.minimum(spans, np.where(sizes > 0, BOX_SIZE * sizes, np.minimum(TINY * spans, 1)))
     widths = np.maximum(widths, BOX_SIZE * (cube.cell > 0))
+    least = LEAST_CHANGE * abs(cost)
     for axis in np.flatnonzero(view.scales.coarse(x)):
         for _ in range(MOST_SHRINKS):
             moved = x.copy()
             moved[cube.free[axis]] += widths[axis] * (-1 if x[cube.free[axis]] > 0 else 1)
-            if widths[axis] >= spans[axis] or abs(_cost(view, moved) - cost) > LEAST_CHANGE * abs(
-                cost
-            ):
+            if widths[axis] >= spans[axis] or abs(_cost(view, moved) - cost) > least:
                 break
             widths[axis] *= 1000
     return widths

@@ -82,9 +82,7 @@ class Meta(Manager):
             and not self.minima.improvements
             and self.view.scales.is_wide
         ):
-            self.minima.improvements = (
-                1  # a start that was given is to be polished at its own scale
-            )
+            self.minima.improvements = 1  # so that a given start is polished at its own scale
         if self.view.batch > 1:
             descents = {name for name, spec in self.bank.specs.items() if spec.local}
             side_by_side = ConcurrentTurns(self.view, descents)
@@ -318,8 +316,7 @@ class Meta(Manager):
             if other.spec is not arm.spec:
                 continue
             if converged or other is arm:
-                other.worked_on = (
-                    self.minima.improvements
-                )  # a solver need not polish what it found itself
+                # A solver need not polish what it found itself.
+                other.worked_on = self.minima.improvements
             if other.start is finder.start and finder.spec.local:
                 other.lowest = finder.lowest  # it has shown that it can reach this cost

@@ -6,10 +6,8 @@ Lengths are in evaluations for each variable. The rules for stopping are in `_st
 # Trust: what is expected of a solver before it has run.
 PROVEN = 2.0  # the prior that earns full trust
 LEAST_PRIOR = 0.1  # so that a solver which the user names gets some turns
-UNINFORMED_DESCENT, UNINFORMED_POPULATION = (
-    0.1,
-    0.5,
-)  # beside an expert, for ignoring the problem's structure
+# Beside an expert, for ignoring the problem's structure.
+UNINFORMED_DESCENT, UNINFORMED_POPULATION = 0.1, 0.5
 MOSTLY_DISCRETE = 0.25  # the share of the variables from which a discrete solver is an expert
 FEW_VALUES = 12  # an integer with more is searched well enough as a continuous variable
 VAST_RANGE = 1e5  # but with so many, a discrete solver's growing strides help
@@ -29,15 +27,10 @@ LONG_RUN, MOST_BOOST = 8000, 25  # larger populations pay ever less, so a long r
 # Turns.
 DESCENT_TURN, POPULATION_TURN = 150, 400  # about what each needs to converge on an easy problem
 TRIAL_TURN, SHORTEST_TRIAL, TRIAL_SHARE = 50, 10, 0.01  # an unproven solver costs little to try
-MINOR_DISCRETE_TURN = (
-    20  # a discrete solver creeps along a valley, and must not keep the others out
-)
+MINOR_DISCRETE_TURN = 20  # it creeps along a valley, and must not keep the others out
 SMALL_PROBLEM = 11  # beyond ten variables, a population needs more for each
-POLISH_CREDIT, FRESH_CREDIT, NEAR_CREDIT = (
-    1,
-    20,
-    40,
-)  # a descent starts once it is so far behind its share
+# A descent starts once it is so far behind its share.
+POLISH_CREDIT, FRESH_CREDIT, NEAR_CREDIT = 1, 20, 40
 POPULATION_CREDIT = 0.25  # of its turn, which it could otherwise never afford to begin
 LAST_RUN, OUTDONE_LAST_RUN = 0.9, 0.3  # of what is left: one long run beats two short ones
 LAST_RUN_WITHIN = 2.5  # a run is the last when no more than so many of its length are left
@@ -68,10 +61,8 @@ SMALL_SPACE = 100  # points for each evaluation; a discrete solver can cover suc
 DESCENT_SLICE, POPULATION_SLICE = 4, 10  # a few iterations, so that a gain can show
 EXPERT_SLICES = 3  # an expert is not judged from outside, so it need seldom pause
 SLICES = 6  # a long attempt is judged ever less often
-DESCENT_GAINS_BEHIND, POPULATION_GAINS_BEHIND = (
-    30,
-    10,
-)  # it is given up when it trails by so many last gains
+# An attempt is given up when it trails by so many times its last gain.
+DESCENT_GAINS_BEHIND, POPULATION_GAINS_BEHIND = 30, 10
 OVERLONG = 4  # times its usual length, after which an expert that trails an agreed best gives up
 OVERDUE, RECENT = 100, 0.7  # past its plan, it must have gained in its latest part
 SMALLEST_RADIUS, LARGEST_RADIUS = 0.005, 0.3  # from the next ripple to the whole box
